@@ -1,0 +1,38 @@
+import { createHash } from 'node:crypto';
+import { readChunks } from './files.ts';
+
+/** KISS takes 33 bytes of BLAKE3, so that its digests cannot be mistaken for SHA-256. */
+export type DigestAlgorithm = 'sha256' | 'blake3' | 'blake3-33';
+
+export interface Digest {
+  algorithm: DigestAlgorithm;
+  hex: string;
+}
+
+export function sha256(content: string | Buffer): string {
+  return createHash('sha256').update(content).digest('hex');
+}
+
+export function sha256File(path: string, size?: number): string {
+  const hash = createHash('sha256');
+  for (const chunk of readChunks(path, size)) hash.update(chunk);
+  return hash.digest('hex');
+}
+
+export type FileHasher = (path: string) => string;
+
+/** BLAKE3 is WebAssembly, loaded only when it is asked for. */
+export async function fileHasher(algorithm: DigestAlgorithm): Promise<FileHasher> {
+  if (algorithm === 'sha256') return sha256File;
+  const { createBLAKE3 } = await import('hash-wasm');
+  const hash = await createBLAKE3(algorithm === 'blake3' ? 256 : 264);
+  return (path) => {
+    hash.init();
+    for (const chunk of readChunks(path)) hash.update(chunk);
+    return hash.digest('hex');
+  };
+}
+
+export async function digestFile(path: string, algorithm: DigestAlgorithm): Promise<string> {
+  return (await fileHasher(algorithm))(path);
+}

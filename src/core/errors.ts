@@ -1,0 +1,107 @@
+export type ErrorCode =
+  | 'usage'
+  | 'not-found'
+  | 'ambiguous'
+  | 'invalid-recipe'
+  | 'invalid-repository'
+  | 'dependency'
+  | 'download'
+  | 'checksum'
+  | 'invalid-archive'
+  | 'sandbox'
+  | 'build'
+  | 'script'
+  | 'conflict'
+  | 'database'
+  | 'declined'
+  | 'interrupted'
+  | 'system';
+
+export interface ErrorExtras {
+  /** Lines that show the cause. */
+  details?: string[];
+  log?: string;
+  /** What to do next. */
+  hint?: string;
+  cause?: unknown;
+}
+
+/** The one error type. Anything else that reaches the user is a fault of the system or of cpt. */
+export class CptError extends Error {
+  readonly code: ErrorCode;
+  readonly details: string[];
+  readonly log: string | undefined;
+  readonly hint: string | undefined;
+
+  constructor(code: ErrorCode, message: string, extras: ErrorExtras = {}) {
+    super(message, { cause: extras.cause });
+    this.code = code;
+    this.details = extras.details ?? [];
+    this.log = extras.log;
+    this.hint = extras.hint;
+  }
+
+  /** The same error, said of `subject`. */
+  about(subject: string): CptError {
+    return new CptError(this.code, `${subject}: ${this.message}`, this);
+  }
+}
+
+/** The code of a failed system call, such as `ENOENT`. */
+export function errnoOf(error: unknown): string | undefined {
+  if (error instanceof CptError || !(error instanceof Error) || !('code' in error)) return undefined;
+  return typeof error.code === 'string' ? error.code : undefined;
+}
+
+export function isMissing(error: unknown): boolean {
+  const code = errnoOf(error);
+  return code === 'ENOENT' || code === 'ENOTDIR';
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+const SYSTEM_HINTS: Record<string, string> = {
+  EACCES: 'run as a user who has access to this path',
+  EPERM: 'run as a user who may change this path, and check that it is not immutable',
+  EROFS: 'remount the file system read-write',
+  ENOSPC: 'free some space; `cpt clean` removes history, old archives, sources and logs',
+  EDQUOT: 'free some space; `cpt clean` removes history, old archives, sources and logs',
+};
+
+/** "no space left on device" from Node's "ENOSPC: no space left on device, write". */
+export function systemReason(error: unknown): string {
+  return /^E[A-Z0-9]+: ([^,]+)/.exec(messageOf(error))?.[1] ?? messageOf(error);
+}
+
+/** Words a failed system call for users. Returns undefined for what can only be a bug. */
+export function asCptError(error: unknown, path?: string): CptError | undefined {
+  if (error instanceof CptError) return error;
+  if (!(error instanceof Error) || !('syscall' in error)) return undefined;
+  const failed = error as NodeJS.ErrnoException;
+  const where = path ?? failed.path ?? failed.syscall;
+  return new CptError('system', `${where}: ${systemReason(error)}`, {
+    hint: SYSTEM_HINTS[failed.code ?? ''],
+    cause: error,
+  });
+}
+
+/** Runs every job even if some fail, then throws all that went wrong. */
+export async function attemptAll<T>(items: Iterable<T>, job: (item: T) => Promise<void>): Promise<void> {
+  const failures: unknown[] = [];
+  for (const item of items) {
+    try {
+      await job(item);
+    } catch (error) {
+      if (error instanceof CptError && error.code === 'interrupted') throw error;
+      failures.push(error);
+    }
+  }
+  throwAll(failures);
+}
+
+export function throwAll(failures: unknown[]): void {
+  if (failures.length > 1) throw new AggregateError(failures);
+  if (failures.length === 1) throw failures[0];
+}

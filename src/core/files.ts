@@ -1,0 +1,120 @@
+// File-system calls that keep names that are not UTF-8, and take a missing file calmly.
+import { randomBytes } from 'node:crypto';
+import fs from 'node:fs';
+import { dirname, join } from 'node:path';
+import { decodeBytes, osPath } from './bytes.ts';
+import { errnoOf, isMissing } from './errors.ts';
+
+/** Returns undefined where `read` meets a path that does not exist. */
+export function ifPresent<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (isMissing(error)) return undefined;
+    throw error;
+  }
+}
+
+export function lstat(path: string): fs.Stats | undefined {
+  return ifPresent(() => fs.lstatSync(osPath(path), { throwIfNoEntry: false }));
+}
+
+export function stat(path: string): fs.Stats | undefined {
+  try {
+    return ifPresent(() => fs.statSync(osPath(path), { throwIfNoEntry: false }));
+  } catch (error) {
+    if (errnoOf(error) === 'ELOOP') return undefined;
+    throw error;
+  }
+}
+
+export const isDirectory = (path: string): boolean => stat(path)?.isDirectory() ?? false;
+export const isFile = (path: string): boolean => stat(path)?.isFile() ?? false;
+
+export function listDirectory(path: string): string[] {
+  return ifPresent(() => fs.readdirSync(osPath(path), 'buffer'))?.map(decodeBytes) ?? [];
+}
+
+export function readLink(path: string): string {
+  return decodeBytes(fs.readlinkSync(osPath(path), 'buffer'));
+}
+
+export function readBytes(path: string): Buffer | undefined {
+  return ifPresent(() => fs.readFileSync(osPath(path)));
+}
+
+export function mayAccess(path: string, mode: number): boolean {
+  try {
+    fs.accessSync(osPath(path), mode);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+const CHUNK_SIZE = 256 * 1024;
+
+/** Reads a file piece by piece. A piece is valid only until the next is asked for. */
+export function* readChunks(path: string, size = CHUNK_SIZE): Generator<Buffer> {
+  const fd = fs.openSync(osPath(path), 'r');
+  try {
+    const buffer = Buffer.allocUnsafe(Math.max(1, Math.min(size, CHUNK_SIZE)));
+    for (let length; (length = fs.readSync(fd, buffer)) > 0;) yield buffer.subarray(0, length);
+  } finally {
+    fs.closeSync(fd);
+  }
+}
+
+export function readAt(fd: number, position: number, length: number): Buffer {
+  const buffer = Buffer.allocUnsafe(length);
+  return buffer.subarray(0, fs.readSync(fd, buffer, 0, length, position));
+}
+
+export function readHead(path: string, length: number): Buffer {
+  const fd = fs.openSync(osPath(path), 'r');
+  try {
+    return readAt(fd, 0, length);
+  } finally {
+    fs.closeSync(fd);
+  }
+}
+
+export function writeFully(fd: number, bytes: Buffer): void {
+  for (let written = 0; written < bytes.length;) written += fs.writeSync(fd, bytes, written);
+}
+
+/** An unused name beside `path`, to be renamed onto it. It holds the pid, so leftovers can be told. */
+export function temporaryBeside(path: string): string {
+  return join(dirname(path), `.partial-${process.pid}-${randomBytes(6).toString('hex')}`);
+}
+
+/** Replaces a file whole or not at all, through any symlink, keeping its mode and owner. */
+export function replaceFile(path: string, content: string): void {
+  const target = ifPresent(() => fs.realpathSync(path)) ?? path;
+  const old = stat(target);
+  const temporary = temporaryBeside(target);
+  try {
+    fs.writeFileSync(temporary, content);
+    if (old) fs.chmodSync(temporary, old.mode & 0o777);
+    const owner = old ?? fs.statSync(dirname(target));
+    if (process.getuid?.() === 0) fs.chownSync(temporary, owner.uid, owner.gid);
+    fs.renameSync(temporary, target);
+  } finally {
+    fs.rmSync(temporary, { force: true });
+  }
+}
+
+export function freeSpace(directory: string): number {
+  const { bavail, bfree, blocks, bsize } = fs.statfsSync(directory);
+  // A file system with no size, such as ramfs, reports no blocks at all.
+  return blocks === 0 ? Infinity : (process.getuid?.() === 0 ? bfree : bavail) * bsize;
+}
+
+export function writeChunks(path: string, chunks: Iterable<Buffer>, mode = 0o644): void {
+  const fd = fs.openSync(osPath(path), 'wx', mode);
+  try {
+    for (const chunk of chunks) writeFully(fd, chunk);
+  } finally {
+    fs.closeSync(fd);
+  }
+}

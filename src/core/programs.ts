@@ -1,0 +1,22 @@
+import fs from 'node:fs';
+import { isAbsolute, join } from 'node:path';
+import { CptError } from './errors.ts';
+import { isFile, mayAccess } from './files.ts';
+
+export const DEFAULT_PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
+
+export function findProgram(name: string): string | undefined {
+  return (process.env.PATH ?? DEFAULT_PATH)
+    .split(':')
+    .filter((directory) => isAbsolute(directory))
+    .map((directory) => join(directory, name))
+    .find((path) => mayAccess(path, fs.constants.X_OK) && isFile(path));
+}
+
+export function requireProgram(name: string, purpose: string): string {
+  const path = findProgram(name);
+  if (path) return path;
+  throw new CptError('system', `${name} is needed to ${purpose}, and is not on PATH`, {
+    hint: `install ${name}`,
+  });
+}

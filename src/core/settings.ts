@@ -1,0 +1,94 @@
+import { homedir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { CptError } from './errors.ts';
+
+export const COMPRESSIONS = ['gz', 'zst', 'xz', 'bz2', 'lz'] as const;
+export type Compression = (typeof COMPRESSIONS)[number];
+
+/** Everything that the environment and the flags decide. Paths are absolute. */
+export interface Settings {
+  root: string;
+  repositoryPath: string[];
+  cache: string;
+  temporary: string;
+  mirrors: string[];
+  provided: string[];
+  prompt: boolean;
+  force: boolean;
+  dryRun: boolean;
+  verbose: boolean;
+  color: 'auto' | 'always' | 'never';
+  sandbox: boolean;
+  binds: string[];
+  buildVariables: string[];
+  /** Undefined leaves it to each recipe's format. */
+  tests: boolean | undefined;
+  strip: boolean;
+  keepWork: boolean;
+  compression: Compression;
+  alternatives: boolean;
+  history: number;
+  downloadRetries: number;
+  downloadTimeoutMs: number;
+}
+
+type Environment = Record<string, string | undefined>;
+
+const words = (text = ''): string[] => text.split(/[\s,:]+/).filter(Boolean);
+
+function numberFrom(env: Environment, name: string, fallback: number, shape: RegExp, what: string): number {
+  const text = env[name];
+  if (!text) return fallback;
+  if (shape.test(text)) return Number(text);
+  throw new CptError('usage', `${name} must be ${what}, not ${JSON.stringify(text)}`);
+}
+
+export function oneOf<T extends string>(name: string, text: string, allowed: readonly T[]): T {
+  const found = allowed.find((value) => value === text);
+  if (found) return found;
+  throw new CptError('usage', `${name} must be one of ${allowed.join(', ')}, not ${JSON.stringify(text)}`);
+}
+
+export function parseColor(name: string, text: string): Settings['color'] {
+  return oneOf(name, { 0: 'never', 1: 'always' }[text] ?? text, ['auto', 'always', 'never']);
+}
+
+export function settingsFromEnvironment(env: Environment): Settings {
+  const isOn = (name: string): boolean => !!env[name] && env[name] !== '0';
+  const count = (name: string, fallback: number): number =>
+    numberFrom(env, name, fallback, /^\d+$/, 'a whole number');
+  const timeout = numberFrom(
+    env,
+    'CPT_DOWNLOAD_TIMEOUT',
+    30,
+    /^(?=.*[1-9])\d{1,6}(\.\d+)?$/,
+    'seconds above 0',
+  );
+  return {
+    root: resolve(env.CPT_ROOT || '/'),
+    repositoryPath: (env.CPT_PATH ?? '')
+      .split(':')
+      .filter(Boolean)
+      .map((entry) => resolve(entry)),
+    cache: resolve(env.CPT_CACHE || env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'cpt'),
+    temporary: resolve(env.CPT_TMPDIR || '/var/tmp'),
+    mirrors: (env.CPT_MIRROR ?? '').split(/\s+/).filter(Boolean),
+    provided: words(env.CPT_PROVIDED),
+    prompt: env.CPT_PROMPT !== '0',
+    force: env.CPT_FORCE === '1',
+    dryRun: false,
+    verbose: isOn('CPT_VERBOSE'),
+    color: parseColor('CPT_COLOR', env.CPT_COLOR || 'auto'),
+    sandbox: env.CPT_SANDBOX !== '0',
+    binds: [],
+    buildVariables: words(env.CPT_BUILD_ENV),
+    tests: env.CPT_TEST ? isOn('CPT_TEST') : undefined,
+    strip: !isOn('CPT_NOSTRIP'),
+    keepWork: isOn('CPT_DEBUG'),
+    compression: oneOf('CPT_COMPRESS', env.CPT_COMPRESS || 'gz', COMPRESSIONS),
+    alternatives: env.CPT_CHOICE !== '0',
+    history: count('CPT_HISTORY', 5),
+    downloadRetries: count('CPT_DOWNLOAD_RETRIES', 3),
+    downloadTimeoutMs: timeout * 1000,
+  };
+}

@@ -1,0 +1,36 @@
+// A flat repository: one directory a port.
+import { basename, dirname, join } from 'node:path';
+import { CptError } from '../../core/errors.ts';
+import { isDirectory } from '../../core/files.ts';
+import type { Candidate, Format } from '../format.ts';
+import { RecipeDirectory } from '../recipe-directory.ts';
+import { loadPort, readVersion } from './port.ts';
+
+const looksLikePort = (directory: RecipeDirectory): boolean =>
+  ['version', 'build'].some((name) => directory.find(name));
+
+function findPort(repository: string, name: string): Candidate[] {
+  const path = join(repository, name);
+  if (!isDirectory(path)) return [];
+  const directory = new RecipeDirectory(path);
+  const load = (): ReturnType<Candidate['load']> => loadPort(name, basename(repository), directory);
+  if (looksLikePort(directory)) return [{ version: readVersion(directory).version, directory: path, load }];
+  // git leaves such a directory behind when a port with untracked files is moved away.
+  const defect = new CptError('invalid-recipe', `${path} is not a port: it has no version and no build file`);
+  return [{ version: '', directory: path, defect, load }];
+}
+
+export const cptFormat: Format = {
+  detect: isDirectory,
+  open: (directory) => ({
+    name: basename(directory),
+    directory,
+    format: 'cpt',
+    dependencies: [],
+    candidates: (name) => findPort(directory, name),
+  }),
+  locate: (directory) =>
+    looksLikePort(new RecipeDirectory(directory))
+      ? { repository: dirname(directory), name: basename(directory) }
+      : undefined,
+};

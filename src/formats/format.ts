@@ -1,0 +1,35 @@
+import type { CptError } from '../core/errors.ts';
+import type { Recipe } from '../core/recipe.ts';
+
+/** One version of a package that a repository offers. Finding it reads as little as possible. */
+export interface Candidate {
+  version: string;
+  directory: string;
+  /** Why this looks like a package but is none. */
+  defect?: CptError;
+  load(): Recipe;
+}
+
+export interface Repository {
+  name: string;
+  directory: string;
+  format: string;
+  /** Lowest first. Undefined for formats that declare none. */
+  priority?: number;
+  summary?: string;
+  /** Names of the repositories that must be present with this one. */
+  dependencies: string[];
+  /** Every version of the package, in any order. */
+  candidates(name: string): Candidate[];
+}
+
+/** Gives the repositories that one depends on, best first. Throws if one is missing. */
+export type DependedOn = (repository: Repository) => Repository[];
+
+/** A recipe format. `detect` must not read more than a directory listing or two. */
+export interface Format {
+  detect(directory: string): boolean;
+  open(directory: string, dependedOn: DependedOn): Repository;
+  /** If `directory` is a package of this format: where its repository is, and what it is called there. */
+  locate(directory: string): { repository: string; name: string } | undefined;
+}

@@ -1,0 +1,124 @@
+// The `sources` file of ports and theory packages.
+import { posix, resolve } from 'node:path';
+import { CptError } from '../core/errors.ts';
+import { stat } from '../core/files.ts';
+import {
+  type CheckoutSource,
+  isFileSource,
+  type Recipe,
+  type Source,
+  type Unpacking,
+} from '../core/recipe.ts';
+import { type Line, readLines } from '../core/text.ts';
+import { attachChecksums, type ChecksumsFile, readChecksums, recordChecksums } from './checksums-file.ts';
+import type { RecipeDirectory } from './recipe-directory.ts';
+
+export interface ArchiveSource {
+  type: 'tar' | 'zip';
+  remote: boolean;
+}
+
+/** Where the formats that share this file differ. */
+export interface SourceRules {
+  expand(word: string, origin: string): string;
+  unpacking(archive: ArchiveSource, checksums: ChecksumsFile): Unpacking;
+}
+
+const TAR_OR_CPIO = /\.((tar|cpio)(\.(gz|bz2|xz|zst|lz|lzma))?|tgz|txz|tbz2?|tzst|tlz)$/i;
+const DOWNLOAD_SCHEMES = ['http', 'https', 'ftp', 'file'];
+
+const invalid = (origin: string, problem: string, hint?: string): CptError =>
+  new CptError('invalid-recipe', `${origin}: ${problem}`, { hint });
+
+function parseDestination(word: string, origin: string): string {
+  const destination = posix.normalize(`./${word}`).replace(/^\.(\/|$)|\/$/g, '');
+  if (destination === '..' || destination.startsWith('../')) {
+    throw invalid(origin, `the destination ${word} is outside the work directory`);
+  }
+  return destination;
+}
+
+function parseCheckout(location: string, origin: string): Pick<CheckoutSource, 'url' | 'ref'> {
+  // An @ before the path belongs to a user name.
+  const [, url = location, ref] =
+    /^([^#]*)#(.*)$/.exec(location) ?? /^((?:[^/]*\/\/)?[^/]*\/[^@]*)@(.*)$/.exec(location) ?? [];
+  if (!url || url.startsWith('-') || ref?.startsWith('-')) {
+    throw invalid(origin, `${location} is not a repository's address`);
+  }
+  return { url, ref: ref || undefined };
+}
+
+function parseSource(line: Line, directory: string, rules: SourceRules, checksums: ChecksumsFile): Source {
+  const { origin } = line;
+  const [text = '', place = '', ...extra] = line.words.map((word) => rules.expand(word, origin));
+  if (extra.length) {
+    throw invalid(
+      origin,
+      `unexpected ${JSON.stringify(extra.join(' '))}`,
+      'write a source, then optionally a directory',
+    );
+  }
+  const common = { text, origin, destination: parseDestination(place, origin) };
+
+  const [, system, location = ''] = /^(git|hg|fossil)\+(.*)$/.exec(text) ?? [];
+  if (system) {
+    const { url, ref } = parseCheckout(location, origin);
+    const isRelative = /^\.\.?\//.test(url);
+    return {
+      ...common,
+      kind: system as CheckoutSource['kind'],
+      url: isRelative ? resolve(directory, url) : url,
+      ref,
+    };
+  }
+
+  const scheme = /^([a-z][a-z0-9+.-]*):\/\//i.exec(text)?.[1]?.toLowerCase();
+  const fileName = text.slice(text.lastIndexOf('/') + 1);
+  const type = TAR_OR_CPIO.test(fileName) ? 'tar' : /\.zip$/i.test(fileName) ? 'zip' : undefined;
+  const unpack = type ? rules.unpacking({ type, remote: !!scheme }, checksums) : 'copy';
+  const file = { ...common, fileName, unpack, digests: [] };
+
+  if (scheme) {
+    if (!DOWNLOAD_SCHEMES.includes(scheme)) {
+      throw invalid(
+        origin,
+        `cannot download ${scheme}:// URLs`,
+        'use http, https or ftp, or git+URL for a clone',
+      );
+    }
+    if (!URL.canParse(text)) throw invalid(origin, `${text} is not a valid URL`);
+    if (['', '.', '..'].includes(fileName)) throw invalid(origin, `${text} does not end in a file name`);
+    return { ...file, kind: 'download', url: text.replace(/\?no-extract$/, '') };
+  }
+
+  const path = resolve(directory, text);
+  const stats = stat(path);
+  if (stats?.isDirectory()) return { ...common, kind: 'directory', path };
+  if (stats?.isFile()) return { ...file, kind: 'file', path };
+  throw invalid(origin, `there is no file or directory ${text} in the package`);
+}
+
+/** The part of a Recipe that `sources` and `checksums` make. */
+export function sourceMethods(
+  packageName: string,
+  directory: RecipeDirectory,
+  rules: SourceRules,
+): Pick<Recipe, 'sources' | 'recordChecksums'> {
+  const read = (): { sources: Source[]; checksums: ChecksumsFile } => {
+    const checksums = readChecksums(directory.file('checksums'));
+    const lines = readLines(directory.file('sources'));
+    return { checksums, sources: lines.map((line) => parseSource(line, directory.path, rules, checksums)) };
+  };
+  return {
+    sources(policy) {
+      const { sources, checksums } = read();
+      const wanted = policy === 'required' || (policy === 'if-present' && checksums.lines.length > 0);
+      if (wanted && sources.length) attachChecksums(sources.filter(isFileSource), checksums, packageName);
+      return sources;
+    },
+    recordChecksums(request) {
+      const { sources, checksums } = read();
+      return recordChecksums(sources.filter(isFileSource), checksums, request);
+    },
+  };
+}

@@ -1,0 +1,76 @@
+import { join } from 'node:path';
+import { parseDependencies } from '../../core/dependency-list.ts';
+import { CptError } from '../../core/errors.ts';
+import type { BuildInstructions, PackageId, Recipe, ScriptPart } from '../../core/recipe.ts';
+import { readLines, readText } from '../../core/text.ts';
+import type { DependedOn, Repository } from '../format.ts';
+import type { RecipeDirectory } from '../recipe-directory.ts';
+import { sourceMethods, type SourceRules } from '../sources-file.ts';
+import { expandLibraries, type Library } from './libraries.ts';
+import { exportMetadata } from './metadata.ts';
+
+function sourceRules({ name, version }: PackageId): SourceRules {
+  const variables = new Map([
+    ['PN', name],
+    ['PV', version],
+  ]);
+  return {
+    expand: (word, origin) =>
+      word.replace(/\$\{([^}]*)\}/g, (text, variable: string) => {
+        const value = variables.get(variable);
+        if (value !== undefined) return value;
+        throw new CptError('invalid-recipe', `${origin}: unknown variable ${text}`, {
+          hint: 'a source may use ${PN} and ${PV}',
+        });
+      }),
+    unpacking: () => 'strip-top',
+  };
+}
+
+function actionPart(title: string, file: string): ScriptPart[] {
+  const text = readText(file);
+  return text === undefined ? [] : [{ title, text, file }];
+}
+
+/** `layers` are the directories of the libraries, then the package's own. */
+function readInstructions(
+  directory: RecipeDirectory,
+  libraries: Library[],
+  layers: RecipeDirectory[],
+): BuildInstructions {
+  const inherited = libraries.flatMap((library) =>
+    actionPart(`library ${library.name}::${library.repository.name}`, library.action),
+  );
+  const own = actionPart('action', directory.file('action'));
+  if (inherited.length + own.length === 0) {
+    throw new CptError(
+      'invalid-recipe',
+      `${directory.path} is not a package: neither it nor a library has an action`,
+    );
+  }
+  const metadata = exportMetadata(layers.map((layer) => join(layer.path, 'metadata')));
+  return { parts: [...inherited, { title: 'metadata', text: metadata }, ...own], usesDistfiles: true };
+}
+
+export function loadPackage(
+  id: PackageId,
+  directory: RecipeDirectory,
+  repository: Repository,
+  dependedOn: DependedOn,
+): Recipe {
+  const libraries = expandLibraries(directory.file('libraries'), repository, dependedOn);
+  const layers = [...libraries.flatMap((library) => library.directory ?? []), directory];
+  const dependenciesOf = (layer: RecipeDirectory): Recipe['dependencies'] =>
+    parseDependencies(readLines(layer.file('dependencies'))).filter(
+      // make itself is built with the library that asks for make.
+      ({ spec }) => layer === directory || spec.name !== id.name,
+    );
+  return {
+    id,
+    directory: directory.path,
+    dependencies: layers.flatMap(dependenciesOf),
+    testsByDefault: true,
+    instructions: () => readInstructions(directory, libraries, layers),
+    ...sourceMethods(id.name, directory, sourceRules(id)),
+  };
+}

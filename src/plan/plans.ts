@@ -1,0 +1,88 @@
+// What to build and what to install, as values.
+import { postOrder } from '../core/graph.ts';
+import type { PackageArchive, Recipe } from '../core/recipe.ts';
+import { satisfies, type Spec } from '../core/spec.ts';
+import type { PlanNode, Supply, World } from './node.ts';
+import { solve } from './solve.ts';
+
+export interface Plan {
+  /** Every package involved, dependencies first. */
+  nodes: PlanNode[];
+  /** Those that have to be built, in order. */
+  builds: PlanNode[];
+  /** Those that go into the root, in order. */
+  installs: PlanNode[];
+}
+
+const fromRecipe = (recipe: Recipe): Supply => ({ from: 'recipe', recipe });
+
+function fromRoot(spec: Spec, world: World): Supply | undefined {
+  const installed = world.installed(spec.name);
+  return installed && satisfies(installed.id, spec) ? { from: 'root', installed } : undefined;
+}
+
+async function builtIfPossible(recipe: Recipe, world: World): Promise<Supply> {
+  const archive = await world.archiveOf(recipe);
+  return archive ? { from: 'archive', archive } : fromRecipe(recipe);
+}
+
+/** Takes what is installed, else what is built, and builds only the rest. */
+function solveCheaply(targets: Supply[], world: World, force = false): Promise<PlanNode[]> {
+  const supply = async (spec: Spec, by: PlanNode): Promise<Supply | undefined> => {
+    const installed = fromRoot(spec, world);
+    const recipe = installed ? undefined : world.catalog.find(spec, by.id.repository);
+    return recipe ? builtIfPossible(recipe, world) : installed;
+  };
+  return solve(targets, world, { supply, force });
+}
+
+const needsBuild = (node: PlanNode): boolean => node.supply.from === 'recipe';
+
+/** The packages and all they need, whatever is installed or built already. */
+export function planOrder(recipes: Recipe[], world: World): Promise<PlanNode[]> {
+  const supply = (spec: Spec, by: PlanNode): Promise<Supply | undefined> => {
+    const recipe = world.catalog.find(spec, by.id.repository);
+    return Promise.resolve(recipe ? fromRecipe(recipe) : fromRoot(spec, world));
+  };
+  return solve(recipes.map(fromRecipe), world, { supply });
+}
+
+/** The solver stops at installed packages, yet a target may reach another through one. */
+function orderThroughInstalled(recipes: Recipe[], world: World): Recipe[] {
+  const named = new Map(recipes.map((recipe) => [recipe.id.name, recipe]));
+  if (named.size < 2) return recipes;
+  const edges = (name: string): string[] =>
+    named.get(name)?.dependencies.map(({ spec }) => spec.name) ??
+    world.installed(name)?.requires.map((spec) => spec.name) ??
+    [];
+  const position = new Map(postOrder(named.keys(), { edges }).map((name, index) => [name, index]));
+  return recipes.toSorted((a, b) => (position.get(a.id.name) ?? 0) - (position.get(b.id.name) ?? 0));
+}
+
+/** Builds the recipes even if they are built already. */
+export async function planBuild(recipes: Recipe[], world: World): Promise<Plan> {
+  const nodes = await solveCheaply(orderThroughInstalled(recipes, world).map(fromRecipe), world);
+  return { nodes, builds: nodes.filter(needsBuild), installs: [] };
+}
+
+export async function planInstall(
+  targets: (Recipe | PackageArchive)[],
+  world: World,
+  force: boolean,
+): Promise<Plan> {
+  const supplies: Supply[] = [];
+  for (const target of targets) {
+    supplies.push(
+      'path' in target ? { from: 'archive', archive: target } : await builtIfPossible(target, world),
+    );
+  }
+  const nodes = await solveCheaply(supplies, world, force);
+  const needed = new Set(
+    postOrder(
+      nodes.filter((node) => !node.askedBy),
+      { edges: (node) => node.edges.filter((edge) => edge.kind === 'runtime').map((edge) => edge.to) },
+    ),
+  );
+  const installs = nodes.filter((node) => needed.has(node) && node.supply.from !== 'root');
+  return { nodes, builds: nodes.filter(needsBuild), installs };
+}

@@ -1,0 +1,24 @@
+import { postOrder } from '../core/graph.ts';
+import type { BuiltPackage } from '../core/recipe.ts';
+
+/**
+ * The packages to remove, dependents first. With `mayGo`, also what they needed and nothing else
+ * does, as far as `mayGo` allows.
+ */
+export function planRemoval(
+  names: string[],
+  installed: BuiltPackage[],
+  mayGo?: (name: string) => boolean,
+): string[] {
+  const needs = new Map(installed.map(({ id, requires }) => [id.name, requires.map((spec) => spec.name)]));
+  const named = new Set(names);
+  const edges = (name: string): string[] => needs.get(name)?.filter((other) => needs.has(other)) ?? [];
+  const reachable = postOrder(names, { edges }).reverse();
+
+  const candidates = new Set(reachable.filter((name) => named.has(name) || mayGo?.(name)));
+  const staying = [...needs.keys()].filter((name) => !candidates.has(name));
+  const needed = new Set(
+    postOrder(staying, { edges: (name) => edges(name).filter((other) => !named.has(other)) }),
+  );
+  return [...candidates].filter((name) => !needed.has(name));
+}

@@ -1,0 +1,150 @@
+// From a spec to a recipe.
+import fs from 'node:fs';
+import { CptError } from '../core/errors.ts';
+import type { Emit } from '../core/events.ts';
+import type { Recipe } from '../core/recipe.ts';
+import { formatSpec, isPackageName, type Spec } from '../core/spec.ts';
+import { compareVersions } from '../core/version.ts';
+import type { Candidate, Repository } from '../formats/format.ts';
+import { FORMATS } from '../formats/index.ts';
+import type { Repositories } from './repositories.ts';
+
+export interface Match {
+  repository: Repository;
+  candidate: Candidate;
+}
+
+export function fullSpec(name: string, { repository, candidate }: Match): Spec {
+  return { name, version: candidate.version, repository: repository.name };
+}
+
+export class Catalog {
+  private readonly repositories: Repositories;
+  private readonly emit: Emit;
+  private readonly searched: Repository[];
+  private readonly offers = new Map<Repository, Map<string, Candidate[]>>();
+  private readonly recipes = new Map<Candidate, Recipe>();
+  private readonly reported = new Set<CptError>();
+
+  constructor(repositories: Repositories, emit: Emit) {
+    this.repositories = repositories;
+    this.emit = emit;
+    this.searched = [...repositories.listed, ...repositories.implied(repositories.listed)];
+  }
+
+  /**
+   * The newest match of the best repository, or of each that ties for best. A tie that includes the
+   * repository `preferred` goes to that one.
+   */
+  best(spec: Spec, preferred?: string): Match[] {
+    const matches: Match[] = [];
+    for (const repository of this.searched) {
+      if (spec.repository && spec.repository !== repository.name) continue;
+      if (matches[0] && !this.tie(matches[0].repository, repository)) continue;
+      const candidate = this.offered(repository, spec.name).find(
+        ({ version, defect }) => !defect && (!spec.version || version === spec.version),
+      );
+      if (candidate) matches.push({ repository, candidate });
+    }
+    const own = matches.find(({ repository }) => repository.name === preferred);
+    return own ? [own] : matches;
+  }
+
+  /** Returns undefined if nothing matches; `notFound` then says why. */
+  find(spec: Spec, preferred?: string): Recipe | undefined {
+    const matches = this.best(spec, preferred);
+    const [match] = matches;
+    if (matches.length > 1) {
+      throw new CptError('ambiguous', `${formatSpec(spec)} is in several repositories of equal priority`, {
+        details: matches.map((each) => formatSpec(fullSpec(spec.name, each))),
+        hint: 'use one of these full specs',
+      });
+    }
+    if (!match) return undefined;
+    this.warnOfDefects(spec.name);
+    return this.load(match.candidate);
+  }
+
+  get(spec: Spec): Recipe {
+    const recipe = this.find(spec);
+    if (!recipe) throw this.notFound(spec);
+    return recipe;
+  }
+
+  notFound(spec: Spec): CptError {
+    const all = this.searched.flatMap((repository) =>
+      this.offered(repository, spec.name).map((candidate) => ({ repository, candidate })),
+    );
+    const broken = all.find(({ candidate: c }) => c.defect && (!spec.version || c.version === spec.version));
+    if (broken?.candidate.defect) return broken.candidate.defect;
+
+    const names = this.searched.map((repository) => repository.name);
+    const details = [
+      ...all
+        .filter((m) => !m.candidate.defect)
+        .map((m) => `available: ${formatSpec(fullSpec(spec.name, m))}`),
+      ...(spec.repository && !names.includes(spec.repository)
+        ? [`there is no repository ${spec.repository}`]
+        : []),
+      `searched: ${names.join(', ') || 'nothing'}`,
+      ...this.repositories.missing.map(
+        (directory) => `CPT_PATH names ${directory}, which is not a directory`,
+      ),
+    ];
+    const hint = all.length ? undefined : 'check the name, or add its repository to CPT_PATH';
+    return new CptError('not-found', `package ${formatSpec(spec)} not found`, { details, hint });
+  }
+
+  /** The package in `directory`. Its repository is searched first from then on, as in CPT 7. */
+  inDirectory(directory: string): Recipe {
+    for (const format of FORMATS) {
+      const place = format.locate(directory);
+      if (!place || !isPackageName(place.name)) continue;
+      const repository = this.repositories.open(place.repository);
+      const others = this.searched.filter((other) => other !== repository);
+      this.searched.splice(0, Infinity, repository, ...others);
+      this.searched.push(...this.repositories.implied(this.searched));
+
+      const real = fs.realpathSync(directory);
+      const candidate = this.offered(repository, place.name).find(
+        (c) => fs.realpathSync(c.directory) === real,
+      );
+      if (candidate?.defect) throw candidate.defect;
+      if (candidate) return this.load(candidate);
+    }
+    throw new CptError('usage', `${directory} is not a package's directory`, {
+      hint: 'name a package, or run the command in its directory',
+    });
+  }
+
+  private tie(a: Repository, b: Repository): boolean {
+    const { listed } = this.repositories;
+    return a.priority !== undefined && a.priority === b.priority && listed.includes(a) && listed.includes(b);
+  }
+
+  /** Newest first. */
+  private offered(repository: Repository, name: string): Candidate[] {
+    const byName = this.offers.get(repository) ?? new Map<string, Candidate[]>();
+    const candidates =
+      byName.get(name) ?? repository.candidates(name).sort((a, b) => compareVersions(b.version, a.version));
+    this.offers.set(repository, byName.set(name, candidates));
+    return candidates;
+  }
+
+  private load(candidate: Candidate): Recipe {
+    const recipe = this.recipes.get(candidate) ?? candidate.load();
+    this.recipes.set(candidate, recipe);
+    return recipe;
+  }
+
+  /** What was passed over may be the very version that the user has just added. */
+  private warnOfDefects(name: string): void {
+    for (const byName of this.offers.values()) {
+      for (const { defect } of byName.get(name) ?? []) {
+        if (!defect || this.reported.has(defect)) continue;
+        this.reported.add(defect);
+        this.emit({ type: 'warning', message: defect.message });
+      }
+    }
+  }
+}
