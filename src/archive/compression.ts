@@ -1,0 +1,98 @@
+// gzip runs in this process. The other compressions use the system's programs.
+import fs from 'node:fs';
+import { pipeline, type Readable } from 'node:stream';
+import { pipeline as pipelineAsync } from 'node:stream/promises';
+import { createGunzip, createGzip } from 'node:zlib';
+import { asCptError, CptError, errnoOf, messageOf } from '../core/errors.ts';
+import { readHead } from '../core/files.ts';
+import { requireProgram } from '../core/programs.ts';
+import type { Compression } from '../core/settings.ts';
+import { invalidArchive } from './member.ts';
+
+type External = Exclude<Compression, 'gz'>;
+
+const PROGRAMS: Record<External, { name: string; flags: string[] }> = {
+  zst: { name: 'zstd', flags: ['-3', '-q'] },
+  // Two threads or more give the same bytes on any machine; one thread gives others.
+  xz: { name: 'xz', flags: ['-T2'] },
+  bz2: { name: 'bzip2', flags: [] },
+  lz: { name: 'lzip', flags: [] },
+};
+
+const MAGIC: [Compression, RegExp][] = [
+  ['gz', /^1f8b/],
+  ['zst', /^(28b52ffd|5.2a4d18)/],
+  ['xz', /^(fd377a585a00|5d0000..(00|0.)..)/],
+  ['bz2', /^425a683[1-9](314159265359|177245385090)/],
+  ['lz', /^4c5a49500[01]/],
+];
+
+const CHUNK_SIZE = 256 * 1024;
+
+/** The content decides, since files are often named for a compression that they do not have. */
+function detectCompression(file: string): Compression | undefined {
+  const head = readHead(file, 10).toString('hex');
+  return MAGIC.find(([, magic]) => magic.test(head))?.[0];
+}
+
+async function* gunzip(input: Readable): AsyncGenerator<Buffer> {
+  try {
+    yield* pipeline(input, createGunzip({ chunkSize: CHUNK_SIZE }), () => undefined);
+  } catch (error) {
+    if (errnoOf(error) === 'Z_BUF_ERROR') throw invalidArchive('the archive is cut short');
+    throw asCptError(error) ?? invalidArchive(`the archive is damaged: ${messageOf(error)}`);
+  }
+}
+
+async function* decompressWith(compression: External, file: string): AsyncGenerator<Buffer> {
+  const { name } = PROGRAMS[compression];
+  const program = requireProgram(name, 'unpack it');
+  const { execa } = await import('execa');
+  const errors: Buffer[] = [];
+  const child = execa(program, ['-dc'], { stdin: { file }, buffer: false, reject: false });
+  child.stderr.on('data', (chunk: Buffer) => errors.push(chunk));
+  try {
+    yield* child.readable();
+    if (!(await child).failed) return;
+  } catch {
+    // The stream fails when the program does, and the program's own words say why.
+  } finally {
+    child.kill('SIGKILL');
+    await child;
+  }
+  const reason = Buffer.concat(errors).toString().trim().split('\n')[0];
+  throw invalidArchive(`the archive is damaged or cut short (${reason || `${name} failed`})`);
+}
+
+export function decompress(file: string): AsyncIterable<Buffer> {
+  const compression = detectCompression(file);
+  if (compression && compression !== 'gz') return decompressWith(compression, file);
+  const input = fs.createReadStream(file, { highWaterMark: CHUNK_SIZE });
+  return compression ? gunzip(input) : input;
+}
+
+export function checkCompressor(compression: Compression): void {
+  if (compression !== 'gz') requireProgram(PROGRAMS[compression].name, `write .tar.${compression} archives`);
+}
+
+export async function compress(
+  input: Readable,
+  compression: Compression,
+  file: string,
+  signal: AbortSignal,
+): Promise<void> {
+  const output = fs.createWriteStream(file, { flush: true });
+  if (compression === 'gz')
+    return pipelineAsync(input, createGzip({ chunkSize: CHUNK_SIZE }), output, { signal });
+
+  const { name, flags } = PROGRAMS[compression];
+  const { execa } = await import('execa');
+  const child = execa(name, ['-c', ...flags], { buffer: { stdout: false }, reject: false });
+  try {
+    await pipelineAsync(input, child.duplex(), output, { signal });
+  } catch (error) {
+    child.kill('SIGKILL');
+    const { stderr } = await child;
+    throw stderr ? new CptError('system', `${name} failed: ${stderr}`) : error;
+  }
+}

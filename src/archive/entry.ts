@@ -1,0 +1,115 @@
+// A database entry: the directory, in an archive and in a root, that describes one package.
+import { decodeBytes, decodeLines, encodeLines, sortBytewise } from '../core/bytes.ts';
+import type { Digest } from '../core/digest.ts';
+import { CptError } from '../core/errors.ts';
+import type { BuiltPackage, Dependency, PackageId } from '../core/recipe.ts';
+import { formatSpec, type Spec, tryParseSpec } from '../core/spec.ts';
+import { decodeText, joinLines, type Line, splitLines } from '../core/text.ts';
+
+export const STATE_DIRECTORY = '/var/db/cpt';
+export const INSTALLED_DIRECTORY = `${STATE_DIRECTORY}/installed`;
+
+export const entryDirectory = (name: string): string => `${INSTALLED_DIRECTORY}/${name}`;
+
+/** The files that cpt adds to CPT 7's. */
+export const INFO_FILE = 'cpt.info';
+export const SCRIPT_FILE = 'cpt.script';
+export const DIGESTS_FILE = 'cpt.digests';
+
+const INFO_FORMAT = 1;
+
+export interface Entry extends BuiltPackage {
+  /** The digest of the recipe that it was built from. Absent if CPT 7 built it. */
+  recipeDigest?: string;
+  /** The install and removal phases that its script defines. Absent if CPT 7 built it. */
+  phases?: string[];
+}
+
+/** Refuses what a later release wrote, rather than misread it. */
+export function checkFormat(found: unknown, known: number, file: string): void {
+  if (String(found) === String(known)) return;
+  throw new CptError(
+    'database',
+    `${file}: format ${String(found)} is unknown to this cpt, which reads format ${known}`,
+    {
+      hint: 'use the cpt that wrote it, or a later one',
+    },
+  );
+}
+
+export function parseVersion(content: Buffer): Pick<PackageId, 'version' | 'release'> {
+  const [version = '', release = ''] = decodeText(content).trim().split(/\s+/);
+  return { version, release };
+}
+
+/** `read` gives one of the entry's files; `directory` is where they are, for errors. */
+export function parseEntry(
+  name: string,
+  directory: string,
+  read: (file: string) => Buffer | undefined,
+): Entry {
+  const linesOf = (file: string): Line[] => splitLines(decodeText(read(file) ?? Buffer.alloc(0)), file);
+  const info = linesOf(INFO_FILE);
+  const values = (key: string): string[] =>
+    info.flatMap(({ words }) => (words[0] === key ? words.slice(1) : []));
+  if (info.length) checkFormat(values('format')[0], INFO_FORMAT, `${directory}/${INFO_FILE}`);
+
+  // `depends` holds bare names, for CPT 7. Versions and repositories are in the info file.
+  const narrowed = values('requires').flatMap((text) => tryParseSpec(text) ?? []);
+  const requires = linesOf('depends')
+    .filter(({ words: [, kind] }) => kind !== 'make' && kind !== 'test')
+    .flatMap(({ words: [text] }) => tryParseSpec(text) ?? [])
+    .flatMap((spec): Spec[] => {
+      const same = narrowed.filter((other) => other.name === spec.name);
+      return same.length ? same : [spec];
+    });
+
+  return {
+    id: { name, ...parseVersion(read('version') ?? Buffer.alloc(0)), repository: values('repository')[0] },
+    requires,
+    recipeDigest: values('recipe')[0],
+    phases: info.length ? values('phase') : undefined,
+  };
+}
+
+export function formatInfo({ id, requires, recipeDigest, phases = [] }: Entry): string {
+  return joinLines([
+    `format ${INFO_FORMAT}`,
+    ...(id.repository ? [`repository ${id.repository}`] : []),
+    ...(recipeDigest ? [`recipe ${recipeDigest}`] : []),
+    ...new Set(
+      requires.filter((s) => s.version ?? s.repository).map((spec) => `requires ${formatSpec(spec)}`),
+    ),
+    ...phases.map((phase) => `phase ${phase}`),
+  ]);
+}
+
+/** One line a name, sorted. A package that is needed at run time loses its `make` or `test`. */
+export function formatDepends(dependencies: Dependency[]): string {
+  const lines = new Map<string, string>();
+  for (const kind of ['test', 'make', 'runtime']) {
+    for (const { spec } of dependencies.filter((dependency) => dependency.kind === kind)) {
+      lines.set(spec.name, kind === 'runtime' ? spec.name : `${spec.name} ${kind}`);
+    }
+  }
+  return joinLines(sortBytewise([...lines.values()]));
+}
+
+/** Absolute paths, directories with a closing slash. */
+export function* parseManifest(content: Buffer): Generator<string> {
+  for (const line of decodeLines(content)) if (line.startsWith('/') && line !== '/') yield line;
+}
+
+/** Reverse byte order puts each directory after its content. Sorts `paths` in place. */
+export function formatManifest(paths: string[]): Iterable<Buffer> {
+  const sorted = sortBytewise(paths).reverse();
+  return encodeLines(sorted.filter((path, i) => path !== sorted[i - 1]));
+}
+
+/** The digests of a package's regular files under /etc, by absolute path. */
+export function parseEtcsums(content: Buffer | undefined): Map<string, Digest> {
+  const text = decodeBytes(content ?? Buffer.alloc(0));
+  const algorithm = text.startsWith('%BLAKE3') ? 'blake3' : 'sha256';
+  const lines = text.matchAll(/^([0-9a-f]{64}) {2}([^\n]+)/gm);
+  return new Map(Array.from(lines, ([, hex = '', path]) => [`/${path}`, { algorithm, hex }]));
+}

@@ -1,0 +1,34 @@
+import fs from 'node:fs';
+import { osPath } from '../core/bytes.ts';
+import { freeSpace, lstat } from '../core/files.ts';
+import { type Body, fileBody, type Member } from './member.ts';
+import { readArchive } from './read.ts';
+
+/**
+ * Unpacks into an empty directory, for building with and not for installing: everything is readable,
+ * writable by its owner alone, and never setuid. Times are kept, since make goes by them.
+ * Returns the newest.
+ */
+export async function extractArchive(
+  file: string,
+  directory: string,
+  wanted: (path: string) => boolean = () => true,
+): Promise<number> {
+  const room = freeSpace(directory);
+  let newest = 0;
+
+  const write = ({ path, type, mode, mtime, link }: Member): Body | undefined => {
+    if (!wanted(path)) return undefined;
+    const target = `${directory}/${path}`;
+    const repeated = lstat(target);
+    if (type === 'directory') return void (repeated || fs.mkdirSync(osPath(target)));
+    if (repeated) fs.unlinkSync(osPath(target));
+    if (type === 'symlink') return void fs.symlinkSync(osPath(link), osPath(target));
+    if (type === 'hardlink') return void fs.linkSync(osPath(`${directory}/${link}`), osPath(target));
+    newest = Math.max(newest, mtime);
+    return fileBody(target, mode & 0o100 ? 0o755 : 0o644, mtime);
+  };
+
+  await readArchive(file, write, { room: () => room });
+  return Math.floor(newest);
+}

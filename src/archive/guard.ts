@@ -1,0 +1,65 @@
+// Stands between an untrusted archive and whatever writes its members.
+import { invalidArchive, type Member, type MemberSink } from './member.ts';
+
+function normalize(path: string): string {
+  const shown = JSON.stringify(path);
+  if (path.startsWith('/')) throw invalidArchive(`the entry ${shown} has an absolute path`);
+  if (path.includes('\0')) throw invalidArchive(`the entry ${shown} has a NUL byte in its name`);
+  const names = path.split('/').filter((name) => name !== '' && name !== '.');
+  if (names.includes('..')) throw invalidArchive(`the entry ${shown} leads outside the archive`);
+  return names.join('/');
+}
+
+/**
+ * What reaches `sink` forms a plain tree: paths are relative and normal, every directory comes once
+ * and before its content, nothing lies below a symlink, and hard links name earlier files.
+ * A directory that the archive lists after its content comes a second time, with its own mode.
+ */
+export function guard(sink: MemberSink, count: (member: Member) => void): MemberSink {
+  const seen = new Map<string, Member['type']>();
+
+  const ensureParent = ({ path, mtime }: Member): void => {
+    const parent = path.slice(0, Math.max(0, path.lastIndexOf('/')));
+    const type = parent && seen.get(parent);
+    if (parent === '' || type === 'directory') return;
+    if (type) throw invalidArchive(`the entry ${path} goes through the ${type} ${parent}`);
+    const implied: Member = { path: parent, type: 'directory', mode: 0o755, size: 0, mtime, link: '' };
+    count(implied);
+    ensureParent(implied);
+    seen.set(parent, 'directory');
+    sink(implied);
+  };
+
+  return (member) => {
+    member.path = normalize(member.path);
+    const { path } = member;
+    if (path === '') {
+      if (member.type === 'directory') return undefined;
+      throw invalidArchive('an entry has no name');
+    }
+    if (member.type === 'special') throw invalidArchive(`the entry ${path} is a device node, pipe or socket`);
+    if (member.type === 'symlink' && (!member.link || member.link.includes('\0'))) {
+      throw invalidArchive(`the symlink ${path} has no valid target`);
+    }
+    let type: Member['type'] = member.type;
+    if (member.type === 'hardlink') {
+      member.link = normalize(member.link);
+      const linked = seen.get(member.link);
+      if (!linked || linked === 'directory') {
+        throw invalidArchive(
+          `the hard link ${path} points to ${member.link}, which is no earlier file of the archive`,
+        );
+      }
+      // tar writes this when it is given one file twice.
+      if (member.link === path) return undefined;
+      type = linked;
+    }
+    const earlier = seen.get(path);
+    if (earlier && (earlier === 'directory') !== (type === 'directory')) {
+      throw invalidArchive(`the entry ${path} is both a ${earlier} and a ${type}`);
+    }
+    ensureParent(member);
+    seen.set(path, type);
+    return sink(member);
+  };
+}

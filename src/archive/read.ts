@@ -1,0 +1,70 @@
+import { CptError } from '../core/errors.ts';
+import { readHead } from '../core/files.ts';
+import { interrupt } from '../core/interrupt.ts';
+import { decompress } from './compression.ts';
+import { looksLikeCpio, parseCpio } from './cpio-parser.ts';
+import { guard } from './guard.ts';
+import { Tally } from './limits.ts';
+import { invalidArchive, type MemberSink } from './member.ts';
+import { StreamParser } from './stream-parser.ts';
+import { parseTar } from './tar-parser.ts';
+
+/** Yields whenever there is a moment to do something else. */
+async function* readMembers(file: string, sink: MemberSink): AsyncGenerator<void> {
+  if (/^504b(0304|0506)/.test(readHead(file, 4).toString('hex'))) {
+    const { readZip } = await import('./zip-reader.ts');
+    yield* readZip(file, sink);
+    return;
+  }
+  let parser: StreamParser | undefined;
+  try {
+    for await (const chunk of decompress(file)) {
+      parser ??= new StreamParser(looksLikeCpio(chunk) ? parseCpio(sink) : parseTar(sink));
+      parser.push(chunk);
+      yield;
+    }
+    if (!parser) throw invalidArchive('the archive is empty');
+    parser.end();
+  } finally {
+    parser?.dispose();
+  }
+}
+
+export interface ReadOptions {
+  /** The bytes that may be unpacked. Leave it out when nothing is written. */
+  room?: () => number;
+  /** Ends the reading early. */
+  satisfied?: () => boolean;
+}
+
+const SURVEY_AT = { members: 30_000, bytes: 1024 ** 3 };
+
+/** Reads only the headers, so that an archive past the limits fails long before it is written out. */
+async function survey(file: string, room: () => number): Promise<void> {
+  const tally = new Tally(room);
+  const reading = readMembers(file, (member) => void tally.count(member));
+  for await (const _ of reading) interrupt.throwIfAborted();
+}
+
+/** Streams an untrusted tar, cpio or zip archive of any compression through the guard into `sink`. */
+export async function readArchive(file: string, sink: MemberSink, options: ReadOptions = {}): Promise<void> {
+  const tally = new Tally(options.room ?? (() => Infinity));
+  const guarded = guard(sink, (implied) => tally.count(implied));
+  let toSurvey = options.room;
+  try {
+    const reading = readMembers(file, (member) => {
+      tally.count(member);
+      return guarded(member);
+    });
+    for await (const _ of reading) {
+      interrupt.throwIfAborted();
+      if (options.satisfied?.()) return;
+      if (toSurvey && (tally.members > SURVEY_AT.members || tally.bytes > SURVEY_AT.bytes)) {
+        await survey(file, toSurvey);
+        toSurvey = undefined;
+      }
+    }
+  } catch (error) {
+    throw error instanceof CptError && error.code !== 'interrupted' ? error.about(file) : error;
+  }
+}

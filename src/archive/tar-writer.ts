@@ -1,0 +1,77 @@
+import { Header, type HeaderData } from 'tar/header';
+import { encodeBytes } from '../core/bytes.ts';
+import { CptError } from '../core/errors.ts';
+import { readChunks } from '../core/files.ts';
+import type { Member } from './member.ts';
+import { BLOCK, paddingAfter } from './tar-parser.ts';
+
+/** A member to be written. The content of a file is a path to read, or the bytes themselves. */
+export interface OutgoingMember extends Omit<Member, 'mtime' | 'type'> {
+  type: Exclude<Member['type'], 'special'>;
+  content?: string | Buffer;
+}
+
+const TYPES = { file: 'File', directory: 'Directory', symlink: 'SymbolicLink', hardlink: 'Link' } as const;
+const OWNER = { uid: 0, gid: 0, uname: 'root', gname: 'root' };
+const FITS_IN_HEADER = /^[ -~]{0,99}$/;
+const BATCH_SIZE = 256 * 1024;
+
+function headerBlock(data: HeaderData): Buffer {
+  const block = Buffer.alloc(BLOCK);
+  new Header({ ...OWNER, ...data }).encode(block);
+  return block;
+}
+
+/** GNU's long names hold any bytes, and GNU tar, bsdtar, busybox and pax all read them. */
+function* longName(type: HeaderData['type'], name: string): Generator<Buffer> {
+  if (FITS_IN_HEADER.test(name)) return;
+  const bytes = encodeBytes(`${name}\0`);
+  yield headerBlock({ path: '././@LongLink', type, mode: 0o644, size: bytes.length, mtime: new Date(0) });
+  yield bytes;
+  yield Buffer.alloc(paddingAfter(bytes.length));
+}
+
+const shorten = (name: string): string =>
+  FITS_IN_HEADER.test(name)
+    ? name
+    : name
+        .replace(/[^ -~]/g, '_')
+        .slice(0, 98)
+        .replace(/\/?$/, '_');
+
+function* memberBlocks(
+  { path, type, mode, size, link, content }: OutgoingMember,
+  mtime: Date,
+): Generator<Buffer> {
+  const name = `./${path}${type === 'directory' && path ? '/' : ''}`;
+  const target = type === 'hardlink' ? `./${link}` : link;
+  yield* longName('NextFileHasLongLinkpath', target);
+  yield* longName('NextFileHasLongPath', name);
+  yield headerBlock({ path: shorten(name), linkpath: shorten(target), type: TYPES[type], mode, size, mtime });
+  if (content === undefined) return;
+
+  let written = 0;
+  for (const chunk of typeof content === 'string' ? readChunks(content, size) : [content]) {
+    written += chunk.length;
+    yield Buffer.from(chunk);
+  }
+  if (written !== size) throw new CptError('build', `/${path} changed while it was being packed`);
+  yield Buffer.alloc(paddingAfter(size));
+}
+
+/** A tar stream in which root owns everything and everything has the same time. */
+export function* writeTar(members: Iterable<OutgoingMember>, mtime: number): Generator<Buffer> {
+  const date = new Date(mtime * 1000);
+  let batch: Buffer[] = [];
+  let batched = 0;
+  for (const member of members) {
+    for (const block of memberBlocks(member, date)) {
+      batch.push(block);
+      batched += block.length;
+      if (batched < BATCH_SIZE) continue;
+      yield Buffer.concat(batch);
+      [batch, batched] = [[], 0];
+    }
+  }
+  yield Buffer.concat([...batch, Buffer.alloc(2 * BLOCK)]);
+}

@@ -1,0 +1,95 @@
+// Downloaded sources: `sources/NAME/FILE`, with the URL that each came from in `origins/NAME/FILE`.
+import fs from 'node:fs';
+import { dirname, join } from 'node:path';
+import { sha256 } from '../core/digest.ts';
+import { CptError } from '../core/errors.ts';
+import type { Emit } from '../core/events.ts';
+import { isFile, readBytes, temporaryBeside } from '../core/files.ts';
+import type { DownloadSource, PackageId } from '../core/recipe.ts';
+import type { Settings } from '../core/settings.ts';
+import { download } from './download.ts';
+import { TransferFailure, withoutPassword } from './transfer.ts';
+import { findMismatch } from './verify.ts';
+
+export interface DownloadRequest {
+  id: PackageId;
+  source: DownloadSource;
+  /** Another URL of the package ends in the same file name. */
+  nameIsShared: boolean;
+}
+
+function locations({ source, nameIsShared }: DownloadRequest, mirrors: string[]): string[] {
+  // A mirror knows only names, so without a digest there is no telling whose file it has.
+  if (nameIsShared && source.digests.length === 0) return [source.url];
+  const name = source.fileName.replace(/\?no-extract$/, '').replace(/[?#]/g, encodeURIComponent);
+  const asUrl = (mirror: string): string => (mirror.startsWith('/') ? `file://${mirror}` : mirror);
+  return [...mirrors.map((mirror) => `${asUrl(mirror).replace(/\/$/, '')}/${name}`), source.url];
+}
+
+function failure({ id, source }: DownloadRequest, reasons: string[], mismatched: boolean): CptError {
+  const shown = withoutPassword(source.text);
+  if (mismatched) {
+    return new CptError('checksum', `${source.origin}: checksum mismatch for ${shown}`, {
+      details: reasons,
+      hint: `if you trust the new content, run \`cpt c ${id.name}\``,
+    });
+  }
+  return new CptError('download', `${source.origin}: cannot download ${shown}`, {
+    details: reasons,
+    hint: `check the URL, or put ${source.fileName} on a mirror that CPT_MIRROR names`,
+  });
+}
+
+/** Returns the path of the verified file. Nothing gets that name before it is verified. */
+export async function provideDownload(
+  request: DownloadRequest,
+  settings: Settings,
+  emit: Emit,
+): Promise<string> {
+  const { id, source, nameIsShared } = request;
+  const name = nameIsShared ? `${sha256(source.url).slice(0, 12)}-${source.fileName}` : source.fileName;
+  const path = join(settings.cache, 'sources', id.name, name);
+  const originFile = join(settings.cache, 'origins', id.name, name);
+  const origin = withoutPassword(source.url);
+
+  const reasons: string[] = [];
+  if (isFile(path)) {
+    // With no digest to go by, a file of the same name from another URL must not pass for this one.
+    const isStale = source.digests.length === 0 && (readBytes(originFile)?.toString() ?? origin) !== origin;
+    const mismatch = await findMismatch(path, source);
+    if (!isStale && !mismatch) return path;
+    if (mismatch) reasons.push(`${path}: ${mismatch}`);
+  }
+
+  let mismatched = reasons.length > 0;
+  fs.mkdirSync(dirname(path), { recursive: true });
+  const partial = temporaryBeside(path);
+  try {
+    for (const location of locations(request, settings.mirrors)) {
+      const url = withoutPassword(location);
+      emit({ type: 'download-started', id, url });
+      try {
+        await download(location, partial, settings, (reason, delayMs) =>
+          emit({ type: 'download-retry', id, url, reason, delayMs }),
+        );
+      } catch (error) {
+        if (!(error instanceof TransferFailure)) throw error;
+        reasons.push(`${url}: ${error.message}`);
+        continue;
+      }
+      const mismatch = await findMismatch(partial, source);
+      if (mismatch) {
+        reasons.push(`${url}: ${mismatch}`);
+        mismatched = true;
+        continue;
+      }
+      fs.renameSync(partial, path);
+      fs.mkdirSync(dirname(originFile), { recursive: true });
+      fs.writeFileSync(originFile, origin);
+      return path;
+    }
+  } finally {
+    fs.rmSync(partial, { force: true });
+  }
+  throw failure(request, reasons, mismatched);
+}

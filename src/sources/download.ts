@@ -1,0 +1,68 @@
+// One URL to one file, with retries.
+import fs from 'node:fs';
+import { pipeline } from 'node:stream/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { messageOf, systemReason } from '../core/errors.ts';
+import { isFile } from '../core/files.ts';
+import { interrupt } from '../core/interrupt.ts';
+import type { Settings } from '../core/settings.ts';
+import { type Attempt, PartialFile, TransferFailure } from './transfer.ts';
+
+const FIRST_DELAY_MS = 250;
+const MAX_DELAY_MS = 30_000;
+
+async function transferLocal(url: URL, { file, signal }: Attempt): Promise<void> {
+  try {
+    const path = fileURLToPath(url);
+    if (!isFile(path)) throw new Error('no such file');
+    await pipeline(fs.createReadStream(path), file.appender(), { signal });
+  } catch (error) {
+    throw new TransferFailure(systemReason(error), false);
+  }
+}
+
+async function transfer(url: URL, attempt: Attempt): Promise<void> {
+  if (url.protocol === 'file:') return transferLocal(url, attempt);
+  if (url.protocol === 'ftp:') return (await import('./ftp.ts')).transferFtp(url, attempt);
+  if (/^https?:$/.test(url.protocol)) return (await import('./http.ts')).transferHttp(url, attempt);
+  throw new TransferFailure('not an http, https, ftp or file URL', false);
+}
+
+/** Throws a TransferFailure if the URL cannot be had. */
+export async function download(
+  url: string,
+  path: string,
+  settings: Settings,
+  onRetry: (reason: string, delayMs: number) => void,
+): Promise<void> {
+  if (!URL.canParse(url)) throw new TransferFailure('not a URL', false);
+  const file = new PartialFile(path);
+  try {
+    for (let failures = 0, furthest = 0; ;) {
+      interrupt.throwIfAborted();
+      try {
+        return await transfer(new URL(url), {
+          file,
+          timeoutMs: settings.downloadTimeoutMs,
+          signal: interrupt,
+        });
+      } catch (error) {
+        interrupt.throwIfAborted();
+        if (file.writeError || !(error instanceof TransferFailure) || !error.transient)
+          throw file.writeError ?? error;
+        // An attempt that got further than any before starts the count anew.
+        if (file.size > furthest) [failures, furthest] = [0, file.size];
+        if (failures >= settings.downloadRetries) throw error;
+        const delayMs = Math.min(
+          Math.max(FIRST_DELAY_MS * 2 ** failures++, error.retryAfterMs),
+          MAX_DELAY_MS,
+        );
+        onRetry(messageOf(error), delayMs);
+        await sleep(delayMs, undefined, { signal: interrupt }).catch(() => undefined);
+      }
+    }
+  } finally {
+    file.close();
+  }
+}

@@ -1,0 +1,85 @@
+import pLimit from 'p-limit';
+import { CptError, throwAll } from '../core/errors.ts';
+import type { Emit } from '../core/events.ts';
+import { interrupt, interruptible } from '../core/interrupt.ts';
+import { type ChecksumPolicy, isFileSource, type Recipe, type Source } from '../core/recipe.ts';
+import type { Settings } from '../core/settings.ts';
+import { provideCheckout } from './checkout-cache.ts';
+import { provideDownload } from './download-cache.ts';
+import { findMismatch } from './verify.ts';
+
+const PARALLEL_DOWNLOADS = 6;
+
+/** A source that is on this machine and verified. */
+export interface FetchedSource {
+  source: Source;
+  /** A file or a directory. */
+  path: string;
+}
+
+/** Waits for all, so that no download outlives the command, and throws every failure. */
+async function all<T>(jobs: Promise<T>[]): Promise<T[]> {
+  const results = await Promise.allSettled(jobs);
+  interrupt.throwIfAborted();
+  throwAll([
+    ...new Set(results.flatMap((result): unknown[] => (result.status === 'rejected' ? [result.reason] : []))),
+  ]);
+  return results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []));
+}
+
+export class SourceFetcher {
+  private readonly settings: Settings;
+  private readonly emit: Emit;
+  private readonly limit = pLimit(PARALLEL_DOWNLOADS);
+
+  constructor(settings: Settings, emit: Emit) {
+    this.settings = settings;
+    this.emit = emit;
+  }
+
+  /** Does `then` for each recipe whose sources arrive, even if those of others fail. */
+  forEach(
+    recipes: Recipe[],
+    checksums: ChecksumPolicy,
+    then: (recipe: Recipe, sources: FetchedSource[]) => void | Promise<void>,
+  ): Promise<unknown> {
+    return interruptible(() =>
+      all(recipes.map(async (recipe) => then(recipe, await this.fetch(recipe, checksums)))),
+    );
+  }
+
+  private async fetch(recipe: Recipe, checksums: ChecksumPolicy): Promise<FetchedSource[]> {
+    // Writing checksums takes only the files, so a repository that is down cannot stop it.
+    const sources = recipe
+      .sources(checksums)
+      .filter((source) => checksums !== 'ignored' || isFileSource(source));
+    // A port may unpack one source in two places.
+    const started = new Map<string, Promise<string>>();
+    return all(
+      sources.map(async (source) => {
+        const key = JSON.stringify([source.text, 'digests' in source && source.digests]);
+        const path = started.get(key) ?? this.limit(() => this.provide(recipe, source, sources));
+        started.set(key, path);
+        return { source, path: await path };
+      }),
+    );
+  }
+
+  private async provide({ id }: Recipe, source: Source, siblings: Source[]): Promise<string> {
+    interrupt.throwIfAborted();
+    if (source.kind === 'directory') return source.path;
+    if (source.kind === 'file') {
+      const mismatch = await findMismatch(source.path, source);
+      if (!mismatch) return source.path;
+      throw new CptError('checksum', `${source.origin}: checksum mismatch for ${source.text}`, {
+        details: [`${source.path}: ${mismatch}`],
+        hint: `if you changed it on purpose, run \`cpt c ${id.name}\``,
+      });
+    }
+    if (source.kind !== 'download') return provideCheckout(id, source, this.settings, this.emit);
+    const nameIsShared = siblings.some(
+      (other) => other.kind === 'download' && other.fileName === source.fileName && other.url !== source.url,
+    );
+    return provideDownload({ id, source, nameIsShared }, this.settings, this.emit);
+  }
+}

@@ -1,0 +1,37 @@
+// Mercurial and Fossil.
+import { execa } from 'execa';
+import { interrupt } from '../core/interrupt.ts';
+import type { VersionControl } from './checkout-cache.ts';
+
+async function run(cwd: string, program: string, ...args: string[]): Promise<string> {
+  const env = { HGPLAIN: '1', USER: process.env.USER ?? 'cpt' };
+  const result = await execa(program, args, {
+    cwd,
+    env,
+    stdin: 'ignore',
+    cancelSignal: interrupt,
+    reject: false,
+  });
+  if (result.failed) throw new Error(result.stderr || result.stdout || `${program} failed`);
+  return result.stdout;
+}
+
+export const hg: VersionControl = {
+  revision: ({ url, ref = 'tip' }) => run('/', 'hg', 'identify', '--id', `--rev=${ref}`, '--', url),
+  async clone({ url, ref = 'tip' }, directory) {
+    await run(directory, 'hg', 'clone', `--updaterev=${ref}`, '--', url, '.');
+    return run(directory, 'hg', 'identify', '--id');
+  },
+};
+
+export const fossil: VersionControl = {
+  revision: ({ ref = '' }, known) =>
+    Promise.resolve(/^[0-9a-f]{8,}$/.test(ref) ? known.find((hash) => hash.startsWith(ref)) : undefined),
+  async clone({ url, ref = 'trunk' }, directory) {
+    await run(directory, 'fossil', 'clone', '--no-open', url, '.fossil-repository');
+    await run(directory, 'fossil', 'open', '--force', '--nested', '--nosync', '.fossil-repository', ref);
+    const hash = /^checkout:\s+([0-9a-f]+)/m.exec(await run(directory, 'fossil', 'info'))?.[1];
+    if (!hash) throw new Error('fossil did not say what it checked out');
+    return hash;
+  },
+};

@@ -1,0 +1,87 @@
+// What the protocols have in common.
+import fs from 'node:fs';
+import { Writable } from 'node:stream';
+import { errnoOf, messageOf } from '../core/errors.ts';
+import { writeFully } from '../core/files.ts';
+
+/** Why one attempt at one URL failed. */
+export class TransferFailure extends Error {
+  /** Whether trying again may help. */
+  readonly transient: boolean;
+  /** How long the server asked us to wait. */
+  readonly retryAfterMs: number;
+
+  constructor(message: string, transient: boolean, retryAfterMs = 0) {
+    super(message);
+    this.transient = transient;
+    this.retryAfterMs = retryAfterMs;
+  }
+}
+
+const LASTING = /^(ENOTFOUND|ERR_INVALID_URL|ERR_TLS_.*|.*CERT.*|UNABLE_TO_.*)$/;
+
+export function networkFailure(error: unknown): TransferFailure {
+  if (error instanceof TransferFailure) return error;
+  const code = errnoOf(error) ?? '';
+  if (code === 'ERR_STREAM_PREMATURE_CLOSE' || code === 'ECONNRESET') {
+    return new TransferFailure('the connection was cut off', true);
+  }
+  const reason = messageOf(error).replace(/^request to \S+ failed, reason: /, '');
+  return new TransferFailure(reason || code, !LASTING.test(code));
+}
+
+/** The file that one URL is downloaded to, over as many attempts as it takes. */
+export class PartialFile {
+  size = 0;
+  /** Tells the server which edition of the file we have the start of. */
+  validator: string | undefined;
+  /** Kept apart, since a full disk must not be taken for a fault of the network. */
+  writeError: unknown;
+  private readonly fd: number;
+
+  constructor(path: string) {
+    this.fd = fs.openSync(path, 'a');
+    this.restart();
+  }
+
+  restart(): void {
+    fs.ftruncateSync(this.fd);
+    this.size = 0;
+  }
+
+  appender(onData: () => void = () => undefined): Writable {
+    return new Writable({
+      write: (chunk: Buffer, _encoding, done) => {
+        try {
+          writeFully(this.fd, chunk);
+        } catch (error) {
+          this.writeError = error;
+          return done(error as Error);
+        }
+        this.size += chunk.length;
+        onData();
+        done();
+      },
+    });
+  }
+
+  close(): void {
+    fs.closeSync(this.fd);
+  }
+}
+
+export interface Attempt {
+  file: PartialFile;
+  /** How long the server may stay silent. */
+  timeoutMs: number;
+  signal: AbortSignal;
+}
+
+export function stalled(timeoutMs: number): TransferFailure {
+  return new TransferFailure(`stalled: nothing arrived for ${timeoutMs / 1000} s`, true);
+}
+
+/** A URL as it may be shown or logged. */
+export function withoutPassword(url: string): string {
+  return url.replace(/^([^/]*\/\/[^/:@]*):[^/]*@/, '$1:***@');
+}
