@@ -1,0 +1,88 @@
+// The kinds of change that a transaction makes.
+import { CptError } from '../core/errors.ts';
+import { fullVersion, type PackageArchive } from '../core/recipe.ts';
+import { planSwaps, type Swap } from './alternatives.ts';
+import { etcsumHasher } from './config-files.ts';
+import { Draft } from './draft.ts';
+import { planChanges } from './plan-changes.ts';
+import { checkRequirements, recordReasons } from './requirements.ts';
+import { planRollback } from './rollback.ts';
+import { definesPhase, installedDefines, type RootPhase } from './scripts.ts';
+import { hasProgram, type StagedPackage, Stager } from './stage.ts';
+import type { Change } from './transaction.ts';
+
+export interface Incoming {
+  archive: PackageArchive;
+  /** Asked for by name, and not merely needed. */
+  named: boolean;
+}
+
+/** Installs in the order given, and removes in the order given. */
+export function changePackages(install: Incoming[], remove: string[] = []): Change {
+  return async ({ root, settings, scripts, emit }, areas) => {
+    const { force, alternatives } = settings;
+    const outgoing = remove.map((name) => root.requireEntry(name));
+    const reasons = install.map(({ archive, named }) => ({ name: archive.id.name, named }));
+    const stager = new Stager(new Draft(root), areas);
+    const incoming: StagedPackage[] = [];
+    for (const { archive } of install) incoming.push(await stager.stage(archive));
+
+    const entries = incoming.map(({ entry }) => entry);
+    if (!force) checkRequirements(root.entries(), entries, remove, root.provided(settings.provided));
+    const blake3 = await etcsumHasher(root, [...remove, ...reasons.map(({ name }) => name)]);
+
+    const having = (phase: RootPhase): StagedPackage[] =>
+      incoming.filter((staged) => definesPhase(staged.entry, phase, (name) => hasProgram(staged, name)));
+    const premerges = having('pkg_premerge');
+    const preremoves = outgoing.filter((entry) => installedDefines(root, entry, 'pkg_preremove'));
+    const beforeCommit = async (): Promise<void> => {
+      for (const { entry, archive } of premerges) await scripts.run(entry, { archive }, 'pkg_premerge');
+      for (const entry of preremoves) {
+        // A broken script must not make its package impossible to remove.
+        await scripts
+          .run(entry, { directory: root.entryDirectory(entry.id.name) }, 'pkg_preremove')
+          .catch((error) => {
+            if (!(error instanceof CptError) || error.code !== 'script') throw error;
+            emit({ type: 'warning', message: error.message });
+          });
+      }
+    };
+
+    const named = reasons.filter((reason) => reason.named || reasons.every((other) => !other.named));
+    return (draft) => {
+      planChanges(draft, { incoming, removed: remove, force, alternatives, blake3 });
+      recordReasons(draft, reasons, remove);
+      return {
+        action: install.length
+          ? `install ${named.map(({ name }) => name).join(' ')}`
+          : `remove ${remove.join(' ')}`,
+        packages: [
+          ...outgoing.map(({ id }) => ({ name: id.name, from: fullVersion(id) })),
+          ...entries.map(({ id }) => {
+            const old = root.idOf(id.name);
+            return { name: id.name, from: old && fullVersion(old), to: fullVersion(id) };
+          }),
+        ],
+        owed: having('pkg_postmerge').map(({ entry }) => entry.id.name),
+        beforeCommit: premerges.length + preremoves.length ? beforeCommit : undefined,
+      };
+    };
+  };
+}
+
+export function swapAlternatives(swaps: Swap[]): Change {
+  return ({ settings }) =>
+    Promise.resolve((draft) => {
+      planSwaps(draft, swaps, settings.force);
+      return { action: `swap ${swaps.map(({ name, path }) => `${name} ${path}`).join(', ')}`, packages: [] };
+    });
+}
+
+export function rollBack(id: number | undefined): Change {
+  return ({ settings }) =>
+    Promise.resolve((draft) => {
+      const { ids, packages } = planRollback(draft, id, settings.force);
+      draft.notes.push('the effects of install and removal scripts are not undone');
+      return { action: `rollback ${ids.join(' ')}`, packages };
+    });
+}

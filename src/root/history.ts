@@ -1,0 +1,146 @@
+// Transactions on disk: /var/db/cpt/history/ID/. One that has a `summary` is committed.
+import fs from 'node:fs';
+import { checkFormat } from '../archive/entry.ts';
+import { decodeLines, encodeLines } from '../core/bytes.ts';
+import { CptError } from '../core/errors.ts';
+import { listDirectory, lstat, readBytes, writeChunks } from '../core/files.ts';
+import { removeTree } from '../core/tree.ts';
+import { Areas } from './areas.ts';
+import { syncPath } from './durability.ts';
+import type { Root } from './root.ts';
+import type { Step } from './steps.ts';
+import { HISTORY_DIRECTORY } from './unfinished.ts';
+
+const FORMAT = 1;
+
+/** Versions are VERSION-RELEASE. An install has no `from`, a removal no `to`. */
+export interface PackageChange {
+  name: string;
+  from?: string;
+  to?: string;
+}
+
+export interface Summary {
+  id: number;
+  /** ISO 8601, in UTC. */
+  time: string;
+  /** What was asked for, such as `install zlib`. */
+  action: string;
+  packages: PackageChange[];
+}
+
+function damaged(file: string): CptError {
+  return new CptError('database', `${file} is damaged`);
+}
+
+function parseJson<T>(text: string, file: string): T {
+  try {
+    return JSON.parse(text) as T;
+  } catch {
+    throw damaged(file);
+  }
+}
+
+export function readSummary(file: string): Summary | undefined {
+  const content = readBytes(file);
+  if (!content) return undefined;
+  const { format, ...summary } = parseJson<Summary & { format: unknown }>(content.toString(), file);
+  checkFormat(format, FORMAT, file);
+  return summary;
+}
+
+/** The directory of one transaction. */
+export class TransactionRecord {
+  readonly id: number;
+  readonly directory: string;
+  readonly summaryFile: string;
+  readonly areas: Areas;
+
+  constructor(root: Root, id: number) {
+    this.id = id;
+    this.directory = `${root.locate(HISTORY_DIRECTORY)}/${id}`;
+    this.summaryFile = `${this.directory}/summary`;
+    this.areas = new Areas(root, id, this.directory);
+  }
+
+  get isCommitted(): boolean {
+    return !!lstat(this.summaryFile);
+  }
+
+  /** Writes all that the transaction will need later. Returns the file that is to become its summary. */
+  write(summary: Summary, steps: Step[], owed: string[]): string {
+    const lines = function* (): Generator<string> {
+      for (const step of steps) yield JSON.stringify(step);
+    };
+    writeChunks(`${this.directory}/steps`, encodeLines(lines()));
+    if (owed.length) fs.mkdirSync(`${this.directory}/owed`);
+    owed.forEach((name, i) =>
+      writeChunks(`${this.directory}/owed/${String(i).padStart(6, '0')}-${name}`, []),
+    );
+    const pending = `${this.directory}/pending`;
+    writeChunks(pending, encodeLines([JSON.stringify({ format: FORMAT, ...summary })]));
+    return pending;
+  }
+
+  steps(): Step[] {
+    const file = `${this.directory}/steps`;
+    return Array.from(decodeLines(fs.readFileSync(file)), (line) => parseJson<Step>(line, file));
+  }
+
+  /** The packages whose script after the merge has not yet run, in order. */
+  owed(): { name: string; settle(): void }[] {
+    return listDirectory(`${this.directory}/owed`)
+      .sort()
+      .map((file) => ({
+        name: file.slice(file.indexOf('-') + 1),
+        settle: () => fs.unlinkSync(`${this.directory}/owed/${file}`),
+      }));
+  }
+
+  /** Slots that are missing because a file system is not mounted must not be taken for slots that were moved. */
+  requireAreas(): void {
+    const missing = this.areas.directories.find((area) => !lstat(area));
+    if (!missing) return;
+    throw new CptError('database', `transaction ${this.id} keeps files in ${missing}, which is not there`, {
+      hint: 'mount the file system that it is on',
+    });
+  }
+
+  /** Returns the bytes freed. The summary goes first, so a half-removed record is never rolled back to. */
+  discard(): number {
+    if (this.isCommitted) {
+      fs.unlinkSync(this.summaryFile);
+      syncPath(this.directory);
+    }
+    return this.areas.remove() + removeTree(this.directory);
+  }
+}
+
+/** Oldest first, committed or not. */
+export function listRecords(root: Root): TransactionRecord[] {
+  const ids = listDirectory(root.locate(HISTORY_DIRECTORY)).filter((name) => /^[1-9]\d*$/.test(name));
+  return ids
+    .map(Number)
+    .sort((a, b) => a - b)
+    .map((id) => new TransactionRecord(root, id));
+}
+
+export function listHistory(root: Root): Summary[] {
+  return listRecords(root).flatMap((record) => readSummary(record.summaryFile) ?? []);
+}
+
+export function beginRecord(root: Root): TransactionRecord {
+  const record = new TransactionRecord(root, (listRecords(root).at(-1)?.id ?? 0) + 1);
+  fs.mkdirSync(record.directory, { recursive: true });
+  record.areas.create();
+  return record;
+}
+
+/** Keeps the newest `keep`, and any that still owes a script. Returns the bytes freed. */
+export function pruneHistory(root: Root, keep: number): number {
+  const records = listRecords(root);
+  const old = records.slice(0, Math.max(0, records.length - keep));
+  return old
+    .filter((record) => record.owed().length === 0)
+    .reduce((freed, record) => freed + record.discard(), 0);
+}

@@ -1,0 +1,121 @@
+// A root and its database, for reading. Only a transaction writes.
+import fs from 'node:fs';
+import {
+  type Entry,
+  INSTALLED_DIRECTORY,
+  parseEntry,
+  parseManifest,
+  parseVersion,
+  STATE_DIRECTORY,
+} from '../archive/entry.ts';
+import { sortBytewise } from '../core/bytes.ts';
+import { CptError } from '../core/errors.ts';
+import { ifPresent, isFile, listDirectory, lstat, readBytes, readLink } from '../core/files.ts';
+import { resolveLinks, under } from '../core/paths.ts';
+import type { PackageId } from '../core/recipe.ts';
+import { isPackageName } from '../core/spec.ts';
+import { readLines, splitLines } from '../core/text.ts';
+
+export const REPOSITORIES_DIRECTORY = `${STATE_DIRECTORY}/repos`;
+/** The names that were installed only because something needed them. */
+export const AUTOMATIC_FILE = `${STATE_DIRECTORY}/automatic`;
+
+export function symlinkLoop(path: string): CptError {
+  return new CptError('conflict', `${path}: too many levels of symbolic links`);
+}
+
+export class Root {
+  readonly directory: string;
+  private readonly installedDirectory: string;
+
+  constructor(directory: string) {
+    this.directory = ifPresent(() => fs.realpathSync(directory)) ?? directory;
+    if (lstat(this.directory)?.isDirectory() === false) {
+      throw new CptError('usage', `the root ${directory} is not a directory`);
+    }
+    this.installedDirectory = this.locate(INSTALLED_DIRECTORY);
+  }
+
+  /** Follows every symlink in `path`, without ever leaving the root. */
+  resolve(path: string): string {
+    const resolved = resolveLinks(path, (step) => {
+      const file = under(this.directory, step);
+      return lstat(file)?.isSymbolicLink() ? readLink(file) : undefined;
+    });
+    if (resolved === undefined) throw symlinkLoop(path);
+    return resolved;
+  }
+
+  /** Where `path` of the root is on this machine. */
+  locate(path: string): string {
+    return under(this.directory, this.resolve(path));
+  }
+
+  entryDirectory(name: string): string {
+    return `${this.installedDirectory}/${name}`;
+  }
+
+  /** A package may have made it a symlink, and that must not lead out of the root. */
+  readEntryFile(name: string, file: string): Buffer | undefined {
+    if (!isPackageName(name)) return undefined;
+    const direct = `${this.entryDirectory(name)}/${file}`;
+    const path = lstat(direct)?.isSymbolicLink()
+      ? this.locate(`${INSTALLED_DIRECTORY}/${name}/${file}`)
+      : direct;
+    return isFile(path) ? readBytes(path) : undefined;
+  }
+
+  /** Reads one file, for `cpt list`. */
+  idOf(name: string): PackageId | undefined {
+    const content = this.readEntryFile(name, 'version');
+    return content && { name, ...parseVersion(content) };
+  }
+
+  ids(): PackageId[] {
+    return this.names().flatMap((name) => this.idOf(name) ?? []);
+  }
+
+  /** Also holds the directories of entries that a transaction is just writing. */
+  names(): string[] {
+    return sortBytewise(listDirectory(this.installedDirectory)).filter(isPackageName);
+  }
+
+  entry(name: string): Entry | undefined {
+    if (!this.idOf(name)) return undefined;
+    return parseEntry(name, this.entryDirectory(name), (file) => this.readEntryFile(name, file));
+  }
+
+  entries(): Entry[] {
+    return this.names().flatMap((name) => this.entry(name) ?? []);
+  }
+
+  requireEntry(name: string): Entry {
+    const entry = this.entry(name);
+    if (entry) return entry;
+    throw notInstalled(name);
+  }
+
+  manifest(name: string): Iterable<string> {
+    return parseManifest(this.readEntryFile(name, 'manifest') ?? Buffer.alloc(0));
+  }
+
+  automatic(): Set<string> {
+    const text = readBytes(this.locate(AUTOMATIC_FILE))?.toString() ?? '';
+    return new Set(splitLines(text, AUTOMATIC_FILE).map(({ words }) => words[0]));
+  }
+
+  /** The names that the host supplies: `fromSettings` and those in the root's own list. */
+  provided(fromSettings: string[]): Set<string> {
+    const listed = readLines(this.locate('/etc/cpt/provided')).flatMap(({ words }) => words);
+    return new Set([...fromSettings, ...listed]);
+  }
+
+  /** The packages that are never removed as unneeded. */
+  base(): Set<string> {
+    return new Set(readLines(this.locate('/etc/cpt/base')).map(({ words }) => words[0]));
+  }
+}
+
+export function notInstalled(name: string): CptError {
+  return new CptError('not-found', `${name} is not installed`);
+}

@@ -1,0 +1,155 @@
+// Unpacks a package into numbered slots. Its own names never reach the disk here.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import { type Entry, entryDirectory, parseEtcsums, parseManifest } from '../archive/entry.ts';
+import { type Body, fileBody, invalidArchive, type Member } from '../archive/member.ts';
+import { EntryCollector } from '../archive/package-reader.ts';
+import { readArchive } from '../archive/read.ts';
+import { osPath } from '../core/bytes.ts';
+import type { Digest } from '../core/digest.ts';
+import { CptError } from '../core/errors.ts';
+import { parentOf } from '../core/paths.ts';
+import { fullVersion, type PackageArchive } from '../core/recipe.ts';
+import { type Areas, linkOrCopy, type Slot } from './areas.ts';
+import type { Draft, FileNode } from './draft.ts';
+import { type Fingerprint, ofFile, ofSymlink } from './fingerprint.ts';
+
+export interface StagedFile extends FileNode {
+  line: string;
+  content: Slot;
+  fingerprint: Fingerprint;
+}
+
+export interface StagedPackage {
+  archive: string;
+  entry: Entry;
+  /** Mode by path. Parents come first. */
+  directories: Map<string, number>;
+  files: StagedFile[];
+  etcsums: Map<string, Digest>;
+}
+
+function checkManifest(
+  staged: StagedPackage,
+  files: Map<string, StagedFile>,
+  manifest: Buffer | undefined,
+): void {
+  const refuse = (problem: string): CptError => invalidArchive(problem).about(staged.archive);
+  if (!manifest) throw refuse('not a package: its entry has no manifest');
+  const unlistedDirectories = new Set(staged.directories.keys());
+  for (const line of parseManifest(manifest)) {
+    const present = line.endsWith('/') ? unlistedDirectories.delete(line.slice(0, -1)) : files.delete(line);
+    if (!present) throw refuse(`its manifest lists ${line}, which it does not hold`);
+  }
+  const [unlisted] = files.size ? files.keys() : unlistedDirectories;
+  if (unlisted) throw refuse(`it holds ${unlisted}, which its manifest does not list`);
+}
+
+export class Stager {
+  private readonly draft: Draft;
+  private readonly areas: Areas | undefined;
+  private stagedBytes = 0;
+
+  /** Without areas nothing is written, for a dry run. `draft` is the root as it is now. */
+  constructor(draft: Draft, areas: Areas | undefined) {
+    this.draft = draft;
+    this.areas = areas;
+  }
+
+  async stage(archive: PackageArchive): Promise<StagedPackage> {
+    const { areas } = this;
+    const collector = new EntryCollector();
+    const directories = new Map<string, number>();
+    const files = new Map<string, StagedFile>();
+    const before = this.stagedBytes;
+
+    const take = (member: Member): Body | undefined => {
+      const line = ['', member.path].join('/');
+      if (line.includes('\n')) throw invalidArchive(`the name ${JSON.stringify(line)} holds a newline`);
+      if (files.has(line)) throw invalidArchive(`it holds ${line} twice`);
+      const copy = collector.collect(member);
+      if (member.type === 'directory') {
+        areas?.consider(this.guessRealPath(line));
+        return void directories.set(line, member.mode);
+      }
+      const slot = areas?.allocate(this.guessRealPath(parentOf(line))) ?? 0;
+      const file: StagedFile = {
+        type: 'file',
+        line,
+        content: slot,
+        fingerprint: '',
+        target: undefined,
+        owner: archive.id.name,
+      };
+      files.set(line, file);
+      return this.write(member, file, files, copy);
+    };
+    await readArchive(archive.path, take, { room: areas && (() => areas.freeSpace() - before) });
+
+    const entry = collector.entry(archive.path);
+    if (entry.id.name !== archive.id.name || fullVersion(entry.id) !== fullVersion(archive.id)) {
+      throw new CptError('invalid-archive', `${archive.path} changed while cpt was working`, {
+        hint: 'run the command again',
+      });
+    }
+    const etcsums = parseEtcsums(collector.files.get('etcsums'));
+    const staged = { archive: archive.path, entry, directories, files: [...files.values()], etcsums };
+    checkManifest(staged, files, collector.files.get('manifest'));
+    return staged;
+  }
+
+  /** The transaction's own symlinks may prove this wrong, at the cost of a copy. */
+  private guessRealPath(directory: string): string {
+    try {
+      return this.draft.resolve(directory);
+    } catch (error) {
+      if (error instanceof CptError) return '/';
+      throw error;
+    }
+  }
+
+  private write(
+    member: Member,
+    file: StagedFile,
+    files: Map<string, StagedFile>,
+    copy?: Body,
+  ): Body | undefined {
+    const { areas } = this;
+    const path = areas?.pathOf(file.content);
+    if (member.type === 'symlink') {
+      file.target = member.link;
+      file.fingerprint = ofSymlink(member.link);
+      if (path) fs.symlinkSync(osPath(member.link), path);
+      return undefined;
+    }
+    const original = member.type === 'hardlink' && files.get(`/${member.link}`);
+    if (original) {
+      file.target = original.target;
+      file.fingerprint = original.fingerprint;
+      if (areas && path) linkOrCopy(areas.pathOf(original.content), path);
+      return undefined;
+    }
+
+    this.stagedBytes += member.size;
+    const hash = createHash('sha256');
+    const body = path === undefined ? undefined : fileBody(path, member.mode, member.mtime);
+    return {
+      write(chunk) {
+        hash.update(chunk);
+        body?.write(chunk);
+        copy?.write(chunk);
+      },
+      close() {
+        file.fingerprint = ofFile(member.mode, hash.digest('hex'));
+        copy?.close();
+        body?.close();
+      },
+    };
+  }
+}
+
+/** Whether the package's entry has an executable file of this name. */
+export function hasProgram({ entry, files }: StagedPackage, name: string): boolean {
+  const line = `${entryDirectory(entry.id.name)}/${name}`;
+  return files.some((file) => file.line === line && /^file \d?[1357]\d\d /.test(file.fingerprint));
+}

@@ -1,0 +1,177 @@
+// The only way to change a root: lock, recover, stage, plan, commit, run what is owed.
+import fs from 'node:fs';
+import { asCptError, attemptAll, CptError, messageOf } from '../core/errors.ts';
+import type { Emit } from '../core/events.ts';
+import { lstat, mayAccess } from '../core/files.ts';
+import { interrupt, interruptible } from '../core/interrupt.ts';
+import { parentOf } from '../core/paths.ts';
+import type { Settings } from '../core/settings.ts';
+import { removeIfEmpty } from '../core/tree.ts';
+import type { Areas } from './areas.ts';
+import { Draft } from './draft.ts';
+import {
+  beginRecord,
+  listRecords,
+  type PackageChange,
+  pruneHistory,
+  type TransactionRecord,
+} from './history.ts';
+import { commit, recoverFiles } from './journal.ts';
+import { withLock } from './lock.ts';
+import type { Root } from './root.ts';
+import type { ScriptRunner } from './scripts.ts';
+import { prepareSteps } from './steps.ts';
+import { HISTORY_DIRECTORY, journalFile, unfinishedWork, warnIfUnfinished } from './unfinished.ts';
+
+export interface Session {
+  root: Root;
+  settings: Settings;
+  emit: Emit;
+  scripts: ScriptRunner;
+}
+
+export interface Outcome {
+  /** For the history, such as `install zlib`. */
+  action: string;
+  packages: PackageChange[];
+  /** Things that the user should hear of, such as a file left as FILE.new. */
+  notes: string[];
+}
+
+export interface Planned extends Omit<Outcome, 'notes'> {
+  /** The packages whose `pkg_postmerge` is to run, in order. */
+  owed?: string[];
+  /** Runs scripts, which may change the root. The change is planned again afterwards. */
+  beforeCommit?: () => Promise<void>;
+}
+
+/** One kind of change. It stages what it needs, if there are areas, and returns its planner. */
+export type Change = (session: Session, areas: Areas | undefined) => Promise<(draft: Draft) => Planned>;
+
+export function isWritable(root: Root): boolean {
+  let directory = parentOf(journalFile(root));
+  while (!lstat(directory)) directory = parentOf(directory);
+  return process.getuid?.() === 0 || mayAccess(directory, fs.constants.W_OK);
+}
+
+export function requireWritable(root: Root): void {
+  if (isWritable(root)) return;
+  throw new CptError('system', `you may not change the root ${root.directory}`, {
+    hint: 'run this as its owner, or choose another root with --root',
+  });
+}
+
+/** A script that fails is not run again; one that was cut off is. */
+function runOwed({ root, scripts }: Session, record: TransactionRecord): Promise<void> {
+  return attemptAll(record.owed(), async (owed) => {
+    const entry = root.entry(owed.name);
+    try {
+      if (entry) await scripts.run(entry, { directory: root.entryDirectory(owed.name) }, 'pkg_postmerge');
+    } catch (error) {
+      if (error instanceof CptError && error.code === 'script') owed.settle();
+      throw error;
+    }
+    owed.settle();
+  });
+}
+
+async function recover(session: Session): Promise<void> {
+  const { root, emit } = session;
+  const undone = recoverFiles(root);
+  if (undone)
+    emit({
+      type: 'notice',
+      message: `recovered: rolled back the interrupted transaction \`${undone.action}\``,
+    });
+
+  for (const record of listRecords(root).filter((each) => each.owed().length)) {
+    const names = record.owed().map(({ name }) => name);
+    emit({
+      type: 'notice',
+      message: `recovered: running the post-install scripts still owed by ${names.join(', ')}`,
+    });
+    await runOwed(session, record).catch((error: unknown) => {
+      // The command that the user is running now may be the very one that mends this.
+      interrupt.throwIfAborted();
+      for (const each of error instanceof AggregateError ? error.errors : [error]) {
+        emit({ type: 'warning', message: messageOf(each) });
+      }
+    });
+  }
+}
+
+/** Runs `work` as the root's only writer, after recovering from whatever the last one left. */
+export function asWriter<T>(session: Session, work: () => T | Promise<T>): Promise<T> {
+  const { root, emit } = session;
+  requireWritable(root);
+  return interruptible(() =>
+    withLock(root, emit, async () => {
+      try {
+        await recover(session);
+        return await work();
+      } finally {
+        tidy(session, () => removeIfEmpty(root.locate(HISTORY_DIRECTORY)));
+      }
+    }),
+  );
+}
+
+/** Clearing up must hide neither a failure nor a success. The next writer tries again. */
+function tidy({ emit }: Session, work: () => unknown): void {
+  try {
+    work();
+  } catch (error) {
+    const known = asCptError(error);
+    if (!known) throw error;
+    emit({ type: 'warning', message: `could not clear up: ${known.message}` });
+  }
+}
+
+async function carryOut(session: Session, change: Change, record: TransactionRecord): Promise<Outcome> {
+  const { root, scripts } = session;
+  const plan = await change(session, record.areas);
+  let draft = new Draft(root);
+  let planned = plan(draft);
+  if (planned.beforeCommit ?? planned.owed?.length) await scripts.check();
+  if (planned.beforeCommit) {
+    await planned.beforeCommit();
+    planned = plan((draft = new Draft(root)));
+  }
+  const { action, packages, owed = [] } = planned;
+  const steps = prepareSteps(draft, record.areas);
+  interrupt.throwIfAborted();
+  commit(root, record, { id: record.id, time: new Date().toISOString(), action, packages }, steps, owed);
+  return { action, packages, notes: draft.notes };
+}
+
+/** Makes the change whole or not at all. `report` hears of it once it is made, before its scripts run. */
+export async function transact(
+  session: Session,
+  change: Change,
+  report: (outcome: Outcome) => void,
+): Promise<void> {
+  const { root, settings } = session;
+  if (settings.dryRun) {
+    const draft = new Draft(root);
+    const { action, packages } = (await change(session, undefined))(draft);
+    return report({ action, packages, notes: draft.notes });
+  }
+
+  await asWriter(session, async () => {
+    const record = beginRecord(root);
+    try {
+      report(await carryOut(session, change, record));
+      await runOwed(session, record);
+    } finally {
+      if (record.isCommitted) tidy(session, () => pruneHistory(root, settings.history));
+      else if (!lstat(journalFile(root))) tidy(session, () => record.discard());
+    }
+  });
+}
+
+/** Also waits for a writer that is in the middle of its commit. */
+export async function recoverIfNeeded(session: Session): Promise<void> {
+  if (session.settings.dryRun || !unfinishedWork(session.root)) return;
+  if (isWritable(session.root)) await asWriter(session, () => undefined);
+  else await warnIfUnfinished(session.root, session.emit);
+}
