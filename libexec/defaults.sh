@@ -1,0 +1,25 @@
+# shellcheck shell=sh
+# A phase that nothing below defines is its default. src_configure, src_make, src_check and
+# src_install have none.
+default_pkg_init() { :; }
+
+# cpt has downloaded and verified what `sources` lists.
+default_src_fetch() { :; }
+
+# cpt unpacks the sources into CPT_UNPACKED, where it can refuse a harmful archive.
+default_src_unpack() {
+    if [ -d "${CPT_UNPACKED-}" ]; then
+        cd /
+        if rmdir "$WORK" 2>/dev/null; then
+            mv "$CPT_UNPACKED" "$WORK"
+        else
+            cp -RPpf "$CPT_UNPACKED/." "$WORK"
+        fi
+    fi
+    cd "${WORK:?}" || die "cannot enter $WORK"
+}
+
+default_src_prepare() { :; }
+default_pkg_premerge() { :; }
+default_pkg_postmerge() { :; }
+default_pkg_preremove() { :; }

@@ -1,0 +1,38 @@
+# shellcheck shell=sh
+# The phases of a CPT port, whose files are in CPT_RECIPE.
+src_configure() { :; }
+src_check() { :; }
+
+# Makefiles take DESTDIR and the like from the environment, and ports do not expect them there.
+port_run() {
+    _cpt_program=$1
+    shift
+    _cpt_check_interpreter "$_cpt_program"
+    (
+        unset PN PV PNV FILES WORK DESTDIR DISTFILES CPT_RECIPE CPT_UNPACKED CPT_STATE
+        exec "$_cpt_program" "$@"
+    )
+}
+
+# The kernel would only say that the program itself is not found.
+_cpt_check_interpreter() {
+    _cpt_interpreter=
+    read -r _cpt_interpreter <"$1" || :
+    case $_cpt_interpreter in '#!'*) ;; *) return ;; esac
+    _cpt_interpreter=/${_cpt_interpreter#*/}
+    _cpt_interpreter=${_cpt_interpreter%%[[:space:]]*}
+    [ -x "$_cpt_interpreter" ] || die 127 "the interpreter $_cpt_interpreter on the #! line is missing"
+}
+
+port_src_make() {
+    mkdir -p "$DESTDIR/var/db/cpt/installed"
+    cp -f "$CPT_RECIPE/$1" .build.cpt
+    port_run ./.build.cpt "$DESTDIR" "$PV" "$(uname -m)"
+}
+
+port_src_check() { port_run "$CPT_RECIPE/$1" "$DESTDIR" "$PV" "$(uname -m)"; }
+port_pkg_postmerge() { port_run "$CPT_RECIPE/$1"; }
+port_pkg_preremove() { port_run "$CPT_RECIPE/$1"; }
+
+# `build` has installed already.
+src_install() { :; }

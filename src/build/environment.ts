@@ -1,0 +1,37 @@
+// Which of the caller's variables a build gets.
+import { DEFAULT_PATH } from '../core/programs.ts';
+
+const TOOLCHAIN = `
+  PATH CC CXX CPP LD AR AS NM RANLIB STRIP OBJCOPY OBJDUMP READELF FC
+  CFLAGS CXXFLAGS CPPFLAGS LDFLAGS ASFLAGS FFLAGS MAKEFLAGS SAMUFLAGS NINJAFLAGS RUSTFLAGS GOFLAGS
+  CMAKE_GENERATOR CMAKE_BUILD_PARALLEL_LEVEL PKG_CONFIG PKG_CONFIG_PATH PKG_CONFIG_LIBDIR SOURCE_DATE_EPOCH`
+  .trim()
+  .split(/\s+/);
+
+const DEFAULTS = {
+  PATH: DEFAULT_PATH,
+  CC: 'cc',
+  CXX: 'c++',
+  AR: 'ar',
+  NM: 'nm',
+  RANLIB: 'ranlib',
+  USER: 'root',
+  LOGNAME: 'root',
+  // Believing that it is root, GNU tar would try to give files to users that the sandbox does not have.
+  TAR_OPTIONS: '--no-same-owner',
+};
+
+export function inherited(names: string[]): Record<string, string> {
+  return Object.fromEntries(names.flatMap((name) => (process.env[name] ? [[name, process.env[name]]] : [])));
+}
+
+/** `extra` is CPT_BUILD_ENV. */
+export function buildEnvironment(extra: string[]): Record<string, string> & { PATH: string } {
+  return { ...DEFAULTS, ...inherited([...TOOLCHAIN, ...extra]) };
+}
+
+/** For a recipe's own src_fetch. */
+export function proxyEnvironment(): Record<string, string> {
+  const names = ['http', 'https', 'ftp', 'all', 'no'].map((scheme) => `${scheme}_proxy`);
+  return inherited([...names, ...names.map((name) => name.toUpperCase())]);
+}

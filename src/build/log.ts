@@ -1,0 +1,45 @@
+import fs from 'node:fs';
+import { dirname } from 'node:path';
+import { writeFully } from '../core/files.ts';
+
+const TAIL_BYTES = 8192;
+const TAIL_LINES = 15;
+
+/** Keeps the end of some output, for an error to show. */
+export class Tail {
+  private bytes: Buffer = Buffer.alloc(0);
+
+  add(chunk: Buffer): void {
+    this.bytes = Buffer.concat([this.bytes, chunk.subarray(-TAIL_BYTES)]).subarray(-TAIL_BYTES);
+  }
+
+  lines(): string[] {
+    // A progress bar redraws its line after each carriage return.
+    const lines = this.bytes
+      .toString()
+      .split(/\r?\n/)
+      .map((line) => line.slice(line.lastIndexOf('\r') + 1));
+    return lines.filter((line) => line.trim()).slice(-TAIL_LINES);
+  }
+}
+
+export class BuildLog {
+  readonly path: string;
+  private readonly fd: number;
+
+  constructor(path: string) {
+    this.path = path;
+    fs.mkdirSync(dirname(path), { recursive: true });
+    // Another run that builds the same package keeps writing to its own file.
+    fs.rmSync(path, { force: true });
+    this.fd = fs.openSync(path, 'a');
+  }
+
+  write(chunk: Buffer): void {
+    writeFully(this.fd, chunk);
+  }
+
+  close(): void {
+    fs.closeSync(this.fd);
+  }
+}

@@ -1,0 +1,72 @@
+// Runs phases of a script, and turns what the driver reports into events and errors.
+import { CptError } from '../core/errors.ts';
+import type { PackageId } from '../core/recipe.ts';
+import { formatSpec } from '../core/spec.ts';
+import { Tail } from './log.ts';
+import { cannotStart } from './sandbox/bubblewrap.ts';
+import type { Executor, Job } from './sandbox/job.ts';
+import type { Script } from './script.ts';
+
+export interface PhaseRun extends Omit<Job, 'command' | 'onReport'> {
+  id: PackageId;
+  /** As the job sees it. */
+  scriptPath: string;
+  script?: Script;
+  phases: string[];
+  failureCode: 'build' | 'script';
+  log?: string;
+  onPhase?(phase: string): void;
+}
+
+/** The shell names a line of the assembled script; the author knows only their own files. */
+function pointAtRecipe(lines: string[], { scriptPath, script }: PhaseRun): string[] {
+  return lines.map((line) => {
+    const [, number, rest] =
+      (line.startsWith(scriptPath) && /^: (?:line )?(\d+)(: .*)/.exec(line.slice(scriptPath.length))) || [];
+    const origin = number && script?.originOf(Number(number));
+    return origin ? origin + rest : line;
+  });
+}
+
+/** Returns the phases that the recipe defines for itself, of those that have a default. */
+export async function runPhases(executor: Executor, run: PhaseRun): Promise<Set<string>> {
+  const tail = new Tail();
+  const defined = new Set<string>();
+  const progress: { started?: boolean; finished?: boolean; phase?: string; missing?: string[] } = {};
+
+  const status = await executor.run({
+    ...run,
+    command: ['/bin/sh', run.scriptPath, ...run.phases],
+    environment: { ...run.environment, CPT_REPORT: '1' },
+    onOutput(chunk) {
+      tail.add(chunk);
+      run.onOutput(chunk);
+    },
+    onReport(line) {
+      const [word, ...rest] = line.split(' ');
+      const [name = ''] = rest;
+      if (word === 'started' || word === 'finished') progress[word] = true;
+      if (word === 'defines' && /^\w+$/.test(name)) defined.add(name);
+      if (word === 'missing') progress.missing = rest;
+      if (word === 'phase' && run.phases.includes(name)) run.onPhase?.((progress.phase = name));
+    },
+  });
+  if (status === 0 && progress.finished) return defined;
+
+  const spec = formatSpec(run.id);
+  if (!progress.started && executor.confined) throw cannotStart(tail.lines()).about(spec);
+  if (progress.missing) {
+    throw new CptError('invalid-recipe', `${spec}: ${progress.missing.join(', ')} not defined`, {
+      hint: `use a library that defines it, or write one that does nothing: ${progress.missing[0]}() { :; }`,
+    });
+  }
+  const what = progress.phase ?? 'loading the script';
+  const how = status === 0 ? 'ended the script early, with `exit 0`' : `failed with status ${status}`;
+  throw new CptError(run.failureCode, `${spec}: ${what} ${how}`, {
+    details: pointAtRecipe(tail.lines(), run),
+    log: run.log,
+    hint:
+      run.script &&
+      `\`cpt script ${run.id.name}\` prints the script; \`cpt b -d\` keeps the build's directories`,
+  });
+}

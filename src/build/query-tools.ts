@@ -1,0 +1,18 @@
+// The `cpt list` that builds and install scripts call.
+import fs from 'node:fs';
+import { INSTALLED_DIRECTORY } from '../archive/entry.ts';
+import { libexec } from '../core/installation.ts';
+import { under } from '../core/paths.ts';
+import { joinLines } from '../core/text.ts';
+
+/** Fills `directory/bin`. `trees` are the roots whose databases answer, as the job sees them. */
+export function writeQueryTools(directory: string, trees: string[], provided: Iterable<string>): void {
+  fs.mkdirSync(`${directory}/bin`);
+  fs.writeFileSync(`${directory}/bin/cpt`, libexec('bin/cpt'), { mode: 0o755 });
+  for (const alias of ['cpt-list', 'kiss']) fs.symlinkSync('cpt', `${directory}/bin/${alias}`);
+  fs.writeFileSync(
+    `${directory}/databases`,
+    joinLines(trees.map((tree) => under(tree, INSTALLED_DIRECTORY))),
+  );
+  fs.writeFileSync(`${directory}/provided`, joinLines(provided));
+}

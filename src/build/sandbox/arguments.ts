@@ -1,0 +1,58 @@
+// The one function that builds bubblewrap's arguments.
+import type { Secret } from './secrets.ts';
+
+export type Mount =
+  | { type: 'directory'; path: string }
+  | { type: 'symlink'; path: string; target: string }
+  | { type: 'bind'; path: string; source: string; writable?: boolean };
+
+export interface Confinement {
+  /** The read-only system. */
+  system: Mount[];
+  /** Mounted over it: the job's own directories, and what the user binds. */
+  own: Mount[];
+  secrets: Secret[];
+  network: boolean;
+  /** Stays the real root, with the capabilities that setting owners and modes takes. */
+  privileged: boolean;
+  directory: string;
+  searchPath: string;
+}
+
+const FILE_CAPABILITIES = [
+  'CHOWN',
+  'DAC_OVERRIDE',
+  'FOWNER',
+  'FSETID',
+  'SETFCAP',
+  'SETGID',
+  'SETUID',
+  'SYS_CHROOT',
+];
+
+function mountArguments(mount: Mount): string[] {
+  if (mount.type === 'directory') return ['--dir', mount.path];
+  if (mount.type === 'symlink') return ['--symlink', mount.target, mount.path];
+  return [mount.writable ? '--bind' : '--ro-bind', mount.source, mount.path];
+}
+
+export function bubblewrapArguments(confinement: Confinement): string[] {
+  const { system, own, secrets, network, privileged, directory, searchPath } = confinement;
+  const paths = (type: Secret['type']): string[] => secrets.filter((s) => s.type === type).map((s) => s.path);
+  return [
+    ['--unshare-pid', '--unshare-ipc', '--unshare-uts', '--unshare-cgroup-try', '--hostname', 'localhost'],
+    network ? [] : ['--unshare-net'],
+    privileged ? [] : ['--unshare-user', '--uid', '0', '--gid', '0'],
+    ['--cap-drop', 'ALL'],
+    privileged ? FILE_CAPABILITIES.flatMap((name) => ['--cap-add', `CAP_${name}`]) : [],
+    // When process 1 ends, the kernel kills all others before bubblewrap hears of it.
+    ['--as-pid-1', '--die-with-parent', '--new-session'],
+    system.flatMap(mountArguments),
+    ['--proc', '/proc', '--dev', '/dev', '--dir', '/run', '--tmpfs', '/var/tmp'],
+    own.some(({ path }) => path === '/tmp') ? [] : ['--tmpfs', '/tmp'],
+    paths('home').flatMap((path) => ['--tmpfs', path]),
+    own.flatMap(mountArguments),
+    paths('socket').flatMap((path) => ['--ro-bind', '/dev/null', path]),
+    ['--remount-ro', '/', '--chdir', directory, '--setenv', 'PATH', searchPath],
+  ].flat();
+}

@@ -1,0 +1,115 @@
+import fs from 'node:fs';
+import { STATE_DIRECTORY } from '../../archive/entry.ts';
+import { CptError } from '../../core/errors.ts';
+import { ifPresent } from '../../core/files.ts';
+import { isWithin } from '../../core/paths.ts';
+import { DEFAULT_PATH } from '../../core/programs.ts';
+import type { Settings } from '../../core/settings.ts';
+import type { Workspace } from '../workspace.ts';
+import { bubblewrapArguments, type Mount } from './arguments.ts';
+import type { Executor, Job, JobMount } from './job.ts';
+import { buildUser, Launch, WITHOUT_SANDBOX } from './launch.ts';
+import { runProcess } from './process.ts';
+import { findSecrets } from './secrets.ts';
+import { composeView, HOST, HOST_SYSTEM } from './view.ts';
+
+/** `output` is what the programs that set the sandbox up have said. */
+export function cannotStart(output: string[]): CptError {
+  const remedy = /overlay|mount:/.test(output.join('\n'))
+    ? 'it needs overlayfs in a user namespace, which Linux has since 5.11 (modprobe overlay)'
+    : 'it needs user namespaces: check the sysctls user.max_user_namespaces, kernel.unprivileged_userns_clone and ' +
+      'kernel.apparmor_restrict_unprivileged_userns, and in a container use --privileged';
+  return new CptError('sandbox', 'the sandbox cannot start', {
+    details: output,
+    hint: `${remedy}; ${WITHOUT_SANDBOX}`,
+  });
+}
+
+/** /etc/resolv.conf often links into /run, which the sandbox does not have. */
+function resolverMounts(): JobMount[] {
+  const path = ifPresent(() => fs.realpathSync('/etc/resolv.conf'));
+  return path && !isWithin(path, '/etc') ? [{ source: path, path, writable: false }] : [];
+}
+
+export class Bubblewrap implements Executor {
+  readonly user = buildUser();
+  readonly confined = true;
+  private readonly workspace: Workspace;
+  private readonly binds: string[];
+  private readonly shown: string[];
+  private checked: Promise<void> | undefined;
+
+  constructor(settings: Settings, workspace: Workspace) {
+    this.workspace = workspace;
+    this.binds = settings.binds;
+    this.shown = settings.root === '/' ? [...HOST_SYSTEM, STATE_DIRECTORY] : HOST_SYSTEM;
+  }
+
+  pathOf(mount: JobMount): string {
+    return mount.path;
+  }
+
+  check(): Promise<void> {
+    const tryOut = async (): Promise<void> => {
+      let output = '';
+      const onOutput = (chunk: Buffer): void => void (output += chunk.toString());
+      const job = { command: [':'], environment: {}, directory: '/', layers: [HOST], mounts: [], onOutput };
+      if ((await this.run(job)) !== 0) throw cannotStart(output.trim().split('\n'));
+    };
+    return (this.checked ??= tryOut());
+  }
+
+  run(job: Job): Promise<number> {
+    return this.workspace.withDirectory('launch', (directory) =>
+      runProcess(this.command(job, directory), {
+        ...job,
+        directory,
+        pipe: `${directory}/output`,
+        // The job's own PATH is set inside: out here it could name a program that a package brought.
+        environment: { ...job.environment, PATH: process.env.PATH ?? DEFAULT_PATH },
+      }),
+    );
+  }
+
+  private command(job: Job, directory: string): string[] {
+    const user = job.asCaller ? undefined : this.user;
+    const privileged = !!job.asCaller && this.user !== undefined;
+    const launch = new Launch(directory, user);
+    const isHostSystem = (source: string): boolean =>
+      this.shown.some((each) => isWithin(source, each)) &&
+      !job.layers.some((l) => l !== HOST && isWithin(source, l));
+
+    const system = composeView(job.layers, this.shown, user !== undefined).map((mount): Mount => {
+      if (mount.type !== 'bind') return mount;
+      const [first = '', ...others] = mount.sources.map((source) =>
+        launch.expose(source, isHostSystem(source)),
+      );
+      return {
+        type: 'bind',
+        path: mount.path,
+        source: others.length ? launch.overlay([first, ...others]) : first,
+      };
+    });
+    const bound = this.binds.map((path) => ({ source: path, path, writable: false }));
+    const own = [...job.mounts, ...bound, ...(job.network ? resolverMounts() : [])]
+      .sort((a, b) => a.path.length - b.path.length)
+      .map(({ source, path, writable }): Mount => ({
+        type: 'bind',
+        path,
+        writable,
+        source: launch.expose(source, false),
+      }));
+
+    const flags = bubblewrapArguments({
+      system,
+      own,
+      secrets: findSecrets(this.shown, this.binds, user !== undefined),
+      network: !!job.network,
+      privileged,
+      directory: job.directory,
+      searchPath: job.environment.PATH ?? DEFAULT_PATH,
+    });
+    // Process 1 takes no signals from inside, so the job is its child.
+    return launch.command([...flags, '/bin/sh', '-c', '"$@"; exit $?', 'sh', ...job.command], privileged);
+  }
+}

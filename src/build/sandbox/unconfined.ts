@@ -1,0 +1,51 @@
+// Running without a sandbox: for --no-sandbox, and for scripts when the root is `/`.
+import { isDirectory } from '../../core/files.ts';
+import type { Workspace } from '../workspace.ts';
+import type { Executor, Job, JobMount } from './job.ts';
+import { runProcess } from './process.ts';
+import { HOST } from './view.ts';
+
+const SEARCH_PATHS: Record<string, string[]> = {
+  PATH: ['usr/bin', 'bin'],
+  CPATH: ['usr/include'],
+  LIBRARY_PATH: ['usr/lib'],
+  LD_LIBRARY_PATH: ['usr/lib'],
+  PKG_CONFIG_PATH: ['usr/lib/pkgconfig', 'usr/share/pkgconfig'],
+  CMAKE_PREFIX_PATH: ['usr'],
+};
+
+/** Nothing can be laid over the host here, so tools are told where else to look. */
+function withSearchPaths({ environment, layers }: Job): Record<string, string> {
+  const above = layers.slice(0, layers.indexOf(HOST));
+  const result = { ...environment };
+  for (const [variable, places] of Object.entries(SEARCH_PATHS)) {
+    const found = above.flatMap((layer) => places.map((place) => `${layer}/${place}`)).filter(isDirectory);
+    if (found.length) result[variable] = [...found, environment[variable]].filter(Boolean).join(':');
+  }
+  return result;
+}
+
+export class Unconfined implements Executor {
+  readonly user = undefined;
+  readonly confined = false;
+  private readonly workspace: Workspace;
+
+  constructor(workspace: Workspace) {
+    this.workspace = workspace;
+  }
+
+  pathOf(mount: JobMount): string {
+    return mount.source;
+  }
+
+  check(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  run(job: Job): Promise<number> {
+    const options = { ...job, environment: withSearchPaths(job), sparesDaemons: job.asCaller };
+    return this.workspace.withDirectory('launch', (directory) =>
+      runProcess(job.command, { ...options, pipe: `${directory}/output` }),
+    );
+  }
+}

@@ -1,0 +1,53 @@
+import { findLeftovers, type Leftover } from '../build/leftovers.ts';
+import { formatSize } from '../core/bytes.ts';
+import { removeTree, treeSize } from '../core/tree.ts';
+import { listRecords, pruneHistory } from '../root/history.ts';
+import { asWriter, isWritable } from '../root/transaction.ts';
+import { printLines } from '../ui/terminal.ts';
+import type { Command, Context } from './command.ts';
+import { sessionOf } from './shared/session.ts';
+
+const KINDS: Record<Leftover | 'history', string> = {
+  // The cache goes first, since taking the root's lock needs a little space.
+  archives: 'archives of versions that are not installed',
+  sources: 'downloaded sources',
+  logs: 'build logs',
+  work: 'directories of builds that were kept or killed',
+  history: 'what `cpt rollback` needs',
+};
+
+const sum = (sizes: number[]): number => sizes.reduce((total, size) => total + size, 0);
+
+async function cleanHistory(context: Context): Promise<number> {
+  const { root, settings, emit, flags } = context;
+  const records = listRecords(root);
+  if (settings.dryRun || records.length === 0) {
+    return sum(
+      records.flatMap(({ directory, areas }) => [directory, ...areas.directories.slice(1)].map(treeSize)),
+    );
+  }
+  if (flags.has('history') || isWritable(root))
+    return asWriter(sessionOf(context), () => pruneHistory(root, 0));
+  emit({ type: 'warning', message: `the history stays: you may not change the root ${root.directory}` });
+  return 0;
+}
+
+async function cleanCache(kind: Leftover, { root, settings }: Context): Promise<number> {
+  return sum((await findLeftovers(kind, settings, root.ids())).map(settings.dryRun ? treeSize : removeTree));
+}
+
+export const command: Command = {
+  flags: Object.entries(KINDS).map(([kind, what]) => ({ syntax: `--${kind}`, help: `only ${what}` })),
+  access: 'changes',
+  async run(_, context) {
+    const all = Object.keys(KINDS) as (keyof typeof KINDS)[];
+    const chosen = all.filter((kind) => context.flags.has(kind));
+    let total = 0;
+    for (const kind of chosen.length ? chosen : all) {
+      const freed = await (kind === 'history' ? cleanHistory(context) : cleanCache(kind, context));
+      printLines([`${kind}: ${formatSize(freed)}`]);
+      total += freed;
+    }
+    printLines([`${context.settings.dryRun ? 'would free' : 'freed'} ${formatSize(total)}`]);
+  },
+};

@@ -1,0 +1,30 @@
+// What a file in commands/ declares. Help and parsing follow from it.
+import type { Emit } from '../core/events.ts';
+import type { Settings } from '../core/settings.ts';
+import type { Root } from '../root/root.ts';
+
+export interface Flag {
+  /** As commander reads it: `-t, --test` or `--root <dir>`. */
+  syntax: string;
+  help: string;
+  /** For a flag that stands for a setting. It is called each time that the flag is given. */
+  apply?(settings: Settings, value: string): void;
+}
+
+export interface Context {
+  settings: Settings;
+  root: Root;
+  emit: Emit;
+  /** The flags that were given, by their long name. A flag without a value has ''. */
+  flags: ReadonlyMap<string, string>;
+}
+
+export interface Command {
+  /** As commander reads it: `[package...]`. */
+  operands?: string;
+  flags?: Flag[];
+  /** A `query` gets --json, and a command that `changes` the root gets --dry-run. */
+  access?: 'query' | 'changes';
+  /** Returns the exit status, if it is not 0. */
+  run(operands: string[], context: Context): number | void | Promise<number | void>;
+}

@@ -1,0 +1,35 @@
+import { resolve } from 'node:path';
+import { describeArchive } from '../archive/package-reader.ts';
+import { CptError } from '../core/errors.ts';
+import { isDirectory, isFile } from '../core/files.ts';
+import type { PackageArchive, Recipe } from '../core/recipe.ts';
+import type { Command } from './command.ts';
+import { BUILD_FLAGS } from './shared/flags.ts';
+import { installTargets } from './shared/installing.ts';
+import { findRecipe, openCatalog, orCurrent } from './shared/recipes.ts';
+import { recoverFirst } from './shared/session.ts';
+
+function isArchivePath(operand: string): boolean {
+  if (isDirectory(operand) || !/\/|\.tar(\.\w+)?$/.test(operand)) return false;
+  if (isFile(operand)) return true;
+  throw new CptError('not-found', `${operand}: no such file`);
+}
+
+export const command: Command = {
+  operands: '[package-or-archive...]',
+  flags: BUILD_FLAGS,
+  access: 'changes',
+  async run(operands, context) {
+    await recoverFirst(context);
+    const catalog = openCatalog(context);
+    const targets: (Recipe | PackageArchive)[] = [];
+    for (const operand of orCurrent(operands)) {
+      targets.push(
+        isArchivePath(operand)
+          ? await describeArchive(resolve(operand))
+          : await findRecipe(operand, catalog, context),
+      );
+    }
+    await installTargets(targets, catalog, context);
+  },
+};

@@ -1,0 +1,20 @@
+import { asWriter } from '../root/transaction.ts';
+import { unfinishedWork } from '../root/unfinished.ts';
+import { printLines } from '../ui/terminal.ts';
+import type { Command } from './command.ts';
+import { sessionOf } from './shared/session.ts';
+
+const PLANS = {
+  journal: 'roll back the interrupted transaction',
+  scripts: 'run the post-install scripts still owed',
+};
+
+export const command: Command = {
+  access: 'changes',
+  async run(_, context) {
+    const work = unfinishedWork(context.root);
+    if (context.settings.dryRun) return printLines(work ? [PLANS[work]] : []);
+    await asWriter(sessionOf(context), () => undefined);
+    if (!work) context.emit({ type: 'notice', message: 'no transaction is unfinished' });
+  },
+};

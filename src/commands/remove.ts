@@ -1,0 +1,26 @@
+import { planRemoval } from '../plan/removal.ts';
+import { changePackages } from '../root/changes.ts';
+import type { Command } from './command.ts';
+import { confirmPlan } from './shared/confirm.ts';
+import { currentName, installedNames } from './shared/installed.ts';
+import { changeRoot, recoverFirst } from './shared/session.ts';
+
+export const command: Command = {
+  operands: '[package...]',
+  flags: [{ syntax: '--recursive', help: 'also remove the dependencies that nothing needs any more' }],
+  access: 'changes',
+  async run(operands, context) {
+    const { root, settings, flags } = context;
+    await recoverFirst(context);
+    const named = installedNames(operands.length ? operands : [currentName()], root);
+    const [automatic, base] = [root.automatic(), root.base()];
+    const mayGo = (name: string): boolean => flags.has('recursive') && automatic.has(name) && !base.has(name);
+    const names = planRemoval(named, root.entries(), mayGo);
+    if (names.length > named.length && !settings.dryRun)
+      await confirmPlan(
+        names.map((name) => `remove ${name}`),
+        context,
+      );
+    await changeRoot(changePackages([], names), context);
+  },
+};

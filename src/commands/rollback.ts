@@ -1,0 +1,17 @@
+import { CptError } from '../core/errors.ts';
+import { rollBack } from '../root/changes.ts';
+import type { Command } from './command.ts';
+import { changeRoot } from './shared/session.ts';
+
+export const command: Command = {
+  operands: '[id]',
+  access: 'changes',
+  run([id], context) {
+    if (id !== undefined && !/^\d+$/.test(id)) {
+      throw new CptError('usage', `${JSON.stringify(id)} is not a transaction's number`, {
+        hint: 'see `cpt history`',
+      });
+    }
+    return changeRoot(rollBack(id === undefined ? undefined : Number(id)), context);
+  },
+};

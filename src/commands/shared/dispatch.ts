@@ -1,0 +1,84 @@
+// From the command line to a running command.
+import { Command as Parser, CommanderError, Option } from 'commander';
+import { CptError } from '../../core/errors.ts';
+import { settingsFromEnvironment } from '../../core/settings.ts';
+import { Root } from '../../root/root.ts';
+import { warnIfUnfinished } from '../../root/unfinished.ts';
+import { plainReporter } from '../../ui/plain.ts';
+import { chooseColor, printLines, writeOut } from '../../ui/terminal.ts';
+import { type CommandListing, COMMANDS } from '../index.ts';
+import { flagsOf } from './flags.ts';
+
+/** Set by the bundler, from package.json. */
+declare const CPT_VERSION: string;
+
+const FLAGS_WITH_VALUE = ['--root', '--color'];
+
+function printOverview(): void {
+  const label = ({ name, alias }: CommandListing): string => (alias ? `${alias}, ${name}` : `   ${name}`);
+  printLines([
+    'Usage: cpt COMMAND [options] [package...]',
+    '',
+    ...COMMANDS.map((listing) => `  ${label(listing).padEnd(18)}${listing.summary}`),
+    '',
+    "`cpt COMMAND --help` lists a command's options.",
+  ]);
+}
+
+function findCommand(word: string): CommandListing {
+  const exact = COMMANDS.find(({ name, alias }) => word === name || word === alias);
+  const [first, ...others] = exact ? [exact] : COMMANDS.filter(({ name }) => name.startsWith(word));
+  if (first && others.length === 0) return first;
+  const hint = first
+    ? `it may be: ${[first, ...others].map(({ name }) => name).join(', ')}`
+    : '`cpt --help` lists them';
+  throw new CptError('usage', `${JSON.stringify(word)} is not a command`, { hint });
+}
+
+async function runCommand({ name, summary, load }: CommandListing, args: string[]): Promise<number> {
+  const { command } = await load();
+  const settings = settingsFromEnvironment(process.env);
+  const flags = new Map<string, string>();
+
+  const parser = new Parser(`cpt ${name}`).description(summary).exitOverride();
+  parser.configureOutput({ writeOut, outputError: () => undefined });
+  if (command.operands) parser.arguments(command.operands);
+  for (const flag of flagsOf(command)) {
+    const option = new Option(flag.syntax, flag.help);
+    parser.addOption(option).on(`option:${option.name()}`, (value: string | undefined) => {
+      flags.set(option.name(), value ?? '');
+      flag.apply?.(settings, value ?? '');
+    });
+  }
+  try {
+    parser.version(`cpt ${CPT_VERSION}`, '-v, --version', 'print the version').parse(args, { from: 'user' });
+  } catch (error) {
+    if (!(error instanceof CommanderError)) throw error;
+    if (error.exitCode === 0) return 0;
+    const [message = '', ...details] = error.message.replace(/^error: /, '').split('\n');
+    throw new CptError('usage', message, { details, hint: `see \`cpt ${name} --help\`` });
+  }
+
+  chooseColor(settings.color);
+  const root = new Root(settings.root);
+  settings.root = root.directory;
+  const emit = plainReporter(settings.verbose);
+  if (command.access !== 'changes' || settings.dryRun) await warnIfUnfinished(root, emit);
+  return (await command.run(parser.args, { settings, root, emit, flags })) ?? 0;
+}
+
+/** Returns the exit status. Global flags may stand before the command. */
+export async function dispatch(args: string[]): Promise<number> {
+  const at = args.findIndex(
+    (arg, i) => !arg.startsWith('-') && !FLAGS_WITH_VALUE.includes(args[i - 1] ?? ''),
+  );
+  const word = args[at];
+  const rest = args.filter((_, i) => i !== at);
+  if (word === 'version' || (!word && args.some((arg) => arg === '-v' || arg === '--version'))) {
+    printLines([`cpt ${CPT_VERSION}`]);
+  } else if (word === 'help' && rest[0]) return runCommand(findCommand(rest[0]), ['--help']);
+  else if (word !== undefined && word !== 'help') return runCommand(findCommand(word), rest);
+  else if (rest.every((arg) => arg === '-h' || arg === '--help')) printOverview();
+  else throw new CptError('usage', 'no command given', { hint: '`cpt --help` lists them' });
+  return 0;
+}

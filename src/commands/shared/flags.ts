@@ -1,0 +1,71 @@
+import fs from 'node:fs';
+import { resolve } from 'node:path';
+import { CptError } from '../../core/errors.ts';
+import { isDirectory } from '../../core/files.ts';
+import { parseColor } from '../../core/settings.ts';
+import type { Command, Flag } from '../command.ts';
+
+function directoryFlag(flag: string, value: string): string {
+  // An unset shell variable must not turn into the current directory, or into /.
+  if (value === '') throw new CptError('usage', `${flag} needs a directory`);
+  return resolve(value);
+}
+
+const GLOBAL_FLAGS: Flag[] = [
+  { syntax: '-f, --force', help: 'go ahead where cpt would refuse', apply: (s) => (s.force = true) },
+  { syntax: '-y, --no-prompt', help: 'answer yes to every question', apply: (s) => (s.prompt = false) },
+  {
+    syntax: '--root <dir>',
+    help: 'use another root',
+    apply: (s, value) => (s.root = directoryFlag('--root', value)),
+  },
+  {
+    syntax: '--color <when>',
+    help: 'auto, always or never',
+    apply: (s, value) => (s.color = parseColor('--color', value)),
+  },
+  { syntax: '--verbose', help: 'say more', apply: (s) => (s.verbose = true) },
+];
+
+const NO_SANDBOX: Flag = {
+  syntax: '--no-sandbox',
+  help: "run packages' code with all your rights",
+  apply: (s) => (s.sandbox = false),
+};
+
+export const TEST_FLAGS: Flag[] = [
+  { syntax: '-t, --test', help: 'run the tests of CPT ports too', apply: (s) => (s.tests = true) },
+  { syntax: '--no-test', help: 'run no tests', apply: (s) => (s.tests = false) },
+];
+
+export const BUILD_FLAGS: Flag[] = [
+  ...TEST_FLAGS,
+  { syntax: '-d, --debug', help: "keep the build's directories", apply: (s) => (s.keepWork = true) },
+  { syntax: '-S, --nostrip', help: 'do not strip programs and libraries', apply: (s) => (s.strip = false) },
+  {
+    syntax: '--bind <dir>',
+    help: 'show a directory to builds, read-only (may be repeated)',
+    apply(settings, value) {
+      const directory = directoryFlag('--bind', value);
+      if (!isDirectory(directory)) throw new CptError('usage', `--bind ${value}: not a directory`);
+      if (fs.realpathSync(directory) === '/') throw new CptError('usage', '--bind cannot show all of /');
+      settings.binds.push(directory);
+    },
+  },
+];
+
+const FLAGS_BY_ACCESS: Record<NonNullable<Command['access']>, Flag[]> = {
+  query: [{ syntax: '--json', help: 'answer in JSON' }],
+  changes: [
+    { syntax: '--dry-run', help: 'print the plan and change nothing', apply: (s) => (s.dryRun = true) },
+    NO_SANDBOX,
+  ],
+};
+
+export function flagsOf(command: Command): Flag[] {
+  return [
+    ...(command.flags ?? []),
+    ...(command.access ? FLAGS_BY_ACCESS[command.access] : []),
+    ...GLOBAL_FLAGS,
+  ];
+}

@@ -1,0 +1,21 @@
+import { basename } from 'node:path';
+import { CptError } from '../../core/errors.ts';
+import { formatSpec, parseSpec, satisfies } from '../../core/spec.ts';
+import type { Root } from '../../root/root.ts';
+
+/** A theory package's directory is NAME#VERSION. */
+export function currentName(): string {
+  return basename(process.cwd()).replace(/#.*/s, '');
+}
+
+/** The names of the installed packages that the specs mean. */
+export function installedNames(operands: string[], root: Root): string[] {
+  const names = operands.map(parseSpec).map((spec) => {
+    const { id } = root.requireEntry(spec.name);
+    if (satisfies(id, spec)) return id.name;
+    throw new CptError('not-found', `${formatSpec(spec)} is not installed`, {
+      details: [`installed: ${formatSpec(id)}`],
+    });
+  });
+  return [...new Set(names)];
+}

@@ -1,0 +1,57 @@
+// From a command's operands to recipes.
+import { resolve } from 'node:path';
+import { throwAll } from '../../core/errors.ts';
+import type { Recipe } from '../../core/recipe.ts';
+import { formatSpec, parseSpec, type Spec } from '../../core/spec.ts';
+import { Catalog, fullSpec } from '../../repo/catalog.ts';
+import { Repositories } from '../../repo/repositories.ts';
+import { REPOSITORIES_DIRECTORY } from '../../root/root.ts';
+import { canChoose, choose } from '../../ui/prompt.ts';
+import type { Context } from '../command.ts';
+
+export function openCatalog({ settings, root, emit }: Context): Catalog {
+  return new Catalog(new Repositories(settings.repositoryPath, root.locate(REPOSITORIES_DIRECTORY)), emit);
+}
+
+async function disambiguate(spec: Spec, catalog: Catalog, { settings }: Context): Promise<Spec> {
+  const options = catalog.best(spec).map((match) => fullSpec(spec.name, match));
+  return options.length > 1 && settings.prompt && canChoose()
+    ? choose(`Which ${spec.name}?`, options, formatSpec)
+    : spec;
+}
+
+/** An operand is a spec, or the path of a package's directory. */
+export async function findRecipe(operand: string, catalog: Catalog, context: Context): Promise<Recipe> {
+  if (operand === '.' || operand.includes('/')) return catalog.inDirectory(resolve(operand));
+  return catalog.get(await disambiguate(parseSpec(operand), catalog, context));
+}
+
+/** No operand means the current directory. */
+export function orCurrent(operands: string[]): string[] {
+  return operands.length ? operands : ['.'];
+}
+
+export async function findRecipes(operands: string[], catalog: Catalog, context: Context): Promise<Recipe[]> {
+  const recipes = new Set<Recipe>();
+  for (const operand of orCurrent(operands)) recipes.add(await findRecipe(operand, catalog, context));
+  return [...recipes];
+}
+
+/** For work on each port by itself: one that is broken is reported at the end, and stops no other. */
+export async function forSoundRecipes(
+  operands: string[],
+  context: Context,
+  work: (recipes: Recipe[]) => Promise<unknown>,
+): Promise<void> {
+  const catalog = openCatalog(context);
+  const recipes = new Set<Recipe>();
+  const failures: unknown[] = [];
+  for (const operand of orCurrent(operands)) {
+    await findRecipe(operand, catalog, context).then(
+      (recipe) => recipes.add(recipe),
+      (error: unknown) => failures.push(error),
+    );
+  }
+  await work([...recipes]).catch((error: unknown) => failures.push(error));
+  throwAll(failures);
+}

@@ -1,0 +1,29 @@
+import type { PackageArchive, Recipe } from '../../core/recipe.ts';
+import { satisfies } from '../../core/spec.ts';
+import type { World } from '../../plan/node.ts';
+import type { Catalog } from '../../repo/catalog.ts';
+import type { Context } from '../command.ts';
+
+/** What planning reads. `built` holds the archives that this run has made or chosen. */
+export function worldOf(
+  catalog: Catalog,
+  { settings, root, emit }: Context,
+  built = new Map<string, PackageArchive>(),
+): World {
+  const cached = new Map<Recipe, PackageArchive | undefined>();
+  return {
+    catalog,
+    provided: root.provided(settings.provided),
+    tests: settings.tests,
+    installed: (name) => root.entry(name),
+    async archiveOf(recipe) {
+      const archive = built.get(recipe.id.name);
+      if (archive && satisfies(archive.id, recipe.id)) return archive;
+      if (!cached.has(recipe)) {
+        const { findArchive } = await import('../../archive/cache.ts');
+        cached.set(recipe, await findArchive(recipe, settings, emit));
+      }
+      return cached.get(recipe);
+    },
+  };
+}

@@ -1,0 +1,25 @@
+// Plans and outcomes as lines.
+import { fullVersion } from '../core/recipe.ts';
+import { formatSpec } from '../core/spec.ts';
+import type { PlanNode } from '../plan/node.ts';
+import type { Plan } from '../plan/plans.ts';
+import type { PackageChange } from '../root/history.ts';
+import { printable } from './terminal.ts';
+
+const reason = ({ askedBy }: PlanNode): string => (askedBy ? ` (for ${askedBy.id.name})` : '');
+
+export function describePlan({ builds, installs }: Plan): string[] {
+  return [
+    ...builds.map((node) => `build ${formatSpec(node.id)}${reason(node)}`),
+    ...installs.map((node) => `install ${node.id.name} ${fullVersion(node.id)}${reason(node)}`),
+  ];
+}
+
+export function describeChange({ name, from, to }: PackageChange, done: boolean): string {
+  const [verb, versions] = !to
+    ? [done ? 'removed' : 'remove', from]
+    : !from || from === to
+      ? [(from ? 're' : '') + (done ? 'installed' : 'install'), to]
+      : [done ? 'replaced' : 'replace', `${from} -> ${to}`];
+  return printable(`${verb} ${name} ${versions}`);
+}
