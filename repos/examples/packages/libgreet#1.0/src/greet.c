@@ -1,0 +1,6 @@
+#include "greet.h"
+
+int greet(FILE *stream, const char *name)
+{
+	return fprintf(stream, "Hello, %s!\n", name);
+}
