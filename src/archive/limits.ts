@@ -21,15 +21,17 @@ export function checkPathLength(path: string): void {
   }
 }
 
+/** Gives the bytes that may be unpacked in all. It need look no further once it has found `needed`. */
+export type Room = (needed: number) => number;
+
 /** Counts members against the limits. Sizes come from headers, so a huge member fails before it is read. */
 export class Tally {
   members = 0;
   bytes = 0;
   private pathBytes = 0;
-  private readonly room: () => number;
+  private readonly room: Room;
 
-  /** `room` gives the bytes that may be unpacked in all. */
-  constructor(room: () => number) {
+  constructor(room: Room) {
     this.room = room;
   }
 
@@ -42,9 +44,9 @@ export class Tally {
     this.pathBytes += path.length + link.length;
     if (this.pathBytes > MAX_ALL_PATHS_BYTES) throw invalidArchive('its paths come to more than 256 MB');
     this.bytes += size;
-    if (this.bytes > this.room()) {
+    if (this.bytes > this.room(this.bytes)) {
       throw invalidArchive(
-        `not enough free space: it unpacks to ${formatSize(this.bytes)} or more, and ${formatSize(this.room())} are free`,
+        `not enough free space: it unpacks to ${formatSize(this.bytes)} or more, and ${formatSize(this.room(this.bytes))} are free`,
       );
     }
   }

@@ -10,6 +10,7 @@ import {
   parseEntry,
   SCRIPT_FILE,
 } from './entry.ts';
+import type { Room } from './limits.ts';
 import { type Body, bufferBody, invalidArchive, type Member } from './member.ts';
 import { readArchive } from './read.ts';
 
@@ -68,8 +69,11 @@ export class EntryCollector {
   }
 }
 
-export async function describeArchive(path: string): Promise<PackageArchive & Entry> {
+export async function describeArchive(path: string, room?: Room): Promise<PackageArchive & Entry> {
   const collector = new EntryCollector(['version', 'depends', INFO_FILE]);
-  await readArchive(path, (member) => collector.collect(member), { satisfied: () => collector.complete });
+  await readArchive(path, (member) => collector.collect(member), {
+    room,
+    satisfied: () => collector.complete,
+  });
   return { ...collector.entry(path), path };
 }

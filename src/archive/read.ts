@@ -4,10 +4,10 @@ import { interrupt } from '../core/interrupt.ts';
 import { decompress } from './compression.ts';
 import { looksLikeCpio, parseCpio } from './cpio-parser.ts';
 import { guard } from './guard.ts';
-import { Tally } from './limits.ts';
+import { type Room, Tally } from './limits.ts';
 import { invalidArchive, type MemberSink } from './member.ts';
 import { StreamParser } from './stream-parser.ts';
-import { parseTar } from './tar-parser.ts';
+import { BLOCK, parseTar } from './tar-parser.ts';
 
 /** Yields whenever there is a moment to do something else. */
 async function* readMembers(file: string, sink: MemberSink): AsyncGenerator<void> {
@@ -17,13 +17,15 @@ async function* readMembers(file: string, sink: MemberSink): AsyncGenerator<void
     return;
   }
   let parser: StreamParser | undefined;
+  let received = 0;
   try {
     for await (const chunk of decompress(file)) {
       parser ??= new StreamParser(looksLikeCpio(chunk) ? parseCpio(sink) : parseTar(sink));
       parser.push(chunk);
+      received += chunk.length;
       yield;
     }
-    if (!parser) throw invalidArchive('the archive is empty');
+    if (!parser || received < BLOCK) throw invalidArchive('not a tar, cpio or zip archive');
     parser.end();
   } finally {
     parser?.dispose();
@@ -31,16 +33,15 @@ async function* readMembers(file: string, sink: MemberSink): AsyncGenerator<void
 }
 
 export interface ReadOptions {
-  /** The bytes that may be unpacked. Leave it out when nothing is written. */
-  room?: () => number;
-  /** Ends the reading early. */
+  room?: Room;
+  /** For a reader that only looks, and may have seen enough before the end. */
   satisfied?: () => boolean;
 }
 
 const SURVEY_AT = { members: 30_000, bytes: 1024 ** 3 };
 
 /** Reads only the headers, so that an archive past the limits fails long before it is written out. */
-async function survey(file: string, room: () => number): Promise<void> {
+async function survey(file: string, room: Room): Promise<void> {
   const tally = new Tally(room);
   const reading = readMembers(file, (member) => void tally.count(member));
   for await (const _ of reading) interrupt.throwIfAborted();
@@ -50,7 +51,7 @@ async function survey(file: string, room: () => number): Promise<void> {
 export async function readArchive(file: string, sink: MemberSink, options: ReadOptions = {}): Promise<void> {
   const tally = new Tally(options.room ?? (() => Infinity));
   const guarded = guard(sink, (implied) => tally.count(implied));
-  let toSurvey = options.room;
+  let toSurvey = options.satisfied ? undefined : options.room;
   try {
     const reading = readMembers(file, (member) => {
       tally.count(member);

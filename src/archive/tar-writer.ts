@@ -5,10 +5,11 @@ import { readChunks } from '../core/files.ts';
 import type { Member } from './member.ts';
 import { BLOCK, paddingAfter } from './tar-parser.ts';
 
-/** A member to be written. The content of a file is a path to read, or the bytes themselves. */
+/** A member to be written. */
 export interface OutgoingMember extends Omit<Member, 'mtime' | 'type'> {
   type: Exclude<Member['type'], 'special'>;
-  content?: string | Buffer;
+  /** The bytes themselves, a file to read, or the tree that has the file at the member's path. */
+  content?: Buffer | string | { tree: string };
 }
 
 const TYPES = { file: 'File', directory: 'Directory', symlink: 'SymbolicLink', hardlink: 'Link' } as const;
@@ -51,7 +52,8 @@ function* memberBlocks(
   if (content === undefined) return;
 
   let written = 0;
-  for (const chunk of typeof content === 'string' ? readChunks(content, size) : [content]) {
+  const from = typeof content === 'string' || Buffer.isBuffer(content) ? content : `${content.tree}/${path}`;
+  for (const chunk of typeof from === 'string' ? readChunks(from, size) : [from]) {
     written += chunk.length;
     yield Buffer.from(chunk);
   }

@@ -115,11 +115,12 @@ export class PackageBuild {
     const { recipe, settings, sources } = this.request;
     const later = LATER_PHASES.filter((phase) => phase !== 'src_check' || runsTests(recipe, settings.tests));
     // Only the shell can say what a script defines, and it is asked only if the text gives cause.
-    const defined = /src_(fetch|unpack)/.test(this.ownText) ? await this.runScript(['--probe']) : new Set();
-    const fetchesItself = defined.has('src_fetch');
+    const fetchesItself =
+      this.ownText.includes('src_fetch') && (await this.runScript(['--probe'])).has('src_fetch');
     if (fetchesItself) await this.runScript([...FETCH_PHASES, '--save-state'], true);
 
-    const unpacksItself = defined.has('src_unpack') && !this.ownText.includes('default_src_unpack');
+    const unpacksItself =
+      /^src_unpack *\(/m.test(this.ownText) && !this.ownText.includes('default_src_unpack');
     const all = [...sources, ...(fetchesItself ? this.tree.fetchedByRecipe() : [])];
     const newest = unpacksItself ? 0 : await this.tree.unpack(all);
     if (!process.env.SOURCE_DATE_EPOCH)
@@ -148,6 +149,7 @@ export class PackageBuild {
       ...this.job(),
       ...(network && { network, environment: { ...this.environment, ...proxyEnvironment() } }),
       ...(phases[0] === '--load-state' && { directory: '/' }),
+      ...(phases[0] === '--probe' && { onOutput: () => undefined }),
       id,
       phases,
       script: this.script,

@@ -4,6 +4,7 @@ import { checkCompressor } from '../archive/compression.ts';
 import { CptError } from '../core/errors.ts';
 import type { Emit } from '../core/events.ts';
 import { postOrder } from '../core/graph.ts';
+import { keepHeapSmall } from '../core/heap.ts';
 import { interrupt, interruptible } from '../core/interrupt.ts';
 import type { PackageArchive, Recipe } from '../core/recipe.ts';
 import type { Settings } from '../core/settings.ts';
@@ -127,6 +128,7 @@ export function buildPlan(
   settings: Settings,
   emit: Emit,
 ): Promise<Map<string, PackageArchive>> {
+  keepHeapSmall();
   return interruptible(async () => {
     const workspace = new Workspace(settings.temporary);
     try {

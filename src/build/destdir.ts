@@ -46,6 +46,7 @@ export function scanDestdir(name: string, destdir: string): Payload {
   requireRealDirectory(destdir, 'DESTDIR');
   fs.chmodSync(destdir, 0o755);
   const payload: Payload = { members: [], objects: new Map() };
+  const content = { tree: destdir };
   const linked = new Map<string, OutgoingMember>();
 
   for (const { path, stats } of walkTree(destdir)) {
@@ -82,7 +83,7 @@ export function scanDestdir(name: string, destdir: string): Payload {
       member.type = 'directory';
       continue;
     }
-    Object.assign(member, { size: stats.size, content: file });
+    Object.assign(member, { size: stats.size, content });
     const object = readObjectFile(file);
     if (object) payload.objects.set(member, object);
   }

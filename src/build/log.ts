@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { dirname } from 'node:path';
 import { writeFully } from '../core/files.ts';
+import { makeDirectories } from '../core/tree.ts';
 
 const TAIL_BYTES = 8192;
 const TAIL_LINES = 15;
@@ -29,7 +30,7 @@ export class BuildLog {
 
   constructor(path: string) {
     this.path = path;
-    fs.mkdirSync(dirname(path), { recursive: true });
+    makeDirectories(dirname(path));
     // Another run that builds the same package keeps writing to its own file.
     fs.rmSync(path, { force: true });
     this.fd = fs.openSync(path, 'a');

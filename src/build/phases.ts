@@ -48,7 +48,10 @@ export async function runPhases(executor: Executor, run: PhaseRun): Promise<Set<
       if (word === 'started' || word === 'finished') progress[word] = true;
       if (word === 'defines' && /^\w+$/.test(name)) defined.add(name);
       if (word === 'missing') progress.missing = rest;
-      if (word === 'phase' && run.phases.includes(name)) run.onPhase?.((progress.phase = name));
+      if (word === 'phase' && run.phases.includes(name)) {
+        progress.phase = name;
+        run.onPhase?.(name);
+      }
     },
   });
   if (status === 0 && progress.finished) return defined;

@@ -1,7 +1,7 @@
 // The private directory that one run of cpt works in.
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { removeTree } from '../core/tree.ts';
+import { makeDirectories, removeTree } from '../core/tree.ts';
 
 export const WORKSPACE_PREFIX = 'cpt-work-';
 
@@ -19,7 +19,7 @@ export class Workspace {
   /** A new directory that lasts until the workspace is closed. */
   directory(purpose: string): string {
     if (!this.top) {
-      fs.mkdirSync(this.parent, { recursive: true });
+      makeDirectories(this.parent);
       this.top = fs.mkdtempSync(join(fs.realpathSync(this.parent), `${WORKSPACE_PREFIX}${process.pid}-`));
     }
     const path = `${this.top}/${this.count++}-${purpose}`;

@@ -3,6 +3,7 @@ import { describeArchive } from '../archive/package-reader.ts';
 import { CptError } from '../core/errors.ts';
 import { isDirectory, isFile } from '../core/files.ts';
 import type { PackageArchive, Recipe } from '../core/recipe.ts';
+import { roomIn } from '../root/areas.ts';
 import type { Command } from './command.ts';
 import { BUILD_FLAGS } from './shared/flags.ts';
 import { installTargets } from './shared/installing.ts';
@@ -26,7 +27,7 @@ export const command: Command = {
     for (const operand of orCurrent(operands)) {
       targets.push(
         isArchivePath(operand)
-          ? await describeArchive(resolve(operand))
+          ? await describeArchive(resolve(operand), roomIn(context.root))
           : await findRecipe(operand, catalog, context),
       );
     }

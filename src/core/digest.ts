@@ -24,13 +24,7 @@ export type FileHasher = (path: string) => string;
 /** BLAKE3 is WebAssembly, loaded only when it is asked for. */
 export async function fileHasher(algorithm: DigestAlgorithm): Promise<FileHasher> {
   if (algorithm === 'sha256') return sha256File;
-  const { createBLAKE3 } = await import('hash-wasm');
-  const hash = await createBLAKE3(algorithm === 'blake3' ? 256 : 264);
-  return (path) => {
-    hash.init();
-    for (const chunk of readChunks(path)) hash.update(chunk);
-    return hash.digest('hex');
-  };
+  return (await import('./blake3.ts')).blake3Hasher(algorithm === 'blake3' ? 32 : 33);
 }
 
 export async function digestFile(path: string, algorithm: DigestAlgorithm): Promise<string> {

@@ -1,5 +1,6 @@
 // Walking, copying and removing directory trees. Nothing here follows a symlink unless it says so.
 import fs from 'node:fs';
+import { dirname } from 'node:path';
 import { osPath, sortBytewise } from './bytes.ts';
 import { CptError, errnoOf } from './errors.ts';
 import { listDirectory, lstat, readLink, stat } from './files.ts';
@@ -49,6 +50,20 @@ export function plainMode(stats: fs.Stats): number {
 export function makeDirectory(path: string, mode = 0o755): void {
   fs.mkdirSync(osPath(path));
   fs.chmodSync(osPath(path), mode);
+}
+
+/** As `mkdir -p`, returning the first that it made. Node's own reports a read-only disk as a missing file. */
+export function makeDirectories(path: string, mode = 0o755): string | undefined {
+  if (stat(path)?.isDirectory()) return undefined;
+  const first = makeDirectories(dirname(path), mode);
+  try {
+    fs.mkdirSync(osPath(path), mode);
+  } catch (error) {
+    // Another cpt may be making or removing the same directories.
+    if (errnoOf(error) === 'ENOENT' && !lstat(dirname(path))) return makeDirectories(path, mode);
+    if (errnoOf(error) !== 'EEXIST' || !stat(path)?.isDirectory()) throw error;
+  }
+  return first ?? path;
 }
 
 /** Copies a file onto a path, replacing a file or link that is there without following it. */

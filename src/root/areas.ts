@@ -1,12 +1,13 @@
 // Where a transaction keeps files that are on their way in or out. A rename cannot cross file
 // systems, so each one that the transaction touches has an area of its own.
 import fs from 'node:fs';
+import type { Room } from '../archive/limits.ts';
 import { osPath } from '../core/bytes.ts';
 import { CptError, errnoOf } from '../core/errors.ts';
-import { freeSpace, lstat, readBytes, readLink } from '../core/files.ts';
+import { freeSpace, lstat, mayAccess, readBytes, readLink } from '../core/files.ts';
 import { mountPoints } from '../core/mounts.ts';
-import { childOf, parentOf, under } from '../core/paths.ts';
-import { removeIfEmpty, removeTree } from '../core/tree.ts';
+import { ancestorsOf, childOf, isBelow, parentOf, under } from '../core/paths.ts';
+import { makeDirectories, removeIfEmpty, removeTree } from '../core/tree.ts';
 import { syncPath } from './durability.ts';
 import type { Root } from './root.ts';
 
@@ -36,6 +37,21 @@ export function linkOrCopy(from: string, to: string): void {
     }
     fs.lutimesSync(osPath(to), stats.atime, stats.mtime);
   }
+}
+
+/** The most that could be installed in the root. Its other file systems are asked only if one is not enough. */
+export function roomIn({ directory }: Root): Room {
+  const own = freeSpace([directory, ...ancestorsOf(directory)].find(lstat) ?? '/');
+  let all: number | undefined;
+  const others = (): string[] =>
+    mountPoints().filter((point) => isBelow(point, directory) && mayAccess(point, fs.constants.W_OK));
+  return (needed) =>
+    needed <= own
+      ? own
+      : (all ??= others()
+          .map(freeSpace)
+          .filter(Number.isFinite)
+          .reduce((a, b) => a + b, own));
 }
 
 export class Areas {
@@ -122,7 +138,7 @@ export class Areas {
     syncPath(`${this.directory}/areas`);
     const area = this.foreignArea(top);
     removeTree(area);
-    fs.mkdirSync(area, { recursive: true, mode: 0o700 });
+    makeDirectories(area, 0o700);
     this.indexOfTop.set(top, this.directories.length);
     return this.directories.push(area) - 1;
   }

@@ -82,8 +82,15 @@ export function commit(
       ? new CptError(cause.code, cause.message, { details: ['the root is as it was'], hint: cause.hint })
       : error;
   }
-  syncPath(record.directory);
-  syncPath(parentOf(journal));
+  try {
+    syncPath(record.directory);
+    syncPath(parentOf(journal));
+  } catch (error) {
+    throw new CptError('system', messageOf(asCptError(error) ?? error), {
+      details: ['the change is made, but a power cut now may still undo it'],
+      hint: 'check the disk, then run `cpt recover`',
+    });
+  }
 }
 
 /** Undoes a transaction that was cut off, and removes what others left. Returns the one undone. */

@@ -9,7 +9,7 @@ import type { Emit } from '../core/events.ts';
 import { listDirectory, lstat } from '../core/files.ts';
 import { interrupt } from '../core/interrupt.ts';
 import { isWithin, parentOf } from '../core/paths.ts';
-import { removeIfEmpty } from '../core/tree.ts';
+import { makeDirectories, removeIfEmpty } from '../core/tree.ts';
 import { describeHolder, isAlive, lockDirectory, withSocketAddress } from './lock-holder.ts';
 import type { Root } from './root.ts';
 
@@ -81,7 +81,7 @@ export async function withLock<T>(root: Root, emit: Emit, work: () => Promise<T>
   const lock = lockDirectory(root);
   const name = `${process.pid}-${randomBytes(4).toString('hex')}`;
   const ticket = `${lock}.${name}`;
-  const firstMade = fs.mkdirSync(ticket, { recursive: true }) ?? ticket;
+  const firstMade = makeDirectories(ticket) ?? ticket;
   const server = net.createServer((socket) => socket.destroy()).unref();
   try {
     const listen = (path: string): Promise<void> =>

@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import { asCptError, attemptAll, CptError, messageOf } from '../core/errors.ts';
 import type { Emit } from '../core/events.ts';
 import { lstat, mayAccess } from '../core/files.ts';
+import { keepHeapSmall } from '../core/heap.ts';
 import { interrupt, interruptible } from '../core/interrupt.ts';
 import { parentOf } from '../core/paths.ts';
 import type { Settings } from '../core/settings.ts';
@@ -151,6 +152,7 @@ export async function transact(
   report: (outcome: Outcome) => void,
 ): Promise<void> {
   const { root, settings } = session;
+  keepHeapSmall();
   if (settings.dryRun) {
     const draft = new Draft(root);
     const { action, packages } = (await change(session, undefined))(draft);
@@ -161,11 +163,11 @@ export async function transact(
     const record = beginRecord(root);
     try {
       report(await carryOut(session, change, record));
-      await runOwed(session, record);
-    } finally {
-      if (record.isCommitted) tidy(session, () => pruneHistory(root, settings.history));
-      else if (!lstat(journalFile(root))) tidy(session, () => record.discard());
+    } catch (error) {
+      if (!record.isCommitted && !lstat(journalFile(root))) tidy(session, () => record.discard());
+      throw error;
     }
+    await runOwed(session, record).finally(() => tidy(session, () => pruneHistory(root, settings.history)));
   });
 }
 

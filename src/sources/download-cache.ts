@@ -5,6 +5,7 @@ import { sha256 } from '../core/digest.ts';
 import { CptError } from '../core/errors.ts';
 import type { Emit } from '../core/events.ts';
 import { isFile, readBytes, temporaryBeside } from '../core/files.ts';
+import { makeDirectories } from '../core/tree.ts';
 import type { DownloadSource, PackageId } from '../core/recipe.ts';
 import type { Settings } from '../core/settings.ts';
 import { download } from './download.ts';
@@ -62,7 +63,7 @@ export async function provideDownload(
   }
 
   let mismatched = reasons.length > 0;
-  fs.mkdirSync(dirname(path), { recursive: true });
+  makeDirectories(dirname(path));
   const partial = temporaryBeside(path);
   try {
     for (const location of locations(request, settings.mirrors)) {

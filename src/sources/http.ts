@@ -1,6 +1,8 @@
 import type { Agent } from 'node:http';
+import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
+import { checkServerIdentity, type PeerCertificate } from 'node:tls';
 import { HttpProxyAgent } from 'http-proxy-agent';
 import { HttpsProxyAgent } from 'https-proxy-agent';
 import fetch, { type Response } from 'node-fetch';
@@ -17,6 +19,15 @@ import {
 const MAX_REDIRECTS = 20;
 const REDIRECTS = [301, 302, 303, 307, 308];
 
+/** Left to itself, the agent checks the certificate of a host given by address against `localhost`. */
+class TunnelAgent extends HttpsProxyAgent<string> {
+  override connect(...[request, options]: Parameters<HttpsProxyAgent<string>['connect']>): Promise<Socket> {
+    const check = (_: string, certificate: PeerCertificate): Error | undefined =>
+      checkServerIdentity(options.host ?? '', certificate);
+    return super.connect(request, Object.assign({ checkServerIdentity: check }, options));
+  }
+}
+
 function proxyAgent(url: URL, signal: AbortSignal): Agent | undefined {
   // As for curl, a proxy given without a scheme speaks plain HTTP.
   let proxy = getProxyForUrl(url.href);
@@ -26,7 +37,7 @@ function proxyAgent(url: URL, signal: AbortSignal): Agent | undefined {
     throw new TransferFailure(`the proxy ${withoutPassword(proxy)} is not an http or https URL`, false);
   }
   return url.protocol === 'https:'
-    ? new HttpsProxyAgent(proxy, { signal })
+    ? new TunnelAgent(proxy, { signal })
     : new HttpProxyAgent(proxy, { signal });
 }
 

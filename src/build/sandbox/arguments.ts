@@ -53,6 +53,6 @@ export function bubblewrapArguments(confinement: Confinement): string[] {
     paths('home').flatMap((path) => ['--tmpfs', path]),
     own.flatMap(mountArguments),
     paths('socket').flatMap((path) => ['--ro-bind', '/dev/null', path]),
-    ['--remount-ro', '/', '--chdir', directory, '--setenv', 'PATH', searchPath],
+    ['--remount-ro', '/', '--chdir', directory, '--setenv', 'PATH', searchPath, '--unsetenv', 'OLDPWD'],
   ].flat();
 }
