@@ -1,0 +1,45 @@
+// The bundled ports, built from their real release tarballs.
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import { expect, test } from 'vitest';
+import { corpus, mirror } from '../support/corpus.ts';
+import { USERS, World } from '../support/world.ts';
+
+const output = (program, args, options) => execFileSync(program, args, { encoding: 'utf8', ...options });
+const bundled = (user) => new World({ user, env: { CPT_PATH: '', CPT_MIRROR: mirror() } });
+
+test.each(USERS)('libvorbis builds against libogg, and a program links against both, as %s', async (user) => {
+  const w = bundled(user);
+  await w.ok('b', '-y', 'libvorbis');
+  expect(fs.readdirSync(w.root)).toEqual([]);
+  await w.ok('i', '-y', 'libvorbis');
+  expect(await w.lines('l')).toEqual(['libogg 1.3.5 1', 'libvorbis 1.3.7 1']);
+
+  const source =
+    '#include <stdio.h>\n#include <vorbis/codec.h>\nint main(void) { return puts(vorbis_version_string()) < 0; }';
+  const lib = `${w.root}/usr/lib`;
+  output('cc', ['-x', 'c', '-', `-I${w.root}/usr/include`, `-L${lib}`, '-lvorbis', '-logg'], {
+    input: source,
+    cwd: w.top,
+  });
+  expect(output(w.path('a.out'), [], { env: { LD_LIBRARY_PATH: lib } })).toBe('Xiph.Org libVorbis 1.3.7\n');
+});
+
+test('the other ports build and run, and their manifests are those that CPT 7 wrote', async () => {
+  const w = bundled();
+  await w.ok('i', 'bzip2', 'figlet', 'lua', 'libev', 'lzo', 'libogg');
+  const run = (name, args, input) => execFileSync(`${w.root}/usr/bin/${name}`, args, { input });
+  expect(String(run('bzcat', [], run('bzip2', [], 'round trip')))).toBe('round trip');
+  expect(String(run('figlet', ['-d', `${w.root}/usr/share/figlet`, 'I']))).toContain('|_ _|');
+  expect(String(run('lua', ['-e', 'print(_VERSION, package.path)']))).toMatch(
+    /^Lua 5.4\t\/usr\/share\/lua\/5.4/,
+  );
+
+  const manifests = `${corpus(w, 'cpt7')}/manifests`;
+  for (const name of ['libogg', 'libev', 'lzo']) {
+    expect(w.entry(name, 'manifest').replace(/^\/var\/.*\n/gm, '')).toBe(
+      fs.readFileSync(`${manifests}/${name}`, 'utf8'),
+    );
+  }
+  await w.ok('verify');
+});

@@ -1,0 +1,214 @@
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { expect, test } from 'vitest';
+import { removeTree } from '../../src/core/tree.ts';
+import { interfering, script, snapshot, until, World, writeFiles } from '../support/world.ts';
+
+const copy = (from, to) => {
+  removeTree(to);
+  execFileSync('cp', ['-a', from, to]);
+};
+
+/** An upgrade with every kind of step, and the root before and after it. */
+async function mixedTransaction(w) {
+  await w.ok(
+    'i',
+    w.archive('a', '1', {
+      'usr/replaced': '1',
+      'usr/dropped/file': '1',
+      'usr/to-directory': '1',
+      'usr/to-link/file': '1',
+      'usr/from-link': { link: 'kept' },
+      'usr/kept/sub/': {},
+      'usr/handed-over': 'a',
+      'etc/edited': '1',
+      'etc/untouched': '1',
+    }),
+    w.archive('other', '1', { 'usr/handed-over': 'other', 'usr/contested': 'other' }),
+  );
+  w.write({ 'etc/edited': 'mine' });
+  const upgrade = w.archive('a', '2', {
+    'usr/replaced': '2',
+    'usr/added/': { mode: 0o555 },
+    'usr/added/file': '2',
+    'usr/to-directory/file': '2',
+    'usr/to-link': { link: 'added' },
+    'usr/from-link/sub/': {},
+    'usr/kept/sub/': {},
+    'usr/contested': 'a',
+    'etc/edited': '2',
+    'etc/untouched': '2',
+  });
+  const [before, saved] = [w.snapshot(), w.path('saved')];
+  copy(w.root, saved);
+  const steps = Number((await w.ok('i', upgrade, interfering('count'))).stdout);
+  const after = w.snapshot();
+  expect(after).toMatchObject({
+    '/usr/handed-over': '644 other',
+    '/etc/edited.new': '644 2',
+    '/usr/to-link': '-> added',
+  });
+  expect(steps).toBeGreaterThan(60);
+  const reset = () => copy(saved, w.root);
+  reset();
+  return { upgrade, before, after, steps, reset };
+}
+
+/** Which of the two states the root is in. Any other fails, and shows the difference. */
+function stateOf(w, { before, after }) {
+  const now = snapshot(w.root);
+  const isNew = now['/usr/replaced'] === after['/usr/replaced'];
+  expect(now).toEqual(isNew ? after : before);
+  return isNew ? 'new' : 'old';
+}
+
+/** Stops the command at every step, and the recovery from each at every step, until no new state appears. */
+async function exploreStops(w, args, states) {
+  const store = writeFiles(w.path('states'), {});
+  const copying = interfering('copy', '', { STEP_STORE: store });
+  await w.ok(...args, copying);
+  const outcomes = new Map();
+  for (let name; (name = fs.readdirSync(store).find((each) => !outcomes.has(each)));) {
+    copy(`${store}/${name}`, w.root);
+    await w.ok('recover', copying);
+    outcomes.set(name, stateOf(w, states));
+    expect(fs.readdirSync(`${w.root}/var/db/cpt`)).not.toContain('journal');
+  }
+  return [...outcomes.values()];
+}
+
+test('stopped at any step of an upgrade, and at any step of the recovery, the root comes out old or new', async () => {
+  const w = new World({ user: 'ordinary', env: { CPT_HISTORY: '1' } });
+  const mixed = await mixedTransaction(w);
+  const outcomes = await exploreStops(w, ['i', mixed.upgrade], mixed);
+  expect(new Set(outcomes)).toEqual(new Set(['old', 'new']));
+  expect(outcomes.length).toBeGreaterThan(mixed.steps);
+}, 600_000);
+
+test('a step that fails, whichever it is, leaves the old state or the new', async () => {
+  const w = new World();
+  const mixed = await mixedTransaction(w);
+  for (let at = 1; at <= mixed.steps; at++) {
+    mixed.reset();
+    const { status, stderr } = await w.run('i', mixed.upgrade, interfering('fail', at));
+    expect(stderr, `step ${at}`).toContain('i/o error');
+    expect(stateOf(w, mixed), stderr).toBe(
+      status === 0 || stderr.includes('the change is made') ? 'new' : 'old',
+    );
+  }
+}, 600_000);
+
+test.each(['rollback', 'remove', 'swap'])(
+  'a real SIGKILL during a %s is recovered from by the next command',
+  async (kind) => {
+    const w = new World();
+    await w.ok('i', (await mixedTransaction(w)).upgrade);
+    const args = { rollback: ['rollback'], remove: ['r', 'other'], swap: ['a', 'a', '/usr/contested'] }[kind];
+    const [before, saved] = [w.snapshot(), w.path('saved')];
+    copy(w.root, saved);
+    const steps = Number((await w.ok(...args, interfering('count'))).stdout);
+    const after = w.snapshot();
+    for (let at = steps; at > 0; at -= Math.ceil(steps / 15)) {
+      copy(saved, w.root);
+      expect((await w.run(...args, interfering('kill', at))).signal).toBe('SIGKILL');
+      expect(await w.fails('r', 'absent')).toContain('absent is not installed');
+      expect([before, after]).toContainEqual(w.snapshot());
+    }
+  },
+);
+
+test('SIGKILL at random moments of an upgrade of 1,500 files never leaves a mix', async () => {
+  const w = new World();
+  const version = (n) =>
+    w.archive(
+      'big',
+      n,
+      Object.fromEntries(Array.from({ length: 1500 }, (_, i) => [`usr/d${i % 30}/f${i}`, n])),
+    );
+  const archives = { 1: version('1'), 2: version('2') };
+  const states = {};
+  for (const n of [2, 1]) {
+    await w.ok('i', archives[n]);
+    states[n] = w.snapshot();
+  }
+  const journal = () => w.has('var/db/cpt/journal');
+  let midway = 0;
+  for (let round = 0, n = 1; round < 12; round++) {
+    const { child, done } = w.start(['i', archives[3 - n]]);
+    while (!journal() && child.exitCode === null) await sleep(0);
+    await sleep(2 * round);
+    child.kill('SIGKILL');
+    await done;
+    midway += Number(journal());
+    await w.ok('recover');
+    n = Number(w.read('usr/d0/f0'));
+    expect(w.snapshot()).toEqual(states[n]);
+  }
+  expect(midway).toBeGreaterThan(0);
+});
+
+test('a query warns of an unfinished journal, and the next writer says what it did', async () => {
+  const w = new World();
+  const { upgrade, after } = await mixedTransaction(w);
+  await w.run('i', upgrade, interfering('kill', '/usr/replaced'));
+  const half = w.snapshot();
+  for (const query of ['l', 'history', 'a'])
+    expect((await w.ok(query)).stderr).toMatch(/^warning: a transaction was interrupted/);
+  expect(await w.lines('recover', '--dry-run')).toEqual(['roll back the interrupted transaction']);
+  expect(w.snapshot()).toEqual(half);
+  expect((await w.ok('i', upgrade)).stderr).toContain(
+    'recovered: rolled back the interrupted transaction `install a`',
+  );
+  expect(w.snapshot()).toEqual(after);
+  expect((await w.ok('l')).stderr).toBe('');
+});
+
+test('killed between the merge and post-install, the script runs at recovery, and once', async () => {
+  const w = new World();
+  const body =
+    'test -e "$CPT_ROOT/go" || { : > "$CPT_ROOT/waiting"; sleep 600; }; echo ran >> "$CPT_ROOT/log"';
+  const { child, done } = w.start(
+    ['i', w.archive('a', '1', {}, { entry: { 'post-install': script(body) } })],
+    { env: { CPT_HISTORY: '0' } },
+  );
+  await until(() => w.has('waiting'));
+  child.kill('SIGKILL');
+  await done;
+  w.write({ go: '' });
+  expect(await w.ok('l')).toMatchObject({ stdout: 'a 1 1\n', stderr: expect.stringContaining('still owed') });
+  expect((await w.ok('i', w.archive('b', '1', {}))).stderr).toContain('still owed by a');
+  await w.ok('recover');
+  expect(w.read('log')).toBe('ran\n');
+});
+
+test('the syncs come in the order that a power cut needs, and are few', async () => {
+  const w = new World();
+  const { upgrade } = await mixedTransaction(w);
+  const trace = await w.lines('i', upgrade, interfering('trace'));
+  const outline = trace.map((line) =>
+    /^renameSync .*\/(journal|summary)$|^f?sync/.test(line) ? line : 'step',
+  );
+  expect(outline.filter((line, i) => line !== outline[i - 1])).toEqual([
+    'sync -f',
+    'renameSync /var/db/cpt/journal',
+    'fsyncSync /var/db/cpt',
+    'step',
+    'sync -f',
+    'renameSync /var/db/cpt/history/2/summary',
+    'fsyncSync /var/db/cpt/history/2',
+    'fsyncSync /var/db/cpt',
+  ]);
+});
+
+test('without a sync program, each file and directory is synced by itself', async () => {
+  const w = new World();
+  const trace = await w.lines(
+    'i',
+    w.archive('a', '1', { 'usr/file': '' }),
+    interfering('trace', '', { PATH: w.tmp }),
+  );
+  const journalAt = trace.indexOf('renameSync /var/db/cpt/journal');
+  expect(trace.slice(0, journalAt)).toContain('fsyncSync /var/db/cpt/history/1/files/1');
+  expect(trace.slice(journalAt)).toContain('fsyncSync /usr');
+});

@@ -1,0 +1,17 @@
+// Copies the built program to where an ordinary user can run it, whoever owns the checkout.
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+
+export default function setup({ provide }) {
+  const home = fs.mkdtempSync(join(tmpdir(), 'cpt-program-'));
+  for (const name of ['dist', 'libexec', 'repos', 'package.json']) {
+    fs.cpSync(name, join(home, name), { recursive: true, verbatimSymlinks: true });
+  }
+  fs.copyFileSync('test/support/interfere.js', join(home, 'interfere.js'));
+  fs.copyFileSync(process.execPath, join(home, 'node'), fs.constants.COPYFILE_FICLONE);
+  execFileSync('chmod', ['-R', 'a+rX', home]);
+  provide('home', home);
+  return () => fs.rmSync(home, { recursive: true });
+}

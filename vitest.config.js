@@ -1,0 +1,15 @@
+import { defineConfig } from 'vitest/config';
+
+const shared = { globalSetup: 'test/support/install.ts', testTimeout: 120_000 };
+
+export default defineConfig({
+  test: {
+    // Tests mostly wait for cpt, so one worker for each core.
+    maxWorkers: '100%',
+    projects: [
+      { test: { ...shared, name: 'product', include: ['test/**/*.test.ts'], exclude: ['test/real/**'] } },
+      // These need release tarballs and other tools' data, which the repository does not hold.
+      { test: { ...shared, name: 'real', include: ['test/real/*.test.ts'], testTimeout: 600_000 } },
+    ],
+  },
+});
