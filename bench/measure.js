@@ -1,0 +1,67 @@
+// Runs commands and measures them.
+import { spawnSync } from 'node:child_process';
+import fs from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+
+export const CPT = resolve('dist/cpt.js');
+export const scratch = fs.mkdtempSync(join(process.env.BENCH_DIR ?? tmpdir(), 'cpt-bench-'));
+process.on('exit', () => spawnSync('rm', ['-rf', scratch]));
+
+// Without the caller's variables: NODE_EXTRA_CA_CERTS alone triples the time that Node takes to start.
+const BASE_ENVIRONMENT = {
+  PATH: process.env.PATH,
+  HOME: scratch,
+  CPT_PROMPT: '0',
+  CPT_TMPDIR: join(scratch, 'tmp'),
+};
+
+/** Returns the seconds, the peak resident memory in MB, and standard output. Throws if the command fails. */
+export function measure(command, env = {}) {
+  const report = join(scratch, 'time');
+  const started = performance.now();
+  const result = spawnSync('/usr/bin/time', ['-f', '%M', '-o', report, ...command], {
+    env: { ...BASE_ENVIRONMENT, ...env },
+    encoding: 'utf8',
+    maxBuffer: 2 ** 30,
+  });
+  const seconds = (performance.now() - started) / 1000;
+  if (result.status !== 0)
+    throw new Error(`${command.join(' ')} failed: ${result.error ?? result.stderr.slice(-2000)}`);
+  return {
+    seconds,
+    megabytes: (Number(fs.readFileSync(report, 'utf8')) * 1024) / 1e6,
+    stdout: result.stdout,
+  };
+}
+
+export const cpt = (args, env) => measure([process.execPath, CPT, ...args], env);
+
+export function writeFile(path, content) {
+  fs.mkdirSync(dirname(path), { recursive: true });
+  fs.writeFileSync(path, content, { mode: String(content).startsWith('#!') ? 0o755 : 0o644 });
+}
+
+/** The variables for a new repository, root and cache. */
+export function place(name) {
+  const top = join(scratch, name);
+  return { top, CPT_PATH: join(top, 'ports'), CPT_ROOT: join(top, 'root'), CPT_CACHE: join(top, 'cache') };
+}
+
+export function writePort({ CPT_PATH }, name, build, files = {}) {
+  for (const [file, text] of Object.entries({
+    version: '1 1\n',
+    build: `#!/bin/sh -e\n${build}\n`,
+    ...files,
+  })) {
+    writeFile(join(CPT_PATH, name, file), text);
+  }
+}
+
+/** Prints one figure beside its target, and fails the run if it is over. */
+export function report(job, value, target, unit, note = '') {
+  const figure = (number) => `${number.toFixed(unit === 'MB' ? 0 : 2)} ${unit}`;
+  const verdict = target === undefined ? '' : `${value <= target ? 'within' : 'OVER  '} ${figure(target)}`;
+  console.log(`${job.padEnd(52)}${figure(value).padStart(10)}   ${verdict.padEnd(16)}${note}`);
+  if (value > target) process.exitCode = 1;
+}
