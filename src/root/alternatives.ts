@@ -107,14 +107,14 @@ export function planSwaps(draft: Draft, swaps: Swap[], force: boolean): void {
     if (!choice) {
       const problem =
         owner?.name === name
-          ? `${given} already is that of ${name}`
+          ? `${name}'s ${given} is in use already`
           : `${name} has no alternative for ${given}`;
       throw new CptError('not-found', problem, { hint: '`cpt a` lists the alternatives' });
     }
     const present = draft.at(path);
     if (present?.type === 'directory' || (present && !owner && !force)) {
       throw new CptError('conflict', `${path} exists and is not a file of any package`, {
-        hint: 'move it away; -f replaces a file, and `cpt rollback` brings it back',
+        hint: 'move it away; -f replaces a file',
       });
     }
     const displaced = owner && moves.deactivate(owner, path);
@@ -122,7 +122,7 @@ export function planSwaps(draft: Draft, swaps: Swap[], force: boolean): void {
     moves.activate(choice, path);
     choices.delete(choice);
     files.set(path, { name, line: path });
-    draft.notes.push(`${path} is now that of ${name}${owner ? `, not ${owner.name}` : ''}`);
+    draft.notes.push(`${path}: ${name}'s file takes over${owner ? ` from ${owner.name}'s` : ''}`);
   }
   moves.save();
 }

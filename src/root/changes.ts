@@ -17,8 +17,12 @@ export interface Incoming {
   named: boolean;
 }
 
-/** Installs in the order given, and removes in the order given. */
-export function changePackages(install: Incoming[], remove: string[] = []): Change {
+/** Installs and removes in the order given. `onceChecked` runs when nothing can refuse the change any more. */
+export function changePackages(
+  install: Incoming[],
+  remove: string[] = [],
+  onceChecked?: () => Promise<void>,
+): Change {
   return async ({ root, settings, scripts, emit }, areas) => {
     const { force, alternatives } = settings;
     const outgoing = remove.map((name) => root.requireEntry(name));
@@ -36,6 +40,7 @@ export function changePackages(install: Incoming[], remove: string[] = []): Chan
     const premerges = having('pkg_premerge');
     const preremoves = outgoing.filter((entry) => installedDefines(root, entry, 'pkg_preremove'));
     const beforeCommit = async (): Promise<void> => {
+      if (premerges.length + preremoves.length) await scripts.check();
       for (const { entry, archive } of premerges) await scripts.run(entry, { archive }, 'pkg_premerge');
       for (const entry of preremoves) {
         // A broken script must not make its package impossible to remove.
@@ -46,6 +51,7 @@ export function changePackages(install: Incoming[], remove: string[] = []): Chan
             emit({ type: 'warning', message: error.message });
           });
       }
+      await onceChecked?.();
     };
 
     const named = reasons.filter((reason) => reason.named || reasons.every((other) => !other.named));
@@ -64,7 +70,7 @@ export function changePackages(install: Incoming[], remove: string[] = []): Chan
           }),
         ],
         owed: having('pkg_postmerge').map(({ entry }) => entry.id.name),
-        beforeCommit: premerges.length + preremoves.length ? beforeCommit : undefined,
+        beforeCommit: premerges.length + preremoves.length || onceChecked ? beforeCommit : undefined,
       };
     };
   };

@@ -30,6 +30,8 @@ export interface FileNode {
   fingerprint?: Fingerprint;
   /** The package of this transaction that puts it there. */
   owner?: string;
+  /** Takes over the user and group of the file that it replaces. */
+  keepsOwnership?: boolean;
 }
 
 export type Node = DirectoryNode | FileNode;
@@ -149,6 +151,13 @@ export class Draft {
   /** Writes one of the database's files. `path` may pass through symlinks. */
   write(path: string, content: () => Iterable<Buffer>): void {
     this.place(this.realPath(path), { type: 'file', content });
+  }
+
+  /** `path`, or with a number if something will be there. */
+  freeName(path: string): string {
+    let name = path;
+    for (let n = 1; this.at(name); n++) name = `${path}.${n}`;
+    return name;
   }
 
   /** The names that the directory will have, of those it has now. */

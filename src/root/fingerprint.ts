@@ -1,6 +1,6 @@
 // What a file is, in one line: `file MODE SHA256`, `symlink 777 SHA256-OF-TARGET` or `directory MODE -`.
-import type fs from 'node:fs';
-import { encodeBytes } from '../core/bytes.ts';
+import fs from 'node:fs';
+import { encodeBytes, osPath } from '../core/bytes.ts';
 import { sha256, sha256File } from '../core/digest.ts';
 import { readLink } from '../core/files.ts';
 
@@ -13,10 +13,22 @@ export const ofFile = (mode: number, hex: string): Fingerprint => ['file', octal
 export const ofSymlink = (target: string): Fingerprint => `symlink 777 ${sha256(encodeBytes(target))}`;
 export const ofDirectory = (mode: number): Fingerprint => `directory ${octal(mode)} -`;
 
+/** An ordinary user may own a file such as sudo, whose mode lets nobody read it. */
+function digestOwnFile(path: string, stats: fs.Stats): string {
+  const uid = process.getuid?.();
+  if (uid === 0 || stats.uid !== uid || stats.mode & 0o400) return sha256File(path, stats.size);
+  fs.chmodSync(osPath(path), stats.mode | 0o400);
+  try {
+    return sha256File(path, stats.size);
+  } finally {
+    fs.chmodSync(osPath(path), stats.mode);
+  }
+}
+
 export function ofPath(path: string, stats: fs.Stats): Fingerprint {
   if (stats.isSymbolicLink()) return ofSymlink(readLink(path));
   if (stats.isDirectory()) return ofDirectory(stats.mode);
-  return stats.isFile() ? ofFile(stats.mode, sha256File(path, stats.size)) : `special ${octal(stats.mode)} -`;
+  return stats.isFile() ? ofFile(stats.mode, digestOwnFile(path, stats)) : `special ${octal(stats.mode)} -`;
 }
 
 export function partsOf(fingerprint: Fingerprint): { type: string; mode: string; hex: string } {

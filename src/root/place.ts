@@ -11,6 +11,8 @@ import { reservedPaths } from './reserved.ts';
 import type { StagedFile, StagedPackage } from './stage.ts';
 import type { Withdrawal } from './withdraw.ts';
 
+const PLAIN_DIRECTORY = 0o755;
+
 export interface Conflict {
   problem: string;
   remedy: 'force' | 'alternatives' | 'none';
@@ -22,6 +24,8 @@ export interface Placing {
   owners: Owners;
   /** Paths of this transaction's packages that the draft does not show: kept or yet to come. */
   claims: Map<string, string>;
+  /** The directories of this transaction's packages so far. */
+  listed: Set<string>;
   withdrawal: Withdrawal;
   force: boolean;
   alternatives: boolean;
@@ -50,6 +54,8 @@ export class Placement {
     for (const [directory, mode] of this.staged.directories) this.placeDirectory(directory, mode);
     // Files below a refused directory would only repeat the refusal.
     if (conflicts.length > before) return;
+    for (const directory of this.staged.directories.keys())
+      this.context.listed.add(this.draft.resolve(directory));
     // Symlinks go last, so that one from sbin/x to bin/x gives way where those are one path.
     for (const file of this.staged.files) if (!isSymlink(file)) this.placeFile(file);
     for (const file of this.staged.files) if (isSymlink(file)) this.placeFile(file);
@@ -95,16 +101,23 @@ export class Placement {
           owner ? 'none' : 'force',
         );
       }
+      draft.notes.push(`${obstacle}, which no package owned, gives way to a directory of ${this.name}`);
       draft.set(obstacle, null);
       draft.makeDirectories(path, mode);
     }
 
-    // A directory keeps its mode, unless that is still the one that the old version gave it.
     const node = draft.at(path);
-    const shipped = this.context.withdrawal.directories.get(path);
-    if (node?.type !== 'directory' || node.mode === mode || this.context.owners.directories.has(path)) return;
-    if (shipped === ofDirectory(node.mode) && draft.realPath(directory) === path)
-      draft.set(path, { ...node, mode });
+    if (node?.type !== 'directory' || node.mode === mode || draft.realPath(directory) !== path) return;
+    const { owners, withdrawal, listed } = this.context;
+    const isShared = owners.directories.has(path) || listed.has(path);
+    const isAsShipped = withdrawal.directories.get(path) === ofDirectory(node.mode);
+    // Among packages a mode that one has chosen, as for /tmp, beats the 755 that mkdir gave another.
+    if (isShared ? node.mode === PLAIN_DIRECTORY : isAsShipped) draft.set(path, { ...node, mode });
+    else if (mode !== PLAIN_DIRECTORY && !withdrawal.directories.has(path)) {
+      draft.notes.push(
+        `${path} keeps its mode ${node.mode.toString(8)}, although ${this.name} has it as ${mode.toString(8)}`,
+      );
+    }
   }
 
   private placeFile(file: StagedFile): void {
@@ -122,9 +135,11 @@ export class Placement {
     if (present && this.breaksOthers(file, path, present)) return;
     if (isConfigFile(file.line)) return this.placeConfigFile(file, path, present);
     const isOurs = this.context.withdrawal.linksInUse.has(path);
-    if (present && !isOurs && !this.context.force && !sameContent(fingerprintOf(present), file.fingerprint)) {
+    const isForeign = present && !isOurs && !sameContent(fingerprintOf(present), file.fingerprint);
+    if (isForeign && !this.context.force) {
       return this.refuse(`${path} exists and no package owns it`, 'force');
     }
+    if (isForeign) draft.notes.push(`${path}, which no package owned, gives way to ${name}'s`);
     draft.place(path, file);
   }
 
@@ -170,7 +185,7 @@ export class Placement {
     const line = choiceLine(draft, name, path);
     draft.place(draft.realPath(line), file);
     this.holdings.push({ line, fingerprint: file.fingerprint, choiceFor: path }, CHOICES_HOLDING);
-    draft.notes.push(`${path} stays that of ${owner}; to use that of ${name}, run: cpt a ${name} ${path}`);
+    draft.notes.push(`${path}: ${owner}'s file stays in use; to use ${name}'s, run: cpt a ${name} ${path}`);
   }
 
   /** An untouched file of the old version has left the draft, so one that is present is the admin's. */
@@ -183,7 +198,7 @@ export class Placement {
     if (!present) {
       // Left alone, it keeps the owner that the admin gave it.
       const same = unchanged && (old?.fingerprint ?? file.fingerprint) === file.fingerprint;
-      return same ? draft.forget(path) : draft.place(path, file);
+      return same ? draft.forget(path) : draft.place(path, { ...file, keepsOwnership: true });
     }
     if (unchanged || sameContent(fingerprintOf(present), file.fingerprint)) return;
 
@@ -192,6 +207,6 @@ export class Placement {
       return this.refuse(`${path} was edited, and ${beside} is not free for the new version`);
     }
     draft.place(beside, file);
-    draft.notes.push(`${path} is yours and stays; the version of ${name} is ${beside}`);
+    draft.notes.push(`${path}: your version stays, and ${name}'s is beside it as ${beside}`);
   }
 }

@@ -20,7 +20,8 @@ export interface PackageChanges {
 const CONFLICTS_SHOWN = 20;
 
 const REMEDIES: Record<Conflict['remedy'], string> = {
-  force: 'move them away, or use -f to replace them; `cpt rollback` brings them back',
+  force:
+    'move them away, or use -f to replace them; unless CPT_HISTORY is 0, `cpt rollback` brings them back',
   alternatives: 'unset CPT_CHOICE to install them as alternatives',
   none: 'move away or remove what is in the way',
 };
@@ -86,7 +87,16 @@ export function planChanges(
     !removed.includes(name) || waiting.some((each) => each.path === path);
   const withdrawal = withdraw(draft, outgoing, { owners, dropsConfigFile, blake3 });
 
-  const context: Placing = { draft, owners, claims, withdrawal, force, alternatives, conflicts: [] };
+  const context: Placing = {
+    draft,
+    owners,
+    claims,
+    listed: new Set(),
+    withdrawal,
+    force,
+    alternatives,
+    conflicts: [],
+  };
   for (const staged of linkProvidersFirst(incoming)) new Placement(context, staged).run();
   if (context.conflicts.length) throw refusal(context.conflicts);
 
@@ -94,7 +104,7 @@ export function planChanges(
   for (const { choice, path } of waiting) {
     if (draft.changes.get(path) !== null) continue;
     moves.activate(choice, draft.realPath(path));
-    draft.notes.push(`${path} is now that of ${choice.name}`);
+    draft.notes.push(`${path}: ${choice.name}'s file takes over`);
   }
   moves.save();
 }

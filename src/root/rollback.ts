@@ -51,7 +51,7 @@ class Rollback {
     if (!old && !isBelow(path, this.state))
       return void draft.notes.push(`${path} was edited since, and stays`);
     if (isConfigFile(path)) {
-      const beside = this.freeName(`${path}.old`);
+      const beside = this.draft.freeName(`${path}.old`);
       draft.notes.push(`${path} was edited since, and stays; the earlier version is ${beside}`);
       return restore(beside);
     }
@@ -66,17 +66,11 @@ class Rollback {
     }
     // Left in its entry, a file would keep the directory of a package that is gone.
     const place = isBelow(path, this.state) ? `${this.state}/edited${path.slice(this.state.length)}` : path;
-    const beside = this.freeName(`${place}.edited`);
+    const beside = this.draft.freeName(`${place}.edited`);
     this.draft.place(beside, node);
     this.draft.set(path, null);
     this.draft.notes.push(`${path} was edited since; that version is now ${beside}`);
     return true;
-  }
-
-  private freeName(wanted: string): string {
-    let name = wanted;
-    for (let n = 1; this.draft.at(name); n++) name = `${wanted}.${n}`;
-    return name;
   }
 }
 

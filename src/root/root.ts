@@ -11,9 +11,10 @@ import {
 import { sortBytewise } from '../core/bytes.ts';
 import { CptError } from '../core/errors.ts';
 import { ifPresent, isFile, listDirectory, lstat, readBytes, readLink } from '../core/files.ts';
-import { resolveLinks, under } from '../core/paths.ts';
+import { baseName, childOf, parentOf, resolveLinks, under } from '../core/paths.ts';
 import type { PackageId } from '../core/recipe.ts';
 import { isPackageName } from '../core/spec.ts';
+import { didYouMean } from '../core/suggest.ts';
 import { readLines, splitLines } from '../core/text.ts';
 
 export const REPOSITORIES_DIRECTORY = `${STATE_DIRECTORY}/repos`;
@@ -49,6 +50,11 @@ export class Root {
   /** Where `path` of the root is on this machine. */
   locate(path: string): string {
     return under(this.directory, this.resolve(path));
+  }
+
+  /** The same for a manifest's line, where a symlink at the end is the file itself. */
+  locateLine(line: string): string {
+    return line.endsWith('/') ? this.locate(line) : childOf(this.locate(parentOf(line)), baseName(line));
   }
 
   entryDirectory(name: string): string {
@@ -92,7 +98,7 @@ export class Root {
   requireEntry(name: string): Entry {
     const entry = this.entry(name);
     if (entry) return entry;
-    throw notInstalled(name);
+    throw notInstalled(name, this);
   }
 
   manifest(name: string): Iterable<string> {
@@ -112,10 +118,11 @@ export class Root {
 
   /** The packages that are never removed as unneeded. */
   base(): Set<string> {
-    return new Set(readLines(this.locate('/etc/cpt/base')).map(({ words }) => words[0]));
+    const file = ['/etc/cpt/base', '/etc/cpt-base'].map((path) => this.locate(path)).find(isFile);
+    return new Set(file ? readLines(file).map(({ words }) => words[0]) : []);
   }
 }
 
-export function notInstalled(name: string): CptError {
-  return new CptError('not-found', `${name} is not installed`);
+export function notInstalled(name: string, root: Root): CptError {
+  return new CptError('not-found', `${name} is not installed`, { hint: didYouMean(name, root.names()) });
 }

@@ -70,7 +70,8 @@ export class Stager {
       const copy = collector.collect(member);
       if (member.type === 'directory') {
         areas?.consider(this.guessRealPath(line));
-        return void directories.set(line, member.mode);
+        // An ordinary user could never again get at what is inside a directory that they cannot enter.
+        return void directories.set(line, member.mode | (process.getuid?.() === 0 ? 0 : 0o500));
       }
       const slot = areas?.allocate(this.guessRealPath(parentOf(line))) ?? 0;
       const file: StagedFile = {

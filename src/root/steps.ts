@@ -1,4 +1,5 @@
 // From a draft to the file-system steps that make it real.
+import fs from 'node:fs';
 import { writeChunks } from '../core/files.ts';
 import { parentOf, under } from '../core/paths.ts';
 import { type Areas, linkOrCopy, type Slot } from './areas.ts';
@@ -25,6 +26,14 @@ function stageFile(path: string, { content }: FileNode, areas: Areas): Slot {
   if (typeof content === 'function') writeChunks(areas.pathOf(slot), content());
   else linkOrCopy(typeof content === 'number' ? areas.pathOf(content) : content, areas.pathOf(slot));
   return slot;
+}
+
+function copyOwnership(from: string, to: string): void {
+  const [old, fresh] = [fs.lstatSync(from), fs.lstatSync(to)];
+  if (process.getuid?.() !== 0 || (old.uid === fresh.uid && old.gid === fresh.gid)) return;
+  fs.lchownSync(to, old.uid, old.gid);
+  // chown clears setuid, so the mode goes on last.
+  if (fresh.isFile()) fs.chmodSync(to, fresh.mode);
 }
 
 /** An ordinary user has to open a read-only directory of their own before changing what is in it. */
@@ -81,6 +90,7 @@ export function prepareSteps(draft: Draft, areas: Areas): Step[] {
         // The old file is linked, not moved, so that its path is never empty.
         const kept = areas.allocate(parentOf(path));
         linkOrCopy(under(draft.root.directory, path), areas.pathOf(kept));
+        if (node.keepsOwnership) copyOwnership(areas.pathOf(kept), areas.pathOf(slot));
         replacing.push({ op: 'replace', path, slot, kept, after });
       } else putting.push({ op: 'put', path, slot, after });
     }

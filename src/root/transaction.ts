@@ -133,7 +133,7 @@ async function carryOut(session: Session, change: Change, record: TransactionRec
   const plan = await change(session, record.areas);
   let draft = new Draft(root);
   let planned = plan(draft);
-  if (planned.beforeCommit ?? planned.owed?.length) await scripts.check();
+  if (planned.owed?.length) await scripts.check();
   if (planned.beforeCommit) {
     await planned.beforeCommit();
     planned = plan((draft = new Draft(root)));

@@ -3,7 +3,7 @@ import { entryDirectory } from '../archive/entry.ts';
 import { errnoOf } from '../core/errors.ts';
 import { isConfigFile, etcsumHasher, isUntouched, readEtcsums } from './config-files.ts';
 import { Draft, fingerprintOf, type Node } from './draft.ts';
-import { type Fingerprint, partsOf } from './fingerprint.ts';
+import { type Fingerprint, ofDirectory, partsOf } from './fingerprint.ts';
 import { readHoldings } from './holdings.ts';
 import { tryRealPath } from './owners.ts';
 import type { Root } from './root.ts';
@@ -30,13 +30,15 @@ export async function verifyPackages(root: Root, names: string[]): Promise<Findi
   return names.flatMap((name) => {
     const etcsums = readEtcsums(root, name);
     const examine = (line: string, recorded?: Fingerprint): Finding['problem'] | undefined => {
-      // A directory may be reached through a symlink, and its mode is shared with other packages.
+      // A directory may be reached through a symlink.
       const isDirectory = line.endsWith('/');
       const path = tryRealPath(view, isDirectory ? `${line}.` : line);
       const node = path && view.onDisk(path);
       if (!node) return 'missing';
       if (isDirectory !== (node.type === 'directory')) return 'type';
-      if (node.type === 'directory') return undefined;
+      // 755 is what mkdir gives, and says nothing of what the package wants.
+      const isChosen = recorded && recorded !== ofDirectory(0o755) && path === line.slice(0, -1);
+      if (node.type === 'directory') return isChosen ? difference(node, recorded) : undefined;
       if (recorded) return difference(node, recorded);
       const etcsum = etcsums.get(line);
       return etcsum && !isUntouched(node, { etcsum }, blake3) ? 'content' : undefined;
@@ -44,7 +46,7 @@ export async function verifyPackages(root: Root, names: string[]): Promise<Findi
 
     const holdings = readHoldings(root, name).reverse();
     if (holdings.length === 0) holdings.push({ line: `${entryDirectory(name)}/manifest` });
-    return holdings.flatMap(({ line, fingerprint }): Finding[] => {
+    return holdings.flatMap(({ line, fingerprint, choiceFor }): Finding[] => {
       let problem: Finding['problem'] | undefined;
       try {
         problem = examine(line, fingerprint);
@@ -53,7 +55,14 @@ export async function verifyPackages(root: Root, names: string[]): Promise<Findi
         problem = 'unreadable';
       }
       if (!problem) return [];
-      return [{ package: name, path: line, problem, edited: isConfigFile(line) && problem !== 'missing' }];
+      return [
+        {
+          package: name,
+          path: line,
+          problem,
+          edited: isConfigFile(choiceFor ?? line) && problem !== 'missing',
+        },
+      ];
     });
   });
 }

@@ -3,7 +3,7 @@ import { entryDirectory } from '../archive/entry.ts';
 import type { FileHasher } from '../core/digest.ts';
 import { childOf } from '../core/paths.ts';
 import { isConfigFile, isUntouched, readEtcsums, type Shipped } from './config-files.ts';
-import { type Draft, isSymlink } from './draft.ts';
+import { type Draft, type FileNode, isSymlink } from './draft.ts';
 import type { Fingerprint } from './fingerprint.ts';
 import { readDigests } from './holdings.ts';
 import { type Owners, tryRealPath } from './owners.ts';
@@ -34,14 +34,17 @@ export function withdraw(draft: Draft, names: string[], options: WithdrawOptions
   const { owners } = options;
   const result: Withdrawal = { configFiles: new Map(), directories: new Map(), linksInUse: new Set() };
   const files: string[] = [];
+  const edited: { path: string; node: FileNode }[] = [];
   const directories = new Set<string>();
 
   // Every line is resolved before any symlink goes.
   for (const name of names) {
     const etcsums = readEtcsums(draft.root, name);
     const recorded = new Map<string, Fingerprint | undefined>();
-    for (const { line, fingerprint } of readDigests(draft.root, name)) {
-      if (line.endsWith('/') || isConfigFile(line)) recorded.set(line, fingerprint);
+    const waitingConfig = new Map<string, string>();
+    for (const { line, fingerprint, choiceFor } of readDigests(draft.root, name)) {
+      if (choiceFor && isConfigFile(choiceFor)) waitingConfig.set(line, choiceFor);
+      if (line.endsWith('/') || isConfigFile(choiceFor ?? line)) recorded.set(line, fingerprint);
     }
 
     for (const line of draft.root.manifest(name)) {
@@ -64,12 +67,20 @@ export function withdraw(draft: Draft, names: string[], options: WithdrawOptions
         result.configFiles.set(path, shipped);
         if (!options.dropsConfigFile(name, path) || !isUntouched(node, shipped, options.blake3)) continue;
       }
+      const standsFor = waitingConfig.get(line);
+      if (standsFor && !isUntouched(node, { fingerprint }))
+        edited.push({ path: `${standsFor}.${name}`, node });
       files.push(path);
     }
   }
 
   const entries = names.map((name) => draft.realPath(entryDirectory(name)));
   for (const path of files) draft.set(path, null);
+  for (const { path, node } of edited) {
+    const saved = draft.freeName(draft.realPath(`${path}.edited`));
+    draft.place(saved, node);
+    draft.notes.push(`an edited alternative is kept as ${saved}`);
+  }
   // A stray file in an entry would leave the directory of a package that is gone.
   for (const path of entries) removeWholeTree(draft, path);
   for (const path of [...directories].sort().reverse()) {

@@ -16,7 +16,7 @@ test('a second provider waits as an alternative, and is swapped in', async () =>
   expect(await w.lines('a')).toEqual(['b\t/usr/bin/x']);
   await w.ok('a', 'b', '/usr/bin/x');
   expect([w.read('usr/bin/x'), await w.lines('a', '-p')]).toEqual(['b1', ['a\t/usr/bin/x\t(owned by: b)']]);
-  expect(await w.fails('a', 'b', '/usr/bin/x')).toContain('already is that of b');
+  expect(await w.fails('a', 'b', '/usr/bin/x')).toContain('is in use already');
   expect(await w.fails('a', 'a', '/usr/bin/y')).toContain('has no alternative');
   await w.ok('verify');
 });

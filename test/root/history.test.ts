@@ -81,6 +81,7 @@ test('clean frees history, old archives, sources, logs and dead work, and says h
   writeFiles(w.cache, {
     'bin/a#1-1.tar.gz': kilobyte,
     'bin/a#2-1.tar.gz': 'current',
+    'bin/a#10-1.tar.gz': 'next',
     'sources/a/[x]': kilobyte.repeat(2),
     'logs/a-1.log': 'log',
     [inUse]: '',
@@ -93,7 +94,7 @@ test('clean frees history, old archives, sources, logs and dead work, and says h
   const report = ['archives: 1.0 kB', 'sources: 2.0 kB', 'logs: 3 B', 'work: 1.0 kB', 'history: 2.0 MB'];
   expect(await w.lines('clean', '--dry-run')).toEqual([...report, 'would free 2.0 MB']);
   expect(await w.lines('clean')).toEqual([...report, 'freed 2.0 MB']);
-  expect(w.cached('.')).toEqual(['bin/a#2-1.tar.gz', inUse]);
+  expect(w.cached('.')).toEqual(['bin/a#10-1.tar.gz', 'bin/a#2-1.tar.gz', inUse]);
   expect(fs.readdirSync(w.tmp)).toHaveLength(2);
   expect(await w.lines('history')).toEqual([]);
   await w.ok('verify');

@@ -2,7 +2,7 @@ import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { EMPTY_PHASES, script, USERS, World, writeFiles } from '../support/world.ts';
+import { EMPTY_PHASES, IS_ROOT, script, USERS, World, writeFiles } from '../support/world.ts';
 
 const LAYOUT = { lib: { link: 'usr/lib' }, 'usr/sbin': { link: 'bin' }, 'usr/lib/': {}, 'usr/bin/': {} };
 const needs = (depends) => ({ entry: { depends } });
@@ -323,7 +323,9 @@ test('a post-install that fails is an error, and the packages stay installed', a
     withScript('b', 'echo second'),
   );
   expect({ status, stdout }).toEqual({ status: 1, stdout: 'second\n' });
-  expect(stderr).toMatch(/installed a[^]*from a[^]*from b[^]*a#1: pkg_postmerge failed with status 3/);
+  expect(stderr).toMatch(
+    /installed a[^]*from a[^]*from b[^]*a#1: post-install \(pkg_postmerge\) failed with status 3[^]*stays installed/,
+  );
   expect(await w.ok('l')).toMatchObject({ stdout: 'a 1 1\nb 1 1\n', stderr: '' });
 });
 
@@ -331,6 +333,49 @@ test('a user who may not write the root is told so before anything is built', as
   const w = new World({ user: 'ordinary' });
   w.port('a');
   fs.chmodSync(writeFiles(w.root, {}), 0o555);
-  expect(await w.fails('i', 'a')).toContain('you may not change the root');
+  expect(await w.fails('i', 'a', { env: { CPT_SU: 'absent' } })).toContain('you may not change the root');
   expect(w.cached('bin')).toEqual([]);
+});
+
+test('a mode that a package chose for a directory wins over a plain one, and verify holds it to that', async () => {
+  const w = new World();
+  await w.ok(
+    'i',
+    w.archive('early', '1', { 'tmp/': {} }),
+    w.archive('layout', '1', { 'tmp/': { mode: 0o1777 } }),
+    w.archive('late', '1', { 'tmp/': {} }),
+  );
+  expect(payload(w)).toEqual({ '/tmp': 'directory 1777' });
+  await w.ok('verify');
+  fs.chmodSync(`${w.root}/tmp`, 0o755);
+  expect((await w.run('verify')).stdout).toBe('layout: /tmp/: mode changed\n');
+});
+
+test.runIf(IS_ROOT)('an upgraded file in /etc keeps the owner that the admin gave it', async () => {
+  const w = new World();
+  await w.ok('i', w.archive('a', '1', { 'etc/x': '1' }));
+  fs.chownSync(`${w.root}/etc/x`, 3, 42);
+  await w.ok('i', w.archive('a', '2', { 'etc/x': '2' }));
+  expect([w.read('etc/x'), fs.statSync(`${w.root}/etc/x`)]).toMatchObject(['2', { uid: 3, gid: 42 }]);
+});
+
+test('an edited file in /etc is not lost while it waits as an alternative', async () => {
+  const w = new World();
+  await w.ok('i', w.archive('a', '1', { 'etc/x': 'a' }), w.archive('b', '1', { 'etc/x': 'b' }));
+  w.write({ 'etc/x': 'precious' });
+  await w.ok('a', 'b', '/etc/x');
+  await w.ok('verify');
+  await w.ok('r', 'a');
+  expect([w.read('etc/x'), w.read('etc/x.a.edited')]).toEqual(['b', 'precious']);
+});
+
+test('what an ordinary user can install, they can verify, roll back and remove', async () => {
+  const w = new World({ user: 'ordinary' });
+  const version = (n) =>
+    w.archive('a', n, { sudo: { content: n, mode: 0o4111 }, 'closed/': { mode: 0 }, 'closed/x': n });
+  for (const args of [['i', version('1')], ['i', version('2')], ['rollback'], ['verify']])
+    await w.ok(...args);
+  expect(fs.statSync(`${w.root}/sudo`).mode).toBe(0o104111);
+  await w.ok('r', 'a');
+  expect(w.snapshot()).toEqual({});
 });
