@@ -26,7 +26,7 @@ _cpt_check_interpreter() {
 
 port_src_make() {
     mkdir -p "$DESTDIR/var/db/cpt/installed"
-    cp -f "$CPT_RECIPE/$1" .build.cpt
+    [ -e .build.cpt ] || cp "$CPT_RECIPE/$1" .build.cpt
     port_run ./.build.cpt "$DESTDIR" "$PV" "$(uname -m)"
 }
 

@@ -8,5 +8,5 @@ _cpt_phases=$*
 _cpt_reporting=${CPT_REPORT-}
 unset CPT_REPORT
 [ -z "$_cpt_reporting" ] || exec 9>&3 3>&-
-_cpt_report() { [ -z "$_cpt_reporting" ] || printf '%s\n' "$*" >&9; }
+_cpt_report() { [ -z "$_cpt_reporting" ] || printf '%s\n' "$1" >&9; }
 _cpt_report started

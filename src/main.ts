@@ -18,5 +18,5 @@ function commandLine(): string[] {
 
 // What cpt makes, and what builds make, must not depend on the caller's umask.
 process.umask(0o022);
-const status = await dispatch(commandLine()).catch(reportError);
+const status = await dispatch(process.argv[1] ?? 'cpt', commandLine()).catch(reportError);
 process.exitCode ||= interruptStatus() ?? status;

@@ -23,6 +23,8 @@ export interface Entry extends BuiltPackage {
   recipeDigest?: string;
   /** The install and removal phases that its script defines. Absent if CPT 7 built it. */
   phases?: string[];
+  /** The shared libraries of other packages that it needs. */
+  libraries?: string[];
 }
 
 /** Refuses what a later release wrote, rather than misread it. */
@@ -69,10 +71,11 @@ export function parseEntry(
     requires,
     recipeDigest: values('recipe')[0],
     phases: info.length ? values('phase') : undefined,
+    libraries: info.length ? values('library') : undefined,
   };
 }
 
-export function formatInfo({ id, requires, recipeDigest, phases = [] }: Entry): string {
+export function formatInfo({ id, requires, recipeDigest, phases = [], libraries = [] }: Entry): string {
   return joinLines([
     `format ${INFO_FORMAT}`,
     ...(id.repository ? [`repository ${id.repository}`] : []),
@@ -81,6 +84,7 @@ export function formatInfo({ id, requires, recipeDigest, phases = [] }: Entry): 
       requires.filter((s) => s.version ?? s.repository).map((spec) => `requires ${formatSpec(spec)}`),
     ),
     ...phases.map((phase) => `phase ${phase}`),
+    ...libraries.filter((name) => /^[^\s#]+$/.test(name)).map((name) => `library ${name}`),
   ]);
 }
 

@@ -4,6 +4,12 @@ import { freeSpace, lstat } from '../core/files.ts';
 import { type Body, fileBody, type Member } from './member.ts';
 import { readArchive } from './read.ts';
 
+export interface ExtractOptions {
+  wanted?: (path: string) => boolean;
+  /** Keeps the modes as they are in the archive. */
+  exactModes?: boolean;
+}
+
 /**
  * Unpacks into an empty directory, for building with and not for installing: everything is readable,
  * writable by its owner alone, and never setuid. Times are kept, since make goes by them.
@@ -12,23 +18,26 @@ import { readArchive } from './read.ts';
 export async function extractArchive(
   file: string,
   directory: string,
-  wanted: (path: string) => boolean = () => true,
+  { wanted = () => true, exactModes = false }: ExtractOptions = {},
 ): Promise<number> {
   const room = freeSpace(directory);
+  const directoryModes = new Map<string, number>();
   let newest = 0;
 
   const write = ({ path, type, mode, mtime, link }: Member): Body | undefined => {
     if (!wanted(path)) return undefined;
     const target = `${directory}/${path}`;
     const repeated = lstat(target);
+    if (type === 'directory' && exactModes) directoryModes.set(target, mode);
     if (type === 'directory') return void (repeated || fs.mkdirSync(osPath(target)));
     if (repeated) fs.unlinkSync(osPath(target));
     if (type === 'symlink') return void fs.symlinkSync(osPath(link), osPath(target));
     if (type === 'hardlink') return void fs.linkSync(osPath(`${directory}/${link}`), osPath(target));
     newest = Math.max(newest, mtime);
-    return fileBody(target, mode & 0o100 ? 0o755 : 0o644, mtime);
+    return fileBody(target, exactModes ? mode : mode & 0o100 ? 0o755 : 0o644, mtime);
   };
 
   await readArchive(file, write, { room: () => room });
+  for (const [path, mode] of [...directoryModes].reverse()) fs.chmodSync(osPath(path), mode);
   return Math.floor(newest);
 }

@@ -2,10 +2,9 @@
 import fs from 'node:fs';
 import { encodeBytes } from '../core/bytes.ts';
 import { listDirectory, lstat } from '../core/files.ts';
-import { type FileSource, isFileSource, type Recipe } from '../core/recipe.ts';
+import { type FileSource, isFileSource } from '../core/recipe.ts';
 import { chownTree, copyPlainFile, copyTree, removeTree, walkThroughLinks } from '../core/tree.ts';
 import type { FetchedSource } from '../sources/fetch.ts';
-import { unpackSources } from '../sources/unpack.ts';
 import { requireRealDirectory } from './destdir.ts';
 import type { Executor, JobMount } from './sandbox/job.ts';
 
@@ -17,36 +16,55 @@ export class BuildTree {
   readonly recipeCopy: string;
   readonly work: string;
   readonly destdir: string;
+  /** Where the sources are unpacked, out of the build's reach. */
+  readonly unpacked: string;
   readonly mounts: JobMount[];
   private readonly scratch: string;
   private readonly writable: string;
   private readonly executor: Executor;
   private readonly supplied = new Set<string>();
 
-  /** `scratch` is empty. Inside a sandbox every build has the same paths. */
-  constructor(scratch: string, recipe: Recipe, script: string, executor: Executor) {
+  /** Inside a sandbox every build has the same paths. */
+  constructor(scratch: string, name: string, executor: Executor) {
     this.scratch = scratch;
     this.executor = executor;
     this.input = `${scratch}/input`;
     this.recipeCopy = `${this.input}/recipe`;
     this.writable = `${scratch}/build`;
-    this.work = `${this.writable}/src/${recipe.id.name}`;
-    this.destdir = `${this.writable}/pkg/${recipe.id.name}`;
+    this.work = `${this.writable}/src/${name}`;
+    this.destdir = `${this.writable}/pkg/${name}`;
+    this.unpacked = `${scratch}/unpacked`;
     this.mounts = [
       { source: this.input, path: '/cpt/input', writable: false },
       { source: this.writable, path: '/cpt/build', writable: true },
       { source: `${scratch}/tmp`, path: '/tmp', writable: true },
     ];
+  }
 
+  create(): void {
     const others = ['distfiles', 'home'].map((name) => `${this.writable}/${name}`);
-    for (const directory of [this.recipeCopy, this.work, this.destdir, `${scratch}/tmp`, ...others]) {
+    for (const directory of [this.work, this.destdir, this.unpacked, `${this.scratch}/tmp`, ...others]) {
       fs.mkdirSync(directory, { recursive: true });
     }
-    // A copy, since the repository may be closed to the build user, and may change while it builds.
-    copyTree(recipe.directory, walkThroughLinks(recipe.directory), this.recipeCopy);
-    fs.writeFileSync(`${this.input}/script`, encodeBytes(script));
     this.handOver(this.writable);
-    this.handOver(`${scratch}/tmp`);
+    this.handOver(`${this.scratch}/tmp`);
+  }
+
+  /** A copy, since the repository may be closed to the build user, and may change while it builds. */
+  supplyInput(recipeDirectory: string | undefined, script: string): void {
+    removeTree(this.input);
+    fs.mkdirSync(this.recipeCopy, { recursive: true });
+    if (recipeDirectory) copyTree(recipeDirectory, walkThroughLinks(recipeDirectory), this.recipeCopy);
+    fs.writeFileSync(`${this.input}/script`, encodeBytes(script));
+  }
+
+  /** Rewrites the paths of this machine in a hook's variable to those that the build sees. */
+  translate(text: string): string {
+    const paths = [
+      [this.unpacked, this.work],
+      [this.writable, this.writable],
+    ] as const;
+    return paths.reduce((result, [from, to]) => result.replaceAll(from, () => this.inside(to)), text);
   }
 
   /** Where the build sees one of these paths. */
@@ -107,15 +125,16 @@ export class BuildTree {
       });
   }
 
-  /** Readies the tree that the default src_unpack moves into WORK. Returns the time of its newest file. */
-  async unpack(sources: FetchedSource[]): Promise<number> {
-    const unpacked = `${this.scratch}/unpacked`;
-    fs.mkdirSync(unpacked);
-    const newest = await unpackSources(sources, unpacked);
-    this.handOver(unpacked);
+  /** Gives `unpacked` to the build, whose default src_unpack moves it into WORK. */
+  offerUnpacked(): void {
+    this.handOver(this.unpacked);
     removeTree(`${this.writable}/unpacked`);
-    fs.renameSync(unpacked, `${this.writable}/unpacked`);
-    return newest;
+    fs.renameSync(this.unpacked, `${this.writable}/unpacked`);
+  }
+
+  /** For after a hook, which may have made files as root. */
+  reclaim(): void {
+    this.handOver(this.writable);
   }
 
   private handOver(directory: string): void {

@@ -1,11 +1,11 @@
 // What builds leave in the cache and the temporary directory, and `cpt clean` removes.
 import { basename, join } from 'node:path';
 import { globby } from 'globby';
-import { archivePath } from '../archive/cache.ts';
 import { errnoOf } from '../core/errors.ts';
 import { isDirectory, lstat } from '../core/files.ts';
-import type { PackageId } from '../core/recipe.ts';
-import { COMPRESSIONS, type Settings } from '../core/settings.ts';
+import { fullVersion, type PackageId } from '../core/recipe.ts';
+import type { Settings } from '../core/settings.ts';
+import { compareVersions } from '../core/version.ts';
 import { WORKSPACE_PREFIX } from './workspace.ts';
 
 export type Leftover = 'archives' | 'sources' | 'logs' | 'work';
@@ -26,7 +26,12 @@ async function find(cwd: string, patterns: string[]): Promise<string[]> {
   return (await globby(patterns, options)).map((path) => join(cwd, path)).filter((path) => !isInUse(path));
 }
 
-/** The archives of `installed` are not old: they are what mends a damaged package. */
+function compareFullVersions(a: string, b: string): number {
+  const withoutRelease = (text: string): string => text.replace(/-[^-]*$/, '');
+  return compareVersions(withoutRelease(a), withoutRelease(b)) || compareVersions(a, b);
+}
+
+/** An installed package's archive stays, to mend it with, and so does a newer one, to upgrade it with. */
 export async function findLeftovers(
   kind: Leftover,
   settings: Settings,
@@ -37,10 +42,16 @@ export async function findLeftovers(
   if (kind === 'sources') return find(cache, ['sources/*/*', 'origins/*']);
   if (kind === 'work') {
     const found = await find(temporary, [`${WORKSPACE_PREFIX}+([0-9])-??????`]);
-    return found.filter((path) => lstat(path)?.uid === process.getuid?.());
+    return [
+      ...found.filter((path) => lstat(path)?.uid === process.getuid?.()),
+      ...(await find(cache, ['failed/*'])),
+    ];
   }
-  const current = new Set(
-    installed.flatMap((id) => COMPRESSIONS.map((each) => archivePath(cache, id, each))),
-  );
-  return (await find(cache, ['bin/*'])).filter((path) => !current.has(path));
+  const versions = new Map(installed.map((id) => [id.name, fullVersion(id)]));
+  const isOld = (path: string): boolean => {
+    const [, name = '', version = ''] = /^([^#]*)#(.*)\.tar\.\w+$/.exec(basename(path)) ?? [];
+    const current = versions.get(name);
+    return current === undefined || compareFullVersions(version, current) < 0;
+  };
+  return (await find(cache, ['bin/*'])).filter(isOld);
 }

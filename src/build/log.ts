@@ -1,6 +1,8 @@
 import fs from 'node:fs';
-import { dirname } from 'node:path';
+import { dirname, join } from 'node:path';
 import { writeFully } from '../core/files.ts';
+import type { PackageId } from '../core/recipe.ts';
+import type { Settings } from '../core/settings.ts';
 import { makeDirectories } from '../core/tree.ts';
 
 const TAIL_BYTES = 8192;
@@ -28,7 +30,9 @@ export class BuildLog {
   readonly path: string;
   private readonly fd: number;
 
-  constructor(path: string) {
+  constructor({ name, version }: PackageId, { cache, keepLogs }: Settings) {
+    const stamp = keepLogs ? `-${new Date().toISOString().slice(0, 19)}-${process.pid}` : '';
+    const path = join(cache, 'logs', `${name}-${version}${stamp}.log`);
     this.path = path;
     makeDirectories(dirname(path));
     // Another run that builds the same package keeps writing to its own file.

@@ -1,8 +1,5 @@
 // Writes a package's archive: its database entry, then its files.
 import fs from 'node:fs';
-import { dirname } from 'node:path';
-import { Readable } from 'node:stream';
-import { compress } from '../archive/compression.ts';
 import {
   DIGESTS_FILE,
   type Entry,
@@ -14,12 +11,12 @@ import {
   SCRIPT_FILE,
 } from '../archive/entry.ts';
 import { checkPathLength } from '../archive/limits.ts';
-import { type OutgoingMember, writeTar } from '../archive/tar-writer.ts';
+import type { OutgoingMember } from '../archive/tar-writer.ts';
+import { writeArchive } from '../archive/write.ts';
 import { encodeBytes } from '../core/bytes.ts';
 import { fileHasher } from '../core/digest.ts';
 import { CptError } from '../core/errors.ts';
-import { readLink, temporaryBeside } from '../core/files.ts';
-import { interrupt } from '../core/interrupt.ts';
+import { readLink } from '../core/files.ts';
 import { ancestorsOf, isWithin } from '../core/paths.ts';
 import type { Dependency } from '../core/recipe.ts';
 import type { Compression } from '../core/settings.ts';
@@ -39,7 +36,7 @@ export interface Packing {
 }
 
 /** CPT 7 knows these only in lower case. */
-const PORT_FILE = /^(BUILD|SOURCES|CHECKSUMS|VERSION|DEPENDS|POST-INSTALL|PRE-REMOVE|MESSAGE|META|TEST)$/;
+const PORT_FILE = /^(BUILD|SOURCES|CHECKSUMS|VERSION|DEPENDS|POST-INSTALL|PRE-REMOVE|MESSAGE|META|TEST)$/i;
 const GENERATED = ['version', 'depends', 'manifest', 'etcsums', INFO_FILE, SCRIPT_FILE, DIGESTS_FILE];
 const YEAR_2000 = 946_684_800;
 
@@ -124,15 +121,5 @@ export async function pack(packing: Packing): Promise<void> {
   // The time depends on the recipe alone, so a rebuild gives the same bytes. It differs between
   // recipes because CPT 7 installs with rsync, which skips a file of the same size and time.
   const mtime = YEAR_2000 + (parseInt(packing.entry.recipeDigest?.slice(0, 7) ?? '0', 16) || 0);
-  const tar = Readable.from(writeTar(await allMembers(packing), mtime), { objectMode: false });
-
-  fs.mkdirSync(dirname(packing.archive), { recursive: true });
-  const partial = temporaryBeside(packing.archive);
-  try {
-    await compress(tar, packing.compression, partial, interrupt);
-    fs.renameSync(partial, packing.archive);
-  } finally {
-    fs.rmSync(partial, { force: true });
-    interrupt.throwIfAborted();
-  }
+  await writeArchive(packing.archive, await allMembers(packing), mtime, packing.compression);
 }

@@ -1,5 +1,6 @@
 // Runs phases of a script, and turns what the driver reports into events and errors.
 import { CptError } from '../core/errors.ts';
+import { PORT_PROGRAMS } from '../core/port-phases.ts';
 import type { PackageId } from '../core/recipe.ts';
 import { formatSpec } from '../core/spec.ts';
 import { Tail } from './log.ts';
@@ -15,6 +16,9 @@ export interface PhaseRun extends Omit<Job, 'command' | 'onReport'> {
   phases: string[];
   failureCode: 'build' | 'script';
   log?: string;
+  hint?: string;
+  /** Whether the phases run a port's programs, whose names its author knows better. */
+  isPort?: boolean;
   onPhase?(phase: string): void;
 }
 
@@ -63,13 +67,13 @@ export async function runPhases(executor: Executor, run: PhaseRun): Promise<Set<
       hint: `use a library that defines it, or write one that does nothing: ${progress.missing[0]}() { :; }`,
     });
   }
-  const what = progress.phase ?? 'loading the script';
+  const program =
+    run.isPort && Object.entries(PORT_PROGRAMS).find(([, phase]) => phase === progress.phase)?.[0];
+  const what = program ? `${program} (${progress.phase})` : (progress.phase ?? 'loading the script');
   const how = status === 0 ? 'ended the script early, with `exit 0`' : `failed with status ${status}`;
   throw new CptError(run.failureCode, `${spec}: ${what} ${how}`, {
     details: pointAtRecipe(tail.lines(), run),
     log: run.log,
-    hint:
-      run.script &&
-      `\`cpt script ${run.id.name}\` prints the script; \`cpt b -d\` keeps the build's directories`,
+    hint: run.hint,
   });
 }

@@ -65,7 +65,7 @@ export class RootScripts implements ScriptRunner {
       const own = entryDirectory(id.name);
       if ('archive' in files) {
         const isNeeded = (path: string): boolean => isWithin(`/${path}`, own) || isWithin(own, `/${path}`);
-        await extractArchive(files.archive, scratch, isNeeded);
+        await extractArchive(files.archive, scratch, { wanted: isNeeded });
       }
       const directory = 'archive' in files ? scratch + own : files.directory;
       const recipe = 'archive' in files ? inputPath + own : directory;
@@ -81,6 +81,11 @@ export class RootScripts implements ScriptRunner {
         id,
         phases: [phase],
         failureCode: 'script',
+        isPort: isProgram(`${directory}/build`) || !entry.phases,
+        hint:
+          asCaller && phase === 'pkg_postmerge'
+            ? `${id.name} stays installed; \`cpt i ${id.name}\` runs the script again, and \`cpt rollback\` undoes the install`
+            : undefined,
         scriptPath: `${inputPath}/script`,
         environment: {
           ...environment,

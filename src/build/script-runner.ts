@@ -9,13 +9,23 @@ import { Unconfined } from './sandbox/unconfined.ts';
 import { HOST } from './sandbox/view.ts';
 import { Workspace } from './workspace.ts';
 
-const SHELL_FILES = ['prelude.sh', 'idioms.sh', 'defaults.sh', 'port.sh', 'driver.sh', 'relay.sh', 'bin/cpt'];
+const SHELL_FILES = [
+  'prelude.sh',
+  'idioms.sh',
+  'defaults.sh',
+  'port.sh',
+  'state.sh',
+  'driver.sh',
+  'hook.sh',
+  'relay.sh',
+  'bin/cpt',
+];
 
 /** Runs scripts on the system when the root is `/`, and otherwise where they can write only the root. */
 export function scriptRunner(root: Root, settings: Settings, emit: Emit): ScriptRunner {
   // Read now, since the transaction may replace cpt itself.
   for (const name of SHELL_FILES) libexec(name);
-  const workspace = new Workspace(settings.temporary);
+  const workspace = new Workspace(settings);
   const isSystem = root.directory === HOST;
   const executor =
     isSystem || !settings.sandbox ? new Unconfined(workspace) : new Bubblewrap(settings, workspace);

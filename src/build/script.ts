@@ -19,6 +19,7 @@ export function assembleScript({ name, version }: PackageId, parts: ScriptPart[]
     builtIn('idioms'),
     builtIn('defaults'),
     ...parts,
+    builtIn('state'),
     builtIn('driver'),
   ];
 

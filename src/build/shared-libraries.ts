@@ -7,8 +7,14 @@ import type { Payload } from './destdir.ts';
 /** Where the dynamic linkers of glibc and musl look by themselves, multiarch directories included. */
 const STANDARD_DIRECTORY = /^(\/usr(\/local)?)?\/lib(32|64|x32)?(\/[^/]+-linux-[^/]+)?$/;
 
-/** `databases` are asked in order. A library that no package owns is the host's, and adds nothing. */
-export function findLibraryOwners(name: string, { members, objects }: Payload, databases: Root[]): string[] {
+export interface Linkage {
+  /** The libraries that the package needs and does not bring. */
+  libraries: string[];
+  owners: string[];
+}
+
+/** `databases` are asked in order. A library that no package owns is the host's, and adds no owner. */
+export function findLinkage(name: string, { members, objects }: Payload, databases: Root[]): Linkage {
   const searched = new Map<string, Set<string>>();
   for (const [member, { needed, searchPath }] of objects) {
     const origin = parentOf(`/${member.path}`);
@@ -35,6 +41,7 @@ export function findLibraryOwners(name: string, { members, objects }: Payload, d
   };
   for (const { path } of members) settles(`/${path}`);
 
+  const libraries = [...searched.keys()].sort();
   const owners = new Set<string>();
   const asked = new Set([name]);
   for (const database of databases) {
@@ -45,5 +52,5 @@ export function findLibraryOwners(name: string, { members, objects }: Payload, d
       for (const line of database.manifest(other)) if (settles(line)) owners.add(other);
     }
   }
-  return [...owners];
+  return { libraries, owners: [...owners] };
 }

@@ -1,25 +1,36 @@
 // The private directory that one run of cpt works in.
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { makeDirectories, removeTree } from '../core/tree.ts';
+import { CptError } from '../core/errors.ts';
+import { interruptible } from '../core/interrupt.ts';
+import type { Settings } from '../core/settings.ts';
+import { makeDirectories, removeIfEmpty, removeTree } from '../core/tree.ts';
 
 export const WORKSPACE_PREFIX = 'cpt-work-';
 
 export class Workspace {
   private readonly parent: string;
+  private readonly isNamed: boolean;
   private top: string | undefined;
   private count = 0;
   private kept = new Set<string>();
 
   /** Nothing is made until a directory is asked for. */
-  constructor(parent: string) {
-    this.parent = parent;
+  constructor({ temporary, runName }: Settings) {
+    this.parent = join(temporary, runName ?? '');
+    this.isNamed = !!runName;
   }
 
   /** A new directory that lasts until the workspace is closed. */
   directory(purpose: string): string {
     if (!this.top) {
       makeDirectories(this.parent);
+      // Anyone could have made a directory of a name that can be guessed.
+      if (this.isNamed && fs.lstatSync(this.parent).uid !== process.getuid?.()) {
+        throw new CptError('system', `${this.parent} belongs to another user`, {
+          hint: 'choose another CPT_PID',
+        });
+      }
       this.top = fs.mkdtempSync(join(fs.realpathSync(this.parent), `${WORKSPACE_PREFIX}${process.pid}-`));
     }
     const path = `${this.top}/${this.count++}-${purpose}`;
@@ -46,6 +57,13 @@ export class Workspace {
     if (kept.size === 0) removeTree(top);
     else
       for (const name of fs.readdirSync(top)) if (!kept.has(`${top}/${name}`)) removeTree(`${top}/${name}`);
+    if (this.isNamed) removeIfEmpty(this.parent);
     [this.top, this.kept] = [undefined, new Set()];
   }
+}
+
+/** Gives `work` a workspace, and removes it afterwards, also at Ctrl-C. */
+export function withWorkspace<T>(settings: Settings, work: (workspace: Workspace) => Promise<T>): Promise<T> {
+  const workspace = new Workspace(settings);
+  return interruptible(() => work(workspace).finally(() => workspace.close()));
 }

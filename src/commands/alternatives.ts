@@ -53,11 +53,15 @@ export const command: Command = {
       await warnIfUnfinished(context.root, context.emit);
       return list(context);
     }
-    const swaps = name === '-' && path === undefined ? swapsFromInput() : [toSwap(name, path)];
-    const [{ changeRoot }, { swapAlternatives }] = await Promise.all([
+    const [{ changeRoot }, { asRootIfNeeded }, { swapAlternatives }] = await Promise.all([
       import('./shared/session.ts'),
+      import('./shared/elevate.ts'),
       import('../root/changes.ts'),
     ]);
-    if (swaps.length) await changeRoot(swapAlternatives(swaps), context);
+    return asRootIfNeeded(context, async () => {
+      const swaps = name === '-' && path === undefined ? swapsFromInput() : [toSwap(name, path)];
+
+      if (swaps.length) await changeRoot(swapAlternatives(swaps), context);
+    });
   },
 };

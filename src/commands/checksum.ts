@@ -1,34 +1,29 @@
-import { digestFile } from '../core/digest.ts';
-import { oneOf } from '../core/settings.ts';
-import { SourceFetcher } from '../sources/fetch.ts';
-import { writeOut } from '../ui/terminal.ts';
+import { CptError } from '../core/errors.ts';
 import type { Command } from './command.ts';
-import { forSoundRecipes } from './shared/recipes.ts';
+import { DIALECT_FLAGS, writeChecksums } from './shared/checksums.ts';
+import { forSoundRecipes, openCatalog } from './shared/recipes.ts';
 
 export const command: Command = {
   operands: '[package...]',
   flags: [
-    { syntax: '-s, --sha256', help: 'write SHA-256, whatever the port has now' },
-    { syntax: '--dialect <name>', help: 'write sha256, blake3 or kiss' },
+    ...DIALECT_FLAGS,
+    { syntax: '--all', help: 'every package of every repository' },
+    { syntax: '--check', help: 'write nothing, and fail if anything would change' },
+    {
+      syntax: '--refetch',
+      help: "download again, from the recipe's own URLs",
+      apply: (s) => (s.refetch = true),
+    },
   ],
   run(operands, context) {
-    const { settings, emit, flags } = context;
-    const asked = flags.get('dialect') ?? (flags.has('sha256') ? 'sha256' : undefined);
-    const dialect = asked === undefined ? undefined : oneOf('--dialect', asked, ['sha256', 'blake3', 'kiss']);
-
-    return forSoundRecipes(operands, context, (recipes) =>
-      new SourceFetcher(settings, emit).forEach(recipes, 'ignored', async (recipe, fetched) => {
-        const paths = new Map(fetched.map(({ source, path }) => [source.origin, path]));
-        const { text, changed } = await recipe.recordChecksums({
-          dialect,
-          digestOf: ({ origin }, algorithm) => digestFile(paths.get(origin) ?? origin, algorithm),
-        });
-        writeOut(text);
-        emit({
-          type: 'notice',
-          message: `${recipe.id.name}: checksums ${changed ? 'written' : 'unchanged'}`,
-        });
-      }),
-    );
+    const all = context.flags.has('all');
+    if (all && operands.length) throw new CptError('usage', '--all takes no packages');
+    const wanted = all
+      ? openCatalog(context)
+          .repositories.listed.flatMap((repository) => repository.list())
+          .map(({ path }) => path)
+      : operands;
+    if (all && wanted.length === 0) return undefined;
+    return forSoundRecipes(wanted, context, (recipes) => writeChecksums(recipes, context));
   },
 };

@@ -5,11 +5,12 @@ import { listRecords, pruneHistory } from '../root/history.ts';
 import { asWriter, isWritable } from '../root/transaction.ts';
 import { printLines } from '../ui/terminal.ts';
 import type { Command, Context } from './command.ts';
+import { asRoot, needsRoot } from './shared/elevate.ts';
 import { sessionOf } from './shared/session.ts';
 
 const KINDS: Record<Leftover | 'history', string> = {
   // The cache goes first, since taking the root's lock needs a little space.
-  archives: 'archives of versions that are not installed',
+  archives: 'archives of older versions, and of packages that are not installed',
   sources: 'downloaded sources',
   logs: 'build logs',
   work: 'directories of builds that were kept or killed',
@@ -19,16 +20,15 @@ const KINDS: Record<Leftover | 'history', string> = {
 const sum = (sizes: number[]): number => sizes.reduce((total, size) => total + size, 0);
 
 async function cleanHistory(context: Context): Promise<number> {
-  const { root, settings, emit, flags } = context;
+  const { root, settings, emit } = context;
   const records = listRecords(root);
   if (settings.dryRun || records.length === 0) {
     return sum(
       records.flatMap(({ directory, areas }) => [directory, ...areas.directories.slice(1)].map(treeSize)),
     );
   }
-  if (flags.has('history') || isWritable(root))
-    return asWriter(sessionOf(context), () => pruneHistory(root, 0));
-  emit({ type: 'warning', message: `the history stays: you may not change the root ${root.directory}` });
+  if (isWritable(root)) return asWriter(sessionOf(context), () => pruneHistory(root, 0));
+  emit({ type: 'warning', message: 'the history stays; `cpt clean --history` frees it as root' });
   return 0;
 }
 
@@ -42,6 +42,7 @@ export const command: Command = {
   async run(_, context) {
     const all = Object.keys(KINDS) as (keyof typeof KINDS)[];
     const chosen = all.filter((kind) => context.flags.has(kind));
+    if (chosen.join() === 'history' && needsRoot(context)) return asRoot(context, context.call);
     let total = 0;
     for (const kind of chosen.length ? chosen : all) {
       const freed = await (kind === 'history' ? cleanHistory(context) : cleanCache(kind, context));
@@ -49,5 +50,6 @@ export const command: Command = {
       total += freed;
     }
     printLines([`${context.settings.dryRun ? 'would free' : 'freed'} ${formatSize(total)}`]);
+    return 0;
   },
 };

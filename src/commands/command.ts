@@ -17,6 +17,8 @@ export interface Context {
   emit: Emit;
   /** The flags that were given, by their long name. A flag without a value has ''. */
   flags: ReadonlyMap<string, string>;
+  /** The command's name and all its arguments. */
+  call: string[];
 }
 
 export interface Command {

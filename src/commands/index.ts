@@ -4,59 +4,53 @@ export interface CommandListing {
   name: string;
   alias?: string;
   summary: string;
+  /** CPT 7 has it, so scripts may call it by any prefix that it was the first to match there. */
+  classic?: boolean;
   load: () => Promise<{ command: Command }>;
 }
 
+// prettier-ignore
 export const COMMANDS: CommandListing[] = [
-  {
-    name: 'alternatives',
-    alias: 'a',
-    summary: 'list and swap alternatives',
-    load: () => import('./alternatives.ts'),
-  },
-  {
-    name: 'build',
-    alias: 'b',
-    summary: 'build packages and what they need',
-    load: () => import('./build.ts'),
-  },
-  {
-    name: 'checksum',
-    alias: 'c',
-    summary: 'write the checksums of sources',
-    load: () => import('./checksum.ts'),
-  },
-  {
-    name: 'clean',
-    summary: 'free history, old archives, sources and logs',
-    load: () => import('./clean.ts'),
-  },
-  {
-    name: 'download',
-    alias: 'd',
-    summary: 'download and verify sources',
-    load: () => import('./download.ts'),
-  },
-  {
-    name: 'history',
-    summary: 'list the transactions that can be undone',
-    load: () => import('./history.ts'),
-  },
-  {
-    name: 'install',
-    alias: 'i',
-    summary: 'install packages or archives',
-    load: () => import('./install.ts'),
-  },
-  { name: 'list', alias: 'l', summary: 'list installed packages', load: () => import('./list.ts') },
+  { name: 'alternatives', alias: 'a', classic: true, summary: 'list and swap alternatives', load: () => import('./alternatives.ts') },
+  { name: 'bi', summary: 'build, then install', load: () => import('./bi.ts') },
+  { name: 'build', alias: 'b', classic: true, summary: 'build packages and what they need', load: () => import('./build.ts') },
+  { name: 'cat', classic: true, summary: "print the files of an installed package's entry", load: () => import('./cat.ts') },
+  { name: 'cbi', summary: 'write checksums, build, then install', load: () => import('./cbi.ts') },
+  { name: 'chbuild', classic: true, summary: 'open a shell in a throwaway sandbox', load: () => import('./chbuild.ts') },
+  { name: 'checksum', alias: 'c', classic: true, summary: 'write the checksums of sources', load: () => import('./checksum.ts') },
+  { name: 'chroot', classic: true, summary: 'enter another root', load: () => import('./chroot.ts') },
+  { name: 'clean', summary: 'free history, old archives, sources and logs', load: () => import('./clean.ts') },
+  { name: 'depends', classic: true, summary: "print an installed package's dependencies", load: () => import('./depends.ts') },
+  { name: 'doctor', summary: 'check the sandbox, tools, repositories and database', load: () => import('./doctor.ts') },
+  { name: 'download', alias: 'd', classic: true, summary: 'download and verify sources', load: () => import('./download.ts') },
+  { name: 'export', classic: true, summary: 'pack an installed package into an archive', load: () => import('./export.ts') },
+  { name: 'fork', classic: true, summary: 'copy packages into the current directory', load: () => import('./fork.ts') },
+  { name: 'graph', summary: 'print dependencies for Graphviz', load: () => import('./graph.ts') },
+  { name: 'history', summary: 'list the transactions that can be undone', load: () => import('./history.ts') },
+  { name: 'info', summary: 'describe packages', load: () => import('./info.ts') },
+  { name: 'install', alias: 'i', classic: true, summary: 'install packages or archives', load: () => import('./install.ts') },
+  { name: 'link', classic: true, summary: "link a fork's files to the original's", load: () => import('./link.ts') },
+  { name: 'lint', summary: 'check packages and repositories', load: () => import('./lint.ts') },
+  { name: 'list', alias: 'l', classic: true, summary: 'list installed packages', load: () => import('./list.ts') },
+  { name: 'maintainer', classic: true, summary: "print a package's maintainer", load: () => import('./maintainer.ts') },
+  { name: 'manifest', classic: true, summary: "print an installed package's files", load: () => import('./manifest.ts') },
+  { name: 'manifest-tree', classic: true, summary: 'print them as a tree', load: () => import('./manifest-tree.ts') },
+  { name: 'new', classic: true, summary: 'start a new package', load: () => import('./new.ts') },
   { name: 'order', summary: 'print packages and all they need, in order', load: () => import('./order.ts') },
-  {
-    name: 'recover',
-    summary: 'clear up after an interrupted transaction',
-    load: () => import('./recover.ts'),
-  },
-  { name: 'remove', alias: 'r', summary: 'remove packages', load: () => import('./remove.ts') },
+  { name: 'orphans', classic: true, summary: 'list the packages that nothing needs', load: () => import('./orphans.ts') },
+  { name: 'owns', classic: true, summary: 'find the package that owns a file', load: () => import('./owns.ts') },
+  { name: 'recover', summary: 'clear up after an interrupted transaction', load: () => import('./recover.ts') },
+  { name: 'remove', alias: 'r', classic: true, summary: 'remove packages', load: () => import('./remove.ts') },
+  { name: 'repo', summary: 'list, add, remove, sync and index repositories', load: () => import('./repo.ts') },
+  { name: 'repodepends', classic: true, summary: "print a recipe's dependencies", load: () => import('./repodepends.ts') },
+  { name: 'reset', classic: true, summary: 'remove every package outside the base system', load: () => import('./reset.ts') },
+  { name: 'revdepends', classic: true, summary: 'list the installed packages that need one', load: () => import('./revdepends.ts') },
   { name: 'rollback', summary: 'undo transactions', load: () => import('./rollback.ts') },
   { name: 'script', summary: "print a package's build script", load: () => import('./script.ts') },
+  { name: 'search', alias: 's', classic: true, summary: 'find packages', load: () => import('./search.ts') },
+  { name: 'shell', summary: "open a shell in a package's build", load: () => import('./shell.ts') },
+  { name: 'size', classic: true, summary: 'print the size of installed packages', load: () => import('./size.ts') },
+  { name: 'update', alias: 'u', classic: true, summary: 'sync repositories and upgrade packages', load: () => import('./update.ts') },
   { name: 'verify', summary: 'check installed files', load: () => import('./verify.ts') },
+  { name: 'why', summary: 'say why a package is there', load: () => import('./why.ts') },
 ];

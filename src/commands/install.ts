@@ -18,7 +18,10 @@ function isArchivePath(operand: string): boolean {
 
 export const command: Command = {
   operands: '[package-or-archive...]',
-  flags: BUILD_FLAGS,
+  flags: [
+    ...BUILD_FLAGS,
+    { syntax: '--as-dependency <names>', help: 'do not record these, separated by commas, as asked for' },
+  ],
   access: 'changes',
   async run(operands, context) {
     await recoverFirst(context);
@@ -31,6 +34,7 @@ export const command: Command = {
           : await findRecipe(operand, catalog, context),
       );
     }
-    await installTargets(targets, catalog, context);
+    const unnamed = new Set(context.flags.get('as-dependency')?.split(','));
+    return installTargets(targets, catalog, context, { unnamed });
   },
 };

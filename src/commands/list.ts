@@ -36,6 +36,6 @@ export const command: Command = {
     const ids = wanted.length ? wanted.flatMap((operand) => find(operand, root) ?? []) : root.ids();
     const rows = ids.map(({ name, version, release }) => ({ name, version, release }));
     printResults(rows, flags.has('json'), ({ name, version, release }) => `${name} ${version} ${release}`);
-    return throwAll(absent.map(notInstalled));
+    return throwAll(absent.map((name) => notInstalled(name, root)));
   },
 };

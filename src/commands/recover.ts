@@ -2,6 +2,7 @@ import { asWriter } from '../root/transaction.ts';
 import { unfinishedWork } from '../root/unfinished.ts';
 import { printLines } from '../ui/terminal.ts';
 import type { Command } from './command.ts';
+import { asRootIfNeeded } from './shared/elevate.ts';
 import { sessionOf } from './shared/session.ts';
 
 const PLANS = {
@@ -11,10 +12,12 @@ const PLANS = {
 
 export const command: Command = {
   access: 'changes',
-  async run(_, context) {
+  run(_, context) {
     const work = unfinishedWork(context.root);
     if (context.settings.dryRun) return printLines(work ? [PLANS[work]] : []);
-    await asWriter(sessionOf(context), () => undefined);
-    if (!work) context.emit({ type: 'notice', message: 'no transaction is unfinished' });
+    return asRootIfNeeded(context, async () => {
+      await asWriter(sessionOf(context), () => undefined);
+      if (!work) context.emit({ type: 'notice', message: 'no transaction is unfinished' });
+    });
   },
 };

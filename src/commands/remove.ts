@@ -1,9 +1,9 @@
 import { planRemoval } from '../plan/removal.ts';
-import { changePackages } from '../root/changes.ts';
 import type { Command } from './command.ts';
 import { confirmPlan } from './shared/confirm.ts';
-import { currentName, installedNames } from './shared/installed.ts';
-import { changeRoot, recoverFirst } from './shared/session.ts';
+import { installedOrCurrent } from './shared/installed.ts';
+import { removePackages } from './shared/removing.ts';
+import { recoverFirst } from './shared/session.ts';
 
 export const command: Command = {
   operands: '[package...]',
@@ -12,7 +12,7 @@ export const command: Command = {
   async run(operands, context) {
     const { root, settings, flags } = context;
     await recoverFirst(context);
-    const named = installedNames(operands.length ? operands : [currentName()], root);
+    const named = installedOrCurrent(operands, root);
     const [automatic, base] = [root.automatic(), root.base()];
     const mayGo = (name: string): boolean => flags.has('recursive') && automatic.has(name) && !base.has(name);
     const names = planRemoval(named, root.entries(), mayGo);
@@ -21,6 +21,6 @@ export const command: Command = {
         names.map((name) => `remove ${name}`),
         context,
       );
-    await changeRoot(changePackages([], names), context);
+    return removePackages(names, context);
   },
 };

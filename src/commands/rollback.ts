@@ -1,6 +1,7 @@
 import { CptError } from '../core/errors.ts';
 import { rollBack } from '../root/changes.ts';
 import type { Command } from './command.ts';
+import { asRootIfNeeded } from './shared/elevate.ts';
 import { changeRoot } from './shared/session.ts';
 
 export const command: Command = {
@@ -12,6 +13,8 @@ export const command: Command = {
         hint: 'see `cpt history`',
       });
     }
-    return changeRoot(rollBack(id === undefined ? undefined : Number(id)), context);
+    return asRootIfNeeded(context, () =>
+      changeRoot(rollBack(id === undefined ? undefined : Number(id)), context),
+    );
   },
 };

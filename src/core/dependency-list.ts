@@ -1,5 +1,5 @@
 // The `depends` of a port or a database entry, and the `dependencies` of a theory package.
-import { CptError } from './errors.ts';
+import { errorAt } from './errors.ts';
 import type { Dependency } from './recipe.ts';
 import { tryParseSpec } from './spec.ts';
 import type { Line } from './text.ts';
@@ -13,7 +13,7 @@ export function parseDependencies(lines: Line[]): Dependency[] {
     const problem = spec
       ? `unexpected ${JSON.stringify([kind, ...extra].join(' '))} after ${text}`
       : `${JSON.stringify(text)} is not a package spec`;
-    throw new CptError('invalid-recipe', `${origin}: ${problem}`, {
+    throw errorAt('invalid-recipe', origin, problem, {
       hint: 'write one dependency a line, then optionally `make` or `test`',
     });
   });

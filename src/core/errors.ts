@@ -11,6 +11,7 @@ export type ErrorCode =
   | 'sandbox'
   | 'build'
   | 'script'
+  | 'hook'
   | 'conflict'
   | 'database'
   | 'declined'
@@ -24,6 +25,8 @@ export interface ErrorExtras {
   /** What to do next. */
   hint?: string;
   cause?: unknown;
+  /** The `file` or `file:line` that is at fault. The message starts with it. */
+  origin?: string;
 }
 
 /** The one error type. Anything else that reaches the user is a fault of the system or of cpt. */
@@ -32,6 +35,7 @@ export class CptError extends Error {
   readonly details: string[];
   readonly log: string | undefined;
   readonly hint: string | undefined;
+  readonly origin: string | undefined;
 
   constructor(code: ErrorCode, message: string, extras: ErrorExtras = {}) {
     super(message, { cause: extras.cause });
@@ -39,12 +43,22 @@ export class CptError extends Error {
     this.details = extras.details ?? [];
     this.log = extras.log;
     this.hint = extras.hint;
+    this.origin = extras.origin;
   }
 
   /** The same error, said of `subject`. */
   about(subject: string): CptError {
-    return new CptError(this.code, `${subject}: ${this.message}`, this);
+    return new CptError(this.code, `${subject}: ${this.message}`, { ...this, origin: undefined });
   }
+}
+
+export function errorAt(
+  code: ErrorCode,
+  origin: string,
+  problem: string,
+  extras: ErrorExtras = {},
+): CptError {
+  return new CptError(code, `${origin}: ${problem}`, { ...extras, origin });
 }
 
 /** The code of a failed system call, such as `ENOENT`. */
@@ -88,7 +102,7 @@ export function asCptError(error: unknown, path?: string): CptError | undefined 
 }
 
 /** Runs every job even if some fail, then throws all that went wrong. */
-export async function attemptAll<T>(items: Iterable<T>, job: (item: T) => Promise<void>): Promise<void> {
+export async function attemptAll<T>(items: Iterable<T>, job: (item: T) => Promise<unknown>): Promise<void> {
   const failures: unknown[] = [];
   for (const item of items) {
     try {

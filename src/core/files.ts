@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { decodeBytes, osPath } from './bytes.ts';
+import { decodeBytes, osPath, sortBytewise } from './bytes.ts';
 import { errnoOf, isMissing } from './errors.ts';
 
 /** Returns undefined where `read` meets a path that does not exist. */
@@ -33,6 +33,16 @@ export const isFile = (path: string): boolean => stat(path)?.isFile() ?? false;
 
 export function listDirectory(path: string): string[] {
   return ifPresent(() => fs.readdirSync(osPath(path), 'buffer'))?.map(decodeBytes) ?? [];
+}
+
+/** Sorted, without hidden ones, and with symlinks to directories. */
+export function listSubdirectories(path: string): string[] {
+  const entries = ifPresent(() => fs.readdirSync(path, { withFileTypes: true })) ?? [];
+  const leadsToDirectory = (entry: fs.Dirent): boolean =>
+    entry.isDirectory() || (entry.isSymbolicLink() && isDirectory(`${path}/${entry.name}`));
+  return sortBytewise(
+    entries.filter((entry) => !entry.name.startsWith('.') && leadsToDirectory(entry)).map(({ name }) => name),
+  );
 }
 
 export function readLink(path: string): string {

@@ -13,7 +13,7 @@ export const PORT_PROGRAMS = {
 
 export type PortProgram = keyof typeof PORT_PROGRAMS;
 
-/** `fileOf` gives the name that a program has in the port, in lower or upper case, if it is there. */
+/** `fileOf` gives the name that a program has in the port, in whatever case, if it is there. */
 export function portPhases(fileOf: (program: PortProgram) => string | undefined): ScriptPart[] {
   const definitions = Object.entries(PORT_PROGRAMS).flatMap(([program, phase]) => {
     const file = fileOf(program as PortProgram);

@@ -71,6 +71,18 @@ export interface BuildInstructions {
   parts: ScriptPart[];
   /** Whether the script may look for its source files in `DISTFILES`. */
   usesDistfiles: boolean;
+  hasTests: boolean;
+  /** A file of the recipe that runs as a copy in the work directory, where a hook may edit it. */
+  editable?: { file: string; copy: string };
+}
+
+/** What a recipe says of its software. */
+export interface About {
+  summary?: string;
+  homepage?: string;
+  license?: string;
+  maintainer?: string;
+  tags?: string[];
 }
 
 export type ChecksumPolicy = 'required' | 'if-present' | 'ignored';
@@ -80,6 +92,15 @@ export interface ChecksumRequest {
   digestOf(source: FileSource, algorithm: DigestAlgorithm): Promise<string>;
   /** Replaces the dialect that the recipe has. */
   dialect?: ChecksumDialect;
+  /** Only finds out whether they would change. */
+  checkOnly?: boolean;
+}
+
+export interface RecordedChecksums {
+  text: string;
+  changed: boolean;
+  /** The sources that had another digest under the same name. */
+  replaced: FileSource[];
 }
 
 /**
@@ -89,13 +110,16 @@ export interface ChecksumRequest {
 export interface Recipe {
   id: PackageId;
   directory: string;
+  /** Where else its files are, such as its libraries. */
+  inherits?: string[];
   dependencies: Dependency[];
   /** Whether `src_check` runs when the user says neither `-t` nor `--no-test`. */
   testsByDefault: boolean;
+  about(): About;
   sources(checksums: ChecksumPolicy): Source[];
   instructions(): BuildInstructions;
-  /** Writes the checksums unless they are right already. Returns their text. */
-  recordChecksums(request: ChecksumRequest): Promise<{ text: string; changed: boolean }>;
+  /** Writes the checksums unless they are right already. */
+  recordChecksums(request: ChecksumRequest): Promise<RecordedChecksums>;
 }
 
 export function runsTests(recipe: Recipe, wanted: boolean | undefined): boolean {

@@ -1,5 +1,5 @@
 import { homedir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { basename, join, resolve } from 'node:path';
 import { CptError } from './errors.ts';
 
 export const COMPRESSIONS = ['gz', 'zst', 'xz', 'bz2', 'lz'] as const;
@@ -30,6 +30,18 @@ export interface Settings {
   history: number;
   downloadRetries: number;
   downloadTimeoutMs: number;
+  /** A program to download with, in place of cpt's own code. */
+  downloader: string | undefined;
+  /** Names the directory under `temporary` that this run works in. */
+  runName: string | undefined;
+  /** Passes over the cache and the mirrors. */
+  refetch: boolean;
+  keepLogs: boolean;
+  hook: string | undefined;
+  /** Whether `update` syncs repositories. */
+  fetch: boolean;
+  /** The program that makes an ordinary user root. */
+  su: string | undefined;
 }
 
 type Environment = Record<string, string | undefined>;
@@ -90,5 +102,12 @@ export function settingsFromEnvironment(env: Environment): Settings {
     history: count('CPT_HISTORY', 5),
     downloadRetries: count('CPT_DOWNLOAD_RETRIES', 3),
     downloadTimeoutMs: timeout * 1000,
+    downloader: env.CPT_DOWNLOADER || undefined,
+    runName: env.CPT_PID ? basename(env.CPT_PID) : undefined,
+    refetch: false,
+    keepLogs: isOn('CPT_KEEPLOG'),
+    hook: env.CPT_HOOK ? resolve(env.CPT_HOOK) : undefined,
+    fetch: env.CPT_FETCH !== '0',
+    su: env.CPT_SU || undefined,
   };
 }

@@ -2,7 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import fs from 'node:fs';
 import { decodeBytes, osPath } from './bytes.ts';
-import { CptError } from './errors.ts';
+import { errorAt } from './errors.ts';
 import { stat } from './files.ts';
 
 const MAX_TEXT_BYTES = 1024 * 1024;
@@ -32,12 +32,12 @@ export function decodeText(bytes: Buffer, kind: TextKind = 'code'): string {
 export function readText(file: string, kind: TextKind = 'code'): string | undefined {
   const stats = stat(file);
   if (!stats) return undefined;
-  if (!stats.isFile()) throw new CptError('invalid-recipe', `${file}: not a regular file`);
+  if (!stats.isFile()) throw errorAt('invalid-recipe', file, 'not a regular file');
   if (stats.size > MAX_TEXT_BYTES) {
-    throw new CptError('invalid-recipe', `${file}: larger than the 1 MB that a recipe's text file may have`);
+    throw errorAt('invalid-recipe', file, `larger than the 1 MB that a recipe's text file may have`);
   }
   const text = decodeText(fs.readFileSync(osPath(file)), kind);
-  if (text.includes('\0')) throw new CptError('invalid-recipe', `${file}: not text; it holds a NUL byte`);
+  if (text.includes('\0')) throw errorAt('invalid-recipe', file, 'not text; it holds a NUL byte');
   return text;
 }
 

@@ -101,7 +101,13 @@ export function mergeTree(from: string, to: string, shownAs = ''): void {
 
 export function chownTree(top: string, id: number): void {
   fs.lchownSync(top, id, id);
-  for (const { path } of walkTree(top)) fs.lchownSync(osPath(`${top}/${path}`), id, id);
+  for (const { path, stats } of walkTree(top)) {
+    if (stats.uid === id) continue;
+    const file = osPath(`${top}/${path}`);
+    fs.lchownSync(file, id, id);
+    // chown clears setuid, so the mode goes on last.
+    if (stats.isFile() && stats.mode & 0o6000) fs.chmodSync(file, stats.mode);
+  }
 }
 
 /** Removes a tree, read-only directories too. Returns the bytes that this frees. */

@@ -10,6 +10,12 @@ export interface Candidate {
   load(): Recipe;
 }
 
+export interface Listing {
+  name: string;
+  /** A directory, or in some formats a file. */
+  path: string;
+}
+
 export interface Repository {
   name: string;
   directory: string;
@@ -21,6 +27,8 @@ export interface Repository {
   dependencies: string[];
   /** Every version of the package, in any order. */
   candidates(name: string): Candidate[];
+  /** Where every package seems to be, sorted. It reads no recipe, so a broken one cannot stop it. */
+  list(wanted?: (name: string) => boolean): Listing[];
 }
 
 /** Gives the repositories that one depends on, best first. Throws if one is missing. */

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { listDirectory } from '../core/files.ts';
 
-/** A recipe's own files, whose names may be in lower or upper case. */
+/** A recipe's own files, whose names may be in any case. */
 export class RecipeDirectory {
   readonly path: string;
   private readonly names: Set<string>;
@@ -13,7 +13,7 @@ export class RecipeDirectory {
 
   /** The name as it is on disk. */
   find(name: string): string | undefined {
-    return [name, name.toUpperCase()].find((spelling) => this.names.has(spelling));
+    return this.names.has(name) ? name : [...this.names].sort().find((other) => other.toLowerCase() === name);
   }
 
   /** The file's path; for one that is absent, the path that it would get. */

@@ -1,6 +1,6 @@
 // The `sources` file of ports and theory packages.
 import { posix, resolve } from 'node:path';
-import { CptError } from '../core/errors.ts';
+import { type CptError, errorAt } from '../core/errors.ts';
 import { stat } from '../core/files.ts';
 import {
   type CheckoutSource,
@@ -28,7 +28,7 @@ const TAR_OR_CPIO = /\.((tar|cpio)(\.(gz|bz2|xz|zst|lz|lzma))?|tgz|txz|tbz2?|tzs
 const DOWNLOAD_SCHEMES = ['http', 'https', 'ftp', 'file'];
 
 const invalid = (origin: string, problem: string, hint?: string): CptError =>
-  new CptError('invalid-recipe', `${origin}: ${problem}`, { hint });
+  errorAt('invalid-recipe', origin, problem, { hint });
 
 function parseDestination(word: string, origin: string): string {
   const destination = posix.normalize(`./${word}`).replace(/^\.(\/|$)|\/$/g, '');

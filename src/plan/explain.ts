@@ -26,7 +26,7 @@ function chain({ spec, by }: Request): string {
 export function unmetRequest(request: Request, cause: CptError): CptError {
   const hint =
     cause.code === 'not-found'
-      ? `add its repository to CPT_PATH, or, if the host supplies it, add ${request.spec.name} to CPT_PROVIDED`
+      ? `${cause.hint ?? 'add its repository to CPT_PATH'} (if the host supplies it, add ${request.spec.name} to CPT_PROVIDED)`
       : cause.hint;
   return new CptError(cause.code, cause.message, {
     details: [`needed by: ${chain(request)}`, ...cause.details],
@@ -53,5 +53,15 @@ export function conflictingRequests(name: string, requests: Request[], named?: P
 export function cycle(path: PlanNode[]): CptError {
   return new CptError('dependency', `dependency cycle: ${arrows(path.map((node) => node.id.name))}`, {
     hint: 'drop one of these dependencies, or name a package that the host supplies in CPT_PROVIDED',
+  });
+}
+
+export function conflictWithInstalled(dependent: string, spec: Spec, { id, askedBy }: PlanNode): CptError {
+  return new CptError('dependency', `conflicting dependencies on ${spec.name}`, {
+    details: [
+      `the installed ${dependent} needs ${formatSpec(spec)}`,
+      askedBy ? chain({ spec: id, by: askedBy }) : `asked for: ${formatSpec(id)}`,
+    ],
+    hint: `upgrade or remove ${dependent} too, or use -f`,
   });
 }

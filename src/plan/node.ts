@@ -31,6 +31,7 @@ export interface PlanNode {
 export interface World {
   catalog: Catalog;
   installed(name: string): BuiltPackage | undefined;
+  allInstalled(): BuiltPackage[];
   /** Names that the host supplies. */
   provided: ReadonlySet<string>;
   /** The cached archive that was built from this very recipe. */

@@ -2,6 +2,7 @@
 import { postOrder } from '../core/graph.ts';
 import type { PackageArchive, Recipe } from '../core/recipe.ts';
 import { satisfies, type Spec } from '../core/spec.ts';
+import { conflictWithInstalled } from './explain.ts';
 import type { PlanNode, Supply, World } from './node.ts';
 import { solve } from './solve.ts';
 
@@ -12,6 +13,8 @@ export interface Plan {
   builds: PlanNode[];
   /** Those that go into the root, in order. */
   installs: PlanNode[];
+  /** Archives that every build is to see, whether its recipe names them or not. */
+  overlay?: PackageArchive[];
 }
 
 const fromRecipe = (recipe: Recipe): Supply => ({ from: 'recipe', recipe });
@@ -65,6 +68,20 @@ export async function planBuild(recipes: Recipe[], world: World): Promise<Plan> 
   return { nodes, builds: nodes.filter(needsBuild), installs: [] };
 }
 
+/** A package that stays may need the very version that is to be replaced. */
+function checkInstalledNeeds(installs: PlanNode[], world: World): void {
+  const replacing = new Map(
+    installs.filter(({ id }) => world.installed(id.name)).map((node) => [node.id.name, node]),
+  );
+  for (const { id, requires } of replacing.size ? world.allInstalled() : []) {
+    for (const spec of replacing.has(id.name) ? [] : requires) {
+      const node = replacing.get(spec.name);
+      if (node && !satisfies(node.id, spec) && fromRoot(spec, world))
+        throw conflictWithInstalled(id.name, spec, node);
+    }
+  }
+}
+
 export async function planInstall(
   targets: (Recipe | PackageArchive)[],
   world: World,
@@ -84,5 +101,6 @@ export async function planInstall(
     ),
   );
   const installs = nodes.filter((node) => needed.has(node) && node.supply.from !== 'root');
+  if (!force) checkInstalledNeeds(installs, world);
   return { nodes, builds: nodes.filter(needsBuild), installs };
 }

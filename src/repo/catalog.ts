@@ -1,13 +1,17 @@
 // From a spec to a recipe.
 import fs from 'node:fs';
+import { basename, dirname } from 'node:path';
 import { CptError } from '../core/errors.ts';
 import type { Emit } from '../core/events.ts';
 import type { Recipe } from '../core/recipe.ts';
 import { formatSpec, isPackageName, type Spec } from '../core/spec.ts';
+import { didYouMean } from '../core/suggest.ts';
 import { compareVersions } from '../core/version.ts';
+import { cptFormat } from '../formats/cpt/repository.ts';
 import type { Candidate, Repository } from '../formats/format.ts';
 import { FORMATS } from '../formats/index.ts';
 import type { Repositories } from './repositories.ts';
+import { Universe } from './universe.ts';
 
 export interface Match {
   repository: Repository;
@@ -19,9 +23,9 @@ export function fullSpec(name: string, { repository, candidate }: Match): Spec {
 }
 
 export class Catalog {
-  private readonly repositories: Repositories;
+  readonly repositories: Repositories;
   private readonly emit: Emit;
-  private readonly searched: Repository[];
+  readonly searched: Repository[];
   private readonly offers = new Map<Repository, Map<string, Candidate[]>>();
   private readonly recipes = new Map<Candidate, Recipe>();
   private readonly reported = new Set<CptError>();
@@ -65,6 +69,22 @@ export class Catalog {
     return this.load(match.candidate);
   }
 
+  /** For a walk over many packages, which one that is broken must not stop. */
+  findQuietly(spec: Spec, preferred?: string): Recipe | undefined {
+    try {
+      const [match] = this.best(spec, preferred);
+      return match && this.load(match.candidate);
+    } catch (error) {
+      if (error instanceof CptError) return undefined;
+      throw error;
+    }
+  }
+
+  /** Every name that a repository seems to have. */
+  names(): string[] {
+    return [...new Set(this.searched.flatMap((repository) => repository.list().map(({ name }) => name)))];
+  }
+
   get(spec: Spec): Recipe {
     const recipe = this.find(spec);
     if (!recipe) throw this.notFound(spec);
@@ -91,22 +111,16 @@ export class Catalog {
         (directory) => `CPT_PATH names ${directory}, which is not a directory`,
       ),
     ];
-    const hint = all.length ? undefined : 'check the name, or add its repository to CPT_PATH';
+    const hint = all.length ? undefined : this.whereToFind(spec.name);
     return new CptError('not-found', `package ${formatSpec(spec)} not found`, { details, hint });
   }
 
-  /** The package in `directory`. Its repository is searched first from then on, as in CPT 7. */
+  /** The package in `directory`. */
   inDirectory(directory: string): Recipe {
-    for (const format of FORMATS) {
-      const place = format.locate(directory);
-      if (!place || !isPackageName(place.name)) continue;
-      const repository = this.repositories.open(place.repository);
-      const others = this.searched.filter((other) => other !== repository);
-      this.searched.splice(0, Infinity, repository, ...others);
-      this.searched.push(...this.repositories.implied(this.searched));
-
+    const place = this.locate(directory);
+    if (place) {
       const real = fs.realpathSync(directory);
-      const candidate = this.offered(repository, place.name).find(
+      const candidate = this.offered(place.repository, place.name).find(
         (c) => fs.realpathSync(c.directory) === real,
       );
       if (candidate?.defect) throw candidate.defect;
@@ -117,13 +131,50 @@ export class Catalog {
     });
   }
 
+  /** The package that a repository lists at `path`. */
+  at(repositoryName: string, name: string, path: string): Recipe {
+    const holders = this.searched.filter((repository) => repository.name === repositoryName);
+    const candidate = holders
+      .flatMap((holder) => this.offered(holder, name))
+      .find(({ directory }) => directory === path);
+    if (!candidate || candidate.defect) throw candidate?.defect ?? this.notFound({ name });
+    return this.load(candidate);
+  }
+
+  fromEntry(directory: string): Recipe {
+    const [candidate] = cptFormat.open(dirname(directory), () => []).candidates(basename(directory));
+    if (!candidate) throw this.notFound({ name: basename(directory) });
+    return this.load(candidate);
+  }
+
+  /** If `directory` is a package's, its repository is searched first from now on, as in CPT 7. */
+  locate(directory: string): { repository: Repository; name: string } | undefined {
+    const place = FORMATS.map((format) => format.locate(directory)).find(
+      (each) => each && isPackageName(each.name),
+    );
+    return place && { repository: this.prefer(place.repository), name: place.name };
+  }
+
+  prefer(directory: string): Repository {
+    const repository = this.repositories.open(directory);
+    this.searched.splice(0, Infinity, repository, ...this.searched.filter((other) => other !== repository));
+    this.searched.push(...this.repositories.implied(this.searched));
+    return repository;
+  }
+
+  private whereToFind(name: string): string | undefined {
+    const [repository] = Universe.among(this.searched)?.offering(name) ?? [];
+    if (repository) return `the repository ${repository} has it: run \`cpt repo add ${repository}\``;
+    return didYouMean(name, this.names());
+  }
+
   private tie(a: Repository, b: Repository): boolean {
     const { listed } = this.repositories;
     return a.priority !== undefined && a.priority === b.priority && listed.includes(a) && listed.includes(b);
   }
 
   /** Newest first. */
-  private offered(repository: Repository, name: string): Candidate[] {
+  offered(repository: Repository, name: string): Candidate[] {
     const byName = this.offers.get(repository) ?? new Map<string, Candidate[]>();
     const candidates =
       byName.get(name) ?? repository.candidates(name).sort((a, b) => compareVersions(b.version, a.version));
@@ -131,7 +182,7 @@ export class Catalog {
     return candidates;
   }
 
-  private load(candidate: Candidate): Recipe {
+  load(candidate: Candidate): Recipe {
     const recipe = this.recipes.get(candidate) ?? candidate.load();
     this.recipes.set(candidate, recipe);
     return recipe;

@@ -2,17 +2,24 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { CptError } from '../core/errors.ts';
-import { isDirectory, listDirectory } from '../core/files.ts';
+import { isDirectory, listDirectory, listSubdirectories } from '../core/files.ts';
 import { BUNDLED_REPOSITORIES } from '../core/installation.ts';
+import { cptFormat } from '../formats/cpt/repository.ts';
 import type { Repository } from '../formats/format.ts';
-import { openRepository } from '../formats/index.ts';
+import { FORMATS, openRepository } from '../formats/index.ts';
 
-function subdirectories(directory: string): string[] {
-  const names = listDirectory(directory).filter((name) => !name.startsWith('.'));
-  return names
-    .sort()
-    .map((name) => join(directory, name))
-    .filter(isDirectory);
+export type { Listing, Repository } from '../formats/format.ts';
+
+const subdirectories = (directory: string): string[] =>
+  listSubdirectories(directory).map((name) => join(directory, name));
+
+/** One clone may hold several flat repositories, as `core/` and `extra/`. */
+function repositoriesIn(clone: string): string[] {
+  const holdsPorts = (directory: string): boolean =>
+    subdirectories(directory).some((port) => cptFormat.locate(port));
+  const isFlat = FORMATS.find((format) => format.detect(clone)) === cptFormat;
+  const inner = isFlat && !holdsPorts(clone) ? subdirectories(clone).filter(holdsPorts) : [];
+  return inner.length ? inner : [clone];
 }
 
 /** Those that declare a priority trade places among themselves; the others stay where they are. */
@@ -28,16 +35,31 @@ function orderByPriority(repositories: Repository[]): Repository[] {
 export class Repositories {
   /** In search order. */
   readonly listed: Repository[];
+  /** The same, unless the bundled ones stand in. */
+  readonly configured: Repository[];
   /** Entries of CPT_PATH that do not exist. */
   readonly missing: string[];
+  /** The root's own directory of repositories. */
+  readonly store: string;
   private readonly opened = new Map<string, Repository>();
 
-  /** `path` is CPT_PATH; `store` is the root's directory of repositories. */
-  constructor(path: string[], store: string) {
-    const configured = [...path, ...subdirectories(store)];
+  /** `onBroken` lets a command that mends or checks repositories go on past one that cannot be opened. */
+  constructor(path: string[], store: string, onBroken?: (directory: string, error: unknown) => void) {
+    const configured = [...path, ...subdirectories(store).flatMap(repositoriesIn)];
     const directories = configured.length ? configured : subdirectories(BUNDLED_REPOSITORIES);
+    const open = (directory: string): Repository[] => {
+      try {
+        return [this.open(directory)];
+      } catch (error) {
+        if (!onBroken) throw error;
+        onBroken(directory, error);
+        return [];
+      }
+    };
+    this.store = store;
     this.missing = directories.filter((directory) => !isDirectory(directory));
-    this.listed = orderByPriority([...new Set(directories.filter(isDirectory).map((d) => this.open(d)))]);
+    this.listed = orderByPriority([...new Set(directories.filter(isDirectory).flatMap(open))]);
+    this.configured = configured.length ? this.listed : [];
   }
 
   /** One directory is one repository, by whatever path it is reached. */
@@ -57,20 +79,20 @@ export class Repositories {
     return [...found].filter((repository) => !dependents.includes(repository));
   }
 
-  private named(name: string): Repository | undefined {
+  named(name: string): Repository | undefined {
     const listed = this.listed.find((repository) => repository.name === name);
     if (listed || !listDirectory(BUNDLED_REPOSITORIES).includes(name)) return listed;
     return this.open(join(BUNDLED_REPOSITORIES, name));
   }
 
-  private dependedOn(repository: Repository): Repository[] {
+  dependedOn(repository: Repository): Repository[] {
     const found = repository.dependencies.map((name) => {
       const other = this.named(name);
       if (other) return other;
       throw new CptError(
         'invalid-repository',
         `the repository ${repository.name} depends on the repository ${name}, which is not present`,
-        { hint: `add the directory of ${name} to CPT_PATH` },
+        { hint: `run \`cpt repo add ${name}\`, or add its directory to CPT_PATH` },
       );
     });
     // The order of the lines in `dependencies` must not matter.

@@ -32,7 +32,7 @@ function failure({ id, source }: DownloadRequest, reasons: string[], mismatched:
   if (mismatched) {
     return new CptError('checksum', `${source.origin}: checksum mismatch for ${shown}`, {
       details: reasons,
-      hint: `if you trust the new content, run \`cpt c ${id.name}\``,
+      hint: `if you trust the new content, run \`cpt c --refetch ${id.name}\``,
     });
   }
   return new CptError('download', `${source.origin}: cannot download ${shown}`, {
@@ -54,7 +54,7 @@ export async function provideDownload(
   const origin = withoutPassword(source.url);
 
   const reasons: string[] = [];
-  if (isFile(path)) {
+  if (isFile(path) && !settings.refetch) {
     // With no digest to go by, a file of the same name from another URL must not pass for this one.
     const isStale = source.digests.length === 0 && (readBytes(originFile)?.toString() ?? origin) !== origin;
     const mismatch = await findMismatch(path, source);
@@ -66,7 +66,7 @@ export async function provideDownload(
   makeDirectories(dirname(path));
   const partial = temporaryBeside(path);
   try {
-    for (const location of locations(request, settings.mirrors)) {
+    for (const location of locations(request, settings.refetch ? [] : settings.mirrors)) {
       const url = withoutPassword(location);
       emit({ type: 'download-started', id, url });
       try {

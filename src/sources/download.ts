@@ -37,6 +37,9 @@ export async function download(
   onRetry: (reason: string, delayMs: number) => void,
 ): Promise<void> {
   if (!URL.canParse(url)) throw new TransferFailure('not a URL', false);
+  if (settings.downloader && !url.startsWith('file:')) {
+    return (await import('./external.ts')).downloadWith(settings.downloader, url, path);
+  }
   const file = new PartialFile(path);
   try {
     for (let failures = 0, furthest = 0; ;) {

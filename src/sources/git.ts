@@ -1,35 +1,14 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { simpleGit, type SimpleGit } from 'simple-git';
-import { interrupt } from '../core/interrupt.ts';
+import type { SimpleGit } from 'simple-git';
+import { openGit } from '../core/git.ts';
 import type { Settings } from '../core/settings.ts';
 import type { VersionControl } from './checkout-cache.ts';
-
-/** simple-git drops git's variables unless they are named. These say how to reach a server. */
-const USER_VARIABLES = [
-  'GIT_ASKPASS',
-  'GIT_CONFIG_GLOBAL',
-  'GIT_CONFIG_NOSYSTEM',
-  'GIT_CONFIG_SYSTEM',
-  'GIT_PROXY_COMMAND',
-  'GIT_SSH',
-  'GIT_SSH_COMMAND',
-  'GIT_SSL_CAINFO',
-  'GIT_SSL_CAPATH',
-  'GIT_TERMINAL_PROMPT',
-];
 
 const mayBeCommit = (ref: string): boolean => /^[0-9a-f]{7,64}$/i.test(ref);
 
 export function git(settings: Settings): VersionControl {
-  const open = (baseDir: string): SimpleGit =>
-    simpleGit({
-      baseDir,
-      abort: interrupt,
-      allowEnvironment: USER_VARIABLES,
-      // Counts from the last output, so it catches a stall and spares a long clone.
-      timeout: { block: settings.downloadTimeoutMs },
-    });
+  const open = (directory: string): SimpleGit => openGit(directory, settings.downloadTimeoutMs);
 
   return {
     async revision({ url, ref = 'HEAD' }, known) {

@@ -1,20 +1,8 @@
 // Mercurial and Fossil.
-import { execa } from 'execa';
-import { interrupt } from '../core/interrupt.ts';
+import { runTool } from '../core/run.ts';
 import type { VersionControl } from './checkout-cache.ts';
 
-async function run(cwd: string, program: string, ...args: string[]): Promise<string> {
-  const env = { HGPLAIN: '1', USER: process.env.USER ?? 'cpt' };
-  const result = await execa(program, args, {
-    cwd,
-    env,
-    stdin: 'ignore',
-    cancelSignal: interrupt,
-    reject: false,
-  });
-  if (result.failed) throw new Error(result.stderr || result.stdout || `${program} failed`);
-  return result.stdout;
-}
+const run = (cwd: string, ...command: string[]): Promise<string> => runTool(cwd, command);
 
 export const hg: VersionControl = {
   revision: ({ url, ref = 'tip' }) => run('/', 'hg', 'identify', '--id', `--rev=${ref}`, '--', url),

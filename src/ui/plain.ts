@@ -22,7 +22,7 @@ function report(event: Event, verbose: boolean): void {
     case 'build-started':
       return progress(formatSpec(event.id), `building (${event.position}/${event.total})`);
     case 'phase-started':
-      if (verbose || /merge|remove/.test(event.phase)) progress(event.id.name, event.phase);
+      if (verbose) progress(event.id.name, event.phase);
       return;
     case 'build-output':
     case 'script-output':

@@ -4,14 +4,23 @@ import { formatSpec } from '../core/spec.ts';
 import type { PlanNode } from '../plan/node.ts';
 import type { Plan } from '../plan/plans.ts';
 import type { PackageChange } from '../root/history.ts';
+import type { Root } from '../root/root.ts';
 import { printable } from './terminal.ts';
 
 const reason = ({ askedBy }: PlanNode): string => (askedBy ? ` (for ${askedBy.id.name})` : '');
 
-export function describePlan({ builds, installs }: Plan): string[] {
+export function describePlan({ builds, installs }: Plan, root: Root): string[] {
   return [
     ...builds.map((node) => `build ${formatSpec(node.id)}${reason(node)}`),
-    ...installs.map((node) => `install ${node.id.name} ${fullVersion(node.id)}${reason(node)}`),
+    ...installs.map((node) => {
+      const old = root.idOf(node.id.name);
+      return (
+        describeChange(
+          { name: node.id.name, from: old && fullVersion(old), to: fullVersion(node.id) },
+          false,
+        ) + reason(node)
+      );
+    }),
   ];
 }
 

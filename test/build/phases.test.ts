@@ -112,6 +112,7 @@ test.each([
     'src_make() { set +e; }\nsrc_check() { false; :; }',
     /src_check failed/,
   ],
+  ['a phase after one that changed IFS', 'src_make() { IFS=:; }\nsrc_check() { false; }', /src_check failed/],
   ['exit 0', 'src_make() { exit 0; }', /src_make ended the script early/],
   ['a signal', 'src_make() { kill -9 $$; }', /src_make failed with status 137/],
   ['a syntax error', '\nsrc_make() { if; }', /loading the script failed[^]*a#1.2\/action:6: Syntax error/],

@@ -51,7 +51,7 @@ test('a question that meets the end of input stops and names -y', async () => {
 test('list prints, checks and fails as scripts expect', async () => {
   const w = new World();
   await w.ok('i', w.archive('b', '2.0', {}), w.archive('a', '1', {}));
-  expect(await w.lines('--root', w.root, 'li', { env: { CPT_ROOT: w.tmp } })).toEqual(['a 1 1', 'b 2.0 1']);
+  expect(await w.lines('--root', w.root, 'lis', { env: { CPT_ROOT: w.tmp } })).toEqual(['a 1 1', 'b 2.0 1']);
   expect(await w.run('l', 'b', 'absent')).toMatchObject({
     status: 1,
     stdout: 'b 2.0 1\n',

@@ -66,7 +66,7 @@ test("theory's grammar governs theory repositories only", async () => {
   expect(await w.fails('order', 'up')).toContain('its version is not valid');
   expect(await w.fails('order', 'bare')).toContain('it has no version');
   expect(await w.fails('order', 'only')).toContain('neither an action nor libraries');
-  expect((await w.ok('order', 'mixed')).stderr).toContain('mixed#2+x is not a package');
+  expect((await w.ok('order', 'mixed')).stderr).toContain('mixed#2+x: not a package');
   w.port('9base', { version: '2.13.3+10.0.1 1', depends: 'python3.10' });
   w.port('python3.10');
   expect(await w.lines('order', '9base#2.13.3+10.0.1')).toEqual(['python3.10', '9base']);

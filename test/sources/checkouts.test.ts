@@ -1,21 +1,7 @@
-import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
-import { World, writeFiles } from '../support/world.ts';
-
-function shell(w, name, command) {
-  const env = {
-    ...w.env,
-    USER: 'test',
-    HGUSER: 'test',
-    EMAIL: 'test@example.org',
-    GIT_AUTHOR_NAME: 'test',
-    GIT_COMMITTER_NAME: 'test',
-  };
-  return execFileSync('sh', ['-ec', command], { cwd: writeFiles(w.path(name), {}), env, stdio: 'pipe' })
-    .toString()
-    .trim();
-}
+import { shell } from '../support/shell.ts';
+import { World } from '../support/world.ts';
 
 const commit = (text) => `echo ${text} > file; git add file; git commit -qm ${text};`;
 

@@ -15,6 +15,8 @@ export interface Confinement {
   network: boolean;
   /** Stays the real root, with the capabilities that setting owners and modes takes. */
   privileged: boolean;
+  /** Stays in the terminal's session, for job control. */
+  keepsTerminal: boolean;
   directory: string;
   searchPath: string;
 }
@@ -46,7 +48,8 @@ export function bubblewrapArguments(confinement: Confinement): string[] {
     ['--cap-drop', 'ALL'],
     privileged ? FILE_CAPABILITIES.flatMap((name) => ['--cap-add', `CAP_${name}`]) : [],
     // When process 1 ends, the kernel kills all others before bubblewrap hears of it.
-    ['--as-pid-1', '--die-with-parent', '--new-session'],
+    ['--as-pid-1', '--die-with-parent'],
+    confinement.keepsTerminal ? [] : ['--new-session'],
     system.flatMap(mountArguments),
     ['--proc', '/proc', '--dev', '/dev', '--dir', '/run', '--tmpfs', '/var/tmp'],
     own.some(({ path }) => path === '/tmp') ? [] : ['--tmpfs', '/tmp'],

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { STATE_DIRECTORY } from '../../archive/entry.ts';
 import { CptError } from '../../core/errors.ts';
-import { ifPresent } from '../../core/files.ts';
+import { ifPresent, readBytes } from '../../core/files.ts';
 import { isWithin } from '../../core/paths.ts';
 import { DEFAULT_PATH } from '../../core/programs.ts';
 import type { Settings } from '../../core/settings.ts';
@@ -29,6 +29,11 @@ export function cannotStart(output: string[]): CptError {
 function resolverMounts(): JobMount[] {
   const path = ifPresent(() => fs.realpathSync('/etc/resolv.conf'));
   return path && !isWithin(path, '/etc') ? [{ source: path, path, writable: false }] : [];
+}
+
+/** Before Linux 6.2, and unless turned off since, TIOCSTI lets a process type into its session's terminal. */
+function canTypeIntoTerminal(): boolean {
+  return readBytes('/proc/sys/dev/tty/legacy_tiocsti')?.toString().trim() !== '0';
 }
 
 export class Bubblewrap implements Executor {
@@ -106,6 +111,7 @@ export class Bubblewrap implements Executor {
       secrets: findSecrets(this.shown, this.binds, user !== undefined),
       network: !!job.network,
       privileged,
+      keepsTerminal: !!job.interactive && !canTypeIntoTerminal(),
       directory: job.directory,
       searchPath: job.environment.PATH ?? DEFAULT_PATH,
     });

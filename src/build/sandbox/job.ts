@@ -17,6 +17,8 @@ export interface Job {
   network?: boolean;
   /** Runs as whoever runs cpt, even if that is root. For scripts that change a root. */
   asCaller?: boolean;
+  /** Hands cpt's own terminal to the command. Nothing is then reported. */
+  interactive?: boolean;
   onOutput(chunk: Buffer): void;
   /** Gets each line that the command writes to descriptor 3. */
   onReport?(line: string): void;

@@ -4,6 +4,7 @@ import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { execa } from 'execa';
 import { CptError } from '../../core/errors.ts';
+import { handOver } from '../../core/handover.ts';
 import { libexec } from '../../core/installation.ts';
 import { interrupt } from '../../core/interrupt.ts';
 import type { Job } from './job.ts';
@@ -11,7 +12,10 @@ import type { Job } from './job.ts';
 /** How long output may stay open after the command has ended, held by a daemon that it started. */
 const LINGER_MS = 1000;
 
-export interface ProcessOptions extends Pick<Job, 'environment' | 'directory' | 'onOutput' | 'onReport'> {
+export interface ProcessOptions extends Pick<
+  Job,
+  'environment' | 'directory' | 'interactive' | 'onOutput' | 'onReport'
+> {
   /** An unused path for the pipe that carries the output. */
   pipe: string;
   /** Lets what the command started live on. */
@@ -21,6 +25,7 @@ export interface ProcessOptions extends Pick<Job, 'environment' | 'directory' | 
 /** Runs a command in a session of its own, which Ctrl-C kills whole. Returns its exit status. */
 export async function runProcess(command: string[], options: ProcessOptions): Promise<number> {
   interrupt.throwIfAborted();
+  if (options.interactive) return handOver(command, { cwd: options.directory, env: options.environment });
   const child = execa('/bin/sh', ['-c', libexec('relay.sh'), 'sh', options.pipe, ...command], {
     cwd: options.directory,
     env: options.environment,

@@ -14,28 +14,25 @@ declare const CPT_VERSION: string;
 
 const FLAGS_WITH_VALUE = ['--root', '--color'];
 
-function printOverview(): void {
+async function printOverview(): Promise<void> {
+  const extensions = [...(await import('./lookup.ts')).findExtensions().keys()];
   const label = ({ name, alias }: CommandListing): string => (alias ? `${alias}, ${name}` : `   ${name}`);
   printLines([
     'Usage: cpt COMMAND [options] [package...]',
     '',
     ...COMMANDS.map((listing) => `  ${label(listing).padEnd(18)}${listing.summary}`),
+    ...(extensions.length ? ['', `On PATH: ${extensions.join(', ')}`] : []),
     '',
     "`cpt COMMAND --help` lists a command's options.",
   ]);
 }
 
-function findCommand(word: string): CommandListing {
-  const exact = COMMANDS.find(({ name, alias }) => word === name || word === alias);
-  const [first, ...others] = exact ? [exact] : COMMANDS.filter(({ name }) => name.startsWith(word));
-  if (first && others.length === 0) return first;
-  const hint = first
-    ? `it may be: ${[first, ...others].map(({ name }) => name).join(', ')}`
-    : '`cpt --help` lists them';
-  throw new CptError('usage', `${JSON.stringify(word)} is not a command`, { hint });
-}
-
-async function runCommand({ name, summary, load }: CommandListing, args: string[]): Promise<number> {
+async function runCommand(word: string, args: string[]): Promise<number> {
+  const found =
+    COMMANDS.find(({ name, alias }) => word === name || word === alias) ??
+    (await import('./lookup.ts')).lookUp(word);
+  if (typeof found === 'string') return (await import('../../core/handover.ts')).handOver([found, ...args]);
+  const { name, summary, load } = found;
   const { command } = await load();
   const settings = settingsFromEnvironment(process.env);
   const flags = new Map<string, string>();
@@ -64,11 +61,13 @@ async function runCommand({ name, summary, load }: CommandListing, args: string[
   settings.root = root.directory;
   const emit = plainReporter(settings.verbose);
   if (command.access !== 'changes' || settings.dryRun) await warnIfUnfinished(root, emit);
-  return (await command.run(parser.args, { settings, root, emit, flags })) ?? 0;
+  return (await command.run(parser.args, { settings, root, emit, flags, call: [name, ...args] })) ?? 0;
 }
 
-/** Returns the exit status. Global flags may stand before the command. */
-export async function dispatch(args: string[]): Promise<number> {
+/** Returns the exit status. The command is in the program's name, or follows any global flags. */
+export async function dispatch(program: string, args: string[]): Promise<number> {
+  const called = COMMANDS.find(({ name }) => program.endsWith(`/cpt-${name}`));
+  if (called) return runCommand(called.name, args);
   const at = args.findIndex(
     (arg, i) => !arg.startsWith('-') && !FLAGS_WITH_VALUE.includes(args[i - 1] ?? ''),
   );
@@ -76,9 +75,9 @@ export async function dispatch(args: string[]): Promise<number> {
   const rest = args.filter((_, i) => i !== at);
   if (word === 'version' || (!word && args.some((arg) => arg === '-v' || arg === '--version'))) {
     printLines([`cpt ${CPT_VERSION}`]);
-  } else if (word === 'help' && rest[0]) return runCommand(findCommand(rest[0]), ['--help']);
-  else if (word !== undefined && word !== 'help') return runCommand(findCommand(word), rest);
-  else if (rest.every((arg) => arg === '-h' || arg === '--help')) printOverview();
+  } else if (word === 'help' && rest[0]) return runCommand(rest[0], ['--help']);
+  else if (word !== undefined && word !== 'help') return runCommand(word, rest);
+  else if (rest.every((arg) => arg === '-h' || arg === '--help')) await printOverview();
   else throw new CptError('usage', 'no command given', { hint: '`cpt --help` lists them' });
   return 0;
 }

@@ -27,7 +27,7 @@ const GLOBAL_FLAGS: Flag[] = [
   { syntax: '--verbose', help: 'say more', apply: (s) => (s.verbose = true) },
 ];
 
-const NO_SANDBOX: Flag = {
+export const NO_SANDBOX: Flag = {
   syntax: '--no-sandbox',
   help: "run packages' code with all your rights",
   apply: (s) => (s.sandbox = false),
@@ -69,3 +69,8 @@ export function flagsOf(command: Command): Flag[] {
     ...GLOBAL_FLAGS,
   ];
 }
+export const SHELL_FLAGS: Flag[] = [
+  { syntax: '-c, --command <text>', help: 'run this, and not a shell' },
+  ...BUILD_FLAGS,
+  NO_SANDBOX,
+];

@@ -19,3 +19,8 @@ export function installedNames(operands: string[], root: Root): string[] {
   });
   return [...new Set(names)];
 }
+
+/** No operand means the package of the current directory. */
+export function installedOrCurrent(operands: string[], root: Root): string[] {
+  return installedNames(operands.length ? operands : [currentName()], root);
+}

@@ -1,17 +1,52 @@
 // The road from recipes and archives into the root.
-import { buildPlan } from '../../build/builder.ts';
+import { findBreakage } from '../../build/broken-linkage.ts';
+import { type Archives, buildPlan } from '../../build/builder.ts';
+import { Hooks } from '../../build/hooks.ts';
+import { runPreInstall } from '../../build/pre-install.ts';
+import { withWorkspace } from '../../build/workspace.ts';
+import { attemptAll } from '../../core/errors.ts';
 import type { PackageArchive, PackageId, Recipe } from '../../core/recipe.ts';
 import { decodeText } from '../../core/text.ts';
-import { planInstall } from '../../plan/plans.ts';
+import { type Plan, planInstall } from '../../plan/plans.ts';
 import type { Catalog } from '../../repo/catalog.ts';
-import { changePackages } from '../../root/changes.ts';
-import { requireWritable } from '../../root/transaction.ts';
+import { changePackages, type Incoming } from '../../root/changes.ts';
 import { describePlan } from '../../ui/plans.ts';
 import { printLines } from '../../ui/terminal.ts';
 import type { Context } from '../command.ts';
 import { confirmPlan } from './confirm.ts';
+import { asRoot, findSu, needsRoot } from './elevate.ts';
 import { changeRoot } from './session.ts';
 import { worldOf } from './world.ts';
+
+export interface InstallOptions {
+  /** What this run has built already. It gets what is built here too. */
+  built?: Archives;
+  /** The targets that are not to be recorded as asked for by name. */
+  unnamed?: ReadonlySet<string>;
+  /** The user has agreed to the builds already. */
+  confirmed?: boolean;
+}
+
+/** Builds what is not built. Returns a plan with nothing left to build, unless this is a dry run. */
+export async function provideArchives(
+  targets: (Recipe | PackageArchive)[],
+  catalog: Catalog,
+  context: Context,
+  { built = new Map(), confirmed }: InstallOptions,
+): Promise<Plan> {
+  const { settings, root } = context;
+  const world = worldOf(catalog, context, built);
+  // A build may link against more than its recipe names, so the plan is made again from the archives.
+  for (;;) {
+    const plan = await planInstall(targets, world, settings.force);
+    if (plan.builds.length === 0 || settings.dryRun) return plan;
+    if (!confirmed) await confirmPlan(describePlan(plan, root), context);
+    for (const [name, archive] of await buildPlan(plan, context)) built.set(name, archive);
+  }
+}
+
+export const archivesOf = ({ installs }: Plan): PackageArchive[] =>
+  installs.flatMap(({ supply }) => (supply.from === 'archive' ? [supply.archive] : []));
 
 function showMessages(ids: PackageId[], { root, emit }: Context): void {
   for (const id of ids) {
@@ -20,35 +55,77 @@ function showMessages(ids: PackageId[], { root, emit }: Context): void {
   }
 }
 
+function merge(incoming: Incoming[], context: Context): Promise<void> {
+  const { root, settings } = context;
+  const hooks = new Hooks(root, settings);
+  return withWorkspace(settings, async (workspace) => {
+    for (const each of settings.dryRun ? [] : incoming)
+      each.archive = await runPreInstall(each.archive, hooks, workspace);
+    let installed: PackageId[] = [];
+    // Once the packages are in, one step that fails does not stop the next.
+    await attemptAll(
+      [
+        () =>
+          changeRoot(
+            changePackages(incoming),
+            context,
+            () => (installed = incoming.map(({ archive }) => archive.id)),
+          ),
+        () =>
+          attemptAll(installed, ({ name }) =>
+            hooks.run('post-install', { name, destination: root.entryDirectory(name) }),
+          ),
+        async () =>
+          installed.length &&
+          (await hooks.run('end-install', { destination: root.directory.replace(/^\/$/, '') })),
+        () => Promise.resolve(showMessages(installed, context)),
+      ],
+      (step) => step(),
+    );
+  });
+}
+
+/** Installs a plan that has nothing left to build. Returns the exit status. */
+export async function installPlan(
+  plan: Plan,
+  context: Context,
+  unnamed?: ReadonlySet<string>,
+): Promise<number> {
+  const named = new Set(
+    plan.installs.filter(({ id, askedBy }) => !askedBy && !unnamed?.has(id.name)).map(({ id }) => id.name),
+  );
+  const incoming = archivesOf(plan).map((archive) => ({ archive, named: named.has(archive.id.name) }));
+  if (needsRoot(context)) {
+    const others = incoming.filter((each) => !each.named).map(({ archive }) => archive.id.name);
+    return asRoot(context, [
+      'install',
+      '--as-dependency',
+      others.join(','),
+      ...incoming.map(({ archive }) => archive.path),
+    ]);
+  }
+  await merge(incoming, context);
+  return 0;
+}
+
 export async function installTargets(
   targets: (Recipe | PackageArchive)[],
   catalog: Catalog,
   context: Context,
-  built = new Map<string, PackageArchive>(),
-): Promise<void> {
-  const { settings, root, emit } = context;
-  if (!settings.dryRun) requireWritable(root);
-  const world = worldOf(catalog, context, built);
-
-  let plan = await planInstall(targets, world, settings.force);
-  // A build may link against more than its recipe names, so the plan is made again from the archives.
-  for (; plan.builds.length; plan = await planInstall(targets, world, settings.force)) {
-    if (settings.dryRun) return printLines(describePlan(plan));
-    await confirmPlan(describePlan(plan), context);
-    for (const [name, archive] of await buildPlan(plan, root, settings, emit)) built.set(name, archive);
+  options: InstallOptions = {},
+): Promise<number> {
+  // Found out now, and not after hours of building.
+  if (needsRoot(context)) findSu(context);
+  const plan = await provideArchives(targets, catalog, context, options);
+  if (plan.builds.length) {
+    printLines(describePlan(plan, context.root));
+    return 0;
   }
-
-  const incoming = plan.installs.flatMap(({ supply, askedBy }) =>
-    supply.from === 'archive' ? [{ archive: supply.archive, named: !askedBy }] : [],
-  );
-  let installed: PackageId[] = [];
-  try {
-    await changeRoot(
-      changePackages(incoming),
-      context,
-      () => (installed = incoming.map(({ archive }) => archive.id)),
-    );
-  } finally {
-    showMessages(installed, context);
+  for (const { name, library, droppedBy } of await findBreakage(context.root, archivesOf(plan))) {
+    context.emit({
+      type: 'warning',
+      message: `${name} needs ${library}, which the new ${droppedBy} lacks; rebuild it with \`cpt bi ${name}\``,
+    });
   }
+  return installPlan(plan, context, options.unnamed);
 }

@@ -1,6 +1,7 @@
 // From a command's operands to recipes.
 import { resolve } from 'node:path';
-import { throwAll } from '../../core/errors.ts';
+import { messageOf, throwAll } from '../../core/errors.ts';
+import { isFile } from '../../core/files.ts';
 import type { Recipe } from '../../core/recipe.ts';
 import { formatSpec, parseSpec, type Spec } from '../../core/spec.ts';
 import { Catalog, fullSpec } from '../../repo/catalog.ts';
@@ -9,8 +10,19 @@ import { REPOSITORIES_DIRECTORY } from '../../root/root.ts';
 import { canChoose, choose } from '../../ui/prompt.ts';
 import type { Context } from '../command.ts';
 
-export function openCatalog({ settings, root, emit }: Context): Catalog {
-  return new Catalog(new Repositories(settings.repositoryPath, root.locate(REPOSITORIES_DIRECTORY)), emit);
+export function openCatalog(
+  { settings, root, emit }: Context,
+  onBroken?: (directory: string, error: unknown) => void,
+): Catalog {
+  return new Catalog(
+    new Repositories(settings.repositoryPath, root.locate(REPOSITORIES_DIRECTORY), onBroken),
+    emit,
+  );
+}
+
+/** For a command that only looks, or that may be what mends a broken repository. */
+export function openCatalogLeniently(context: Context): Catalog {
+  return openCatalog(context, (_, error) => context.emit({ type: 'warning', message: messageOf(error) }));
 }
 
 async function disambiguate(spec: Spec, catalog: Catalog, { settings }: Context): Promise<Spec> {
@@ -23,7 +35,11 @@ async function disambiguate(spec: Spec, catalog: Catalog, { settings }: Context)
 /** An operand is a spec, or the path of a package's directory. */
 export async function findRecipe(operand: string, catalog: Catalog, context: Context): Promise<Recipe> {
   if (operand === '.' || operand.includes('/')) return catalog.inDirectory(resolve(operand));
-  return catalog.get(await disambiguate(parseSpec(operand), catalog, context));
+  const spec = await disambiguate(parseSpec(operand), catalog, context);
+  // As in CPT 7, a port that has left every repository can be rebuilt from its entry.
+  const entry = context.root.entryDirectory(spec.name);
+  const isOrphaned = !catalog.best(spec).length && operand === spec.name && isFile(`${entry}/build`);
+  return isOrphaned ? catalog.fromEntry(entry) : catalog.get(spec);
 }
 
 /** No operand means the current directory. */

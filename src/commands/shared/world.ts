@@ -16,6 +16,7 @@ export function worldOf(
     provided: root.provided(settings.provided),
     tests: settings.tests,
     installed: (name) => root.entry(name),
+    allInstalled: () => root.entries(),
     async archiveOf(recipe) {
       const archive = built.get(recipe.id.name);
       if (archive && satisfies(archive.id, recipe.id)) return archive;

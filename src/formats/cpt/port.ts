@@ -1,11 +1,12 @@
 // A CPT or KISS port.
 import { parseDependencies } from '../../core/dependency-list.ts';
-import { CptError } from '../../core/errors.ts';
-import { readHead, stat } from '../../core/files.ts';
+import { type CptError, errorAt } from '../../core/errors.ts';
+import { isFile, readHead, stat } from '../../core/files.ts';
 import { portPhases } from '../../core/port-phases.ts';
 import type { BuildInstructions, Recipe } from '../../core/recipe.ts';
 import { isVersion } from '../../core/spec.ts';
 import { readLines } from '../../core/text.ts';
+import { readAbout } from '../about.ts';
 import type { RecipeDirectory } from '../recipe-directory.ts';
 import { sourceMethods, type SourceRules } from '../sources-file.ts';
 
@@ -28,7 +29,7 @@ export function readVersion(directory: RecipeDirectory): { version: string; rele
     : !release
       ? 'the release number is missing'
       : `${JSON.stringify(line.words.join(' '))} cannot be part of a file name`;
-  throw new CptError('invalid-recipe', `${line?.origin ?? file}: ${problem}`, {
+  throw errorAt('invalid-recipe', line?.origin ?? file, problem, {
     hint: 'write the version and the release number, as in `1.3.2 1`',
   });
 }
@@ -36,7 +37,7 @@ export function readVersion(directory: RecipeDirectory): { version: string; rele
 /** The kernel's own errors for these causes name none of them. */
 function checkRunnable(file: string): void {
   const refuse = (problem: string, hint: string): CptError =>
-    new CptError('invalid-recipe', `${file}: ${problem}`, { hint });
+    errorAt('invalid-recipe', file, problem, { hint });
   const stats = stat(file);
   if (!stats?.isFile()) throw refuse('missing', 'a port needs an executable `build`');
   if (!(stats.mode & 0o100)) throw refuse('not executable', `run \`chmod +x ${file}\``);
@@ -48,16 +49,16 @@ function checkRunnable(file: string): void {
 }
 
 function readInstructions(directory: RecipeDirectory): BuildInstructions {
-  checkRunnable(directory.file('build'));
-  // As in CPT 7, the other programs count only if they have a run bit.
   const parts = portPhases((program) => {
     const file = directory.file(program);
+    // A port may have a directory called `test`, or an empty file.
     const stats = stat(file);
-    if (!stats?.isFile() || !(stats.mode & 0o100)) return undefined;
+    if (program !== 'build' && !(stats?.isFile() && stats.size)) return undefined;
     checkRunnable(file);
     return directory.find(program);
   });
-  return { parts, usesDistfiles: false };
+  const editable = { file: directory.find('build') ?? 'build', copy: '.build.cpt' };
+  return { parts, usesDistfiles: false, hasTests: isFile(directory.file('test')), editable };
 }
 
 export function loadPort(name: string, repository: string, directory: RecipeDirectory): Recipe {
@@ -66,6 +67,7 @@ export function loadPort(name: string, repository: string, directory: RecipeDire
     directory: directory.path,
     dependencies: parseDependencies(readLines(directory.file('depends'))),
     testsByDefault: false,
+    about: () => readAbout(directory.path),
     instructions: () => readInstructions(directory),
     ...sourceMethods(name, directory, SOURCE_RULES),
   };

@@ -1,7 +1,8 @@
 // A flat repository: one directory a port.
 import { basename, dirname, join } from 'node:path';
-import { CptError } from '../../core/errors.ts';
-import { isDirectory } from '../../core/files.ts';
+import { errorAt } from '../../core/errors.ts';
+import { isDirectory, listSubdirectories } from '../../core/files.ts';
+import { isPackageName } from '../../core/spec.ts';
 import type { Candidate, Format } from '../format.ts';
 import { RecipeDirectory } from '../recipe-directory.ts';
 import { loadPort, readVersion } from './port.ts';
@@ -16,7 +17,7 @@ function findPort(repository: string, name: string): Candidate[] {
   const load = (): ReturnType<Candidate['load']> => loadPort(name, basename(repository), directory);
   if (looksLikePort(directory)) return [{ version: readVersion(directory).version, directory: path, load }];
   // git leaves such a directory behind when a port with untracked files is moved away.
-  const defect = new CptError('invalid-recipe', `${path} is not a port: it has no version and no build file`);
+  const defect = errorAt('invalid-recipe', path, 'not a port: it has no version and no build file');
   return [{ version: '', directory: path, defect, load }];
 }
 
@@ -28,6 +29,10 @@ export const cptFormat: Format = {
     format: 'cpt',
     dependencies: [],
     candidates: (name) => findPort(directory, name),
+    list: (wanted = () => true) =>
+      listSubdirectories(directory)
+        .filter((name) => isPackageName(name) && wanted(name))
+        .map((name) => ({ name, path: `${directory}/${name}` })),
   }),
   locate: (directory) =>
     looksLikePort(new RecipeDirectory(directory))

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { CptError } from '../../core/errors.ts';
+import { errorAt } from '../../core/errors.ts';
 import { stat } from '../../core/files.ts';
 import { isPackageName } from '../../core/spec.ts';
 import { readLines } from '../../core/text.ts';
@@ -22,7 +22,7 @@ function findLibrary(name: string, origin: string, scope: Repository[]): Library
     const directory = stats.isDirectory() ? new RecipeDirectory(path) : undefined;
     return { name, repository, action: directory?.file('action') ?? path, directory };
   }
-  throw new CptError('invalid-recipe', `${origin}: there is no library ${name}`, {
+  throw errorAt('invalid-recipe', origin, `there is no library ${name}`, {
     details: [`looked in: ${[...new Set(scope.map((repository) => repository.name))].join(', ')}`],
     hint: "name the repository that has it in this repository's `dependencies`",
   });
@@ -37,10 +37,10 @@ export function expandLibraries(file: string, repository: Repository, dependedOn
   const expand = (list: string, owner: Repository, path: string[]): void => {
     for (const { words, origin } of readLines(list)) {
       const [name, ...extra] = words;
-      if (extra.length) throw new CptError('invalid-recipe', `${origin}: write one library a line`);
+      if (extra.length) throw errorAt('invalid-recipe', origin, 'write one library a line');
       if (path.includes(name)) {
         const cycle = [...path.slice(path.indexOf(name)), name].join(' -> ');
-        throw new CptError('invalid-recipe', `${origin}: libraries form a cycle: ${cycle}`);
+        throw errorAt('invalid-recipe', origin, `libraries form a cycle: ${cycle}`);
       }
       if (expanded.has(name)) continue;
       const library = findLibrary(name, origin, [...packageScope, ...scopeOf(owner)]);

@@ -1,5 +1,5 @@
 import { basename, join } from 'node:path';
-import { CptError } from '../../core/errors.ts';
+import { errorAt } from '../../core/errors.ts';
 import { isDirectory } from '../../core/files.ts';
 import { isVariableName, quote } from '../../core/shell.ts';
 import { joinLines, readText } from '../../core/text.ts';
@@ -18,7 +18,7 @@ export function exportMetadata(directories: string[]): string {
       const file = join(directory, path);
       if (!isVariableName(name) || RESERVED.test(name)) {
         const problem = RESERVED.test(name) ? 'is set by cpt' : 'cannot be the name of a variable';
-        throw new CptError('invalid-recipe', `${file}: ${name} ${problem}`, { hint: 'rename the file' });
+        throw errorAt('invalid-recipe', file, `${name} ${problem}`, { hint: 'rename the file' });
       }
       values.set(name, (readText(file, 'prose') ?? '').replace(/\n+$/, ''));
     }

@@ -1,8 +1,9 @@
 import { join } from 'node:path';
 import { parseDependencies } from '../../core/dependency-list.ts';
-import { CptError } from '../../core/errors.ts';
-import type { BuildInstructions, PackageId, Recipe, ScriptPart } from '../../core/recipe.ts';
+import { errorAt } from '../../core/errors.ts';
+import type { About, BuildInstructions, PackageId, Recipe, ScriptPart } from '../../core/recipe.ts';
 import { readLines, readText } from '../../core/text.ts';
+import { readAbout } from '../about.ts';
 import type { DependedOn, Repository } from '../format.ts';
 import type { RecipeDirectory } from '../recipe-directory.ts';
 import { sourceMethods, type SourceRules } from '../sources-file.ts';
@@ -19,7 +20,7 @@ function sourceRules({ name, version }: PackageId): SourceRules {
       word.replace(/\$\{([^}]*)\}/g, (text, variable: string) => {
         const value = variables.get(variable);
         if (value !== undefined) return value;
-        throw new CptError('invalid-recipe', `${origin}: unknown variable ${text}`, {
+        throw errorAt('invalid-recipe', origin, `unknown variable ${text}`, {
           hint: 'a source may use ${PN} and ${PV}',
         });
       }),
@@ -43,13 +44,14 @@ function readInstructions(
   );
   const own = actionPart('action', directory.file('action'));
   if (inherited.length + own.length === 0) {
-    throw new CptError(
-      'invalid-recipe',
-      `${directory.path} is not a package: neither it nor a library has an action`,
-    );
+    throw errorAt('invalid-recipe', directory.path, 'not a package: neither it nor a library has an action');
   }
   const metadata = exportMetadata(layers.map((layer) => join(layer.path, 'metadata')));
-  return { parts: [...inherited, { title: 'metadata', text: metadata }, ...own], usesDistfiles: true };
+  return {
+    parts: [...inherited, { title: 'metadata', text: metadata }, ...own],
+    usesDistfiles: true,
+    hasTests: true,
+  };
 }
 
 export function loadPackage(
@@ -68,8 +70,10 @@ export function loadPackage(
   return {
     id,
     directory: directory.path,
+    inherits: libraries.map((library) => library.directory?.path ?? library.action),
     dependencies: layers.flatMap(dependenciesOf),
     testsByDefault: true,
+    about: () => Object.assign({}, ...layers.map((layer) => readAbout(layer.path))) as About,
     instructions: () => readInstructions(directory, libraries, layers),
     ...sourceMethods(id.name, directory, sourceRules(id)),
   };

@@ -1,7 +1,7 @@
 // A theory(5) repository: metadata/, libraries/ and packages/NAME#VERSION/.
 import { basename, dirname, join } from 'node:path';
-import { CptError } from '../../core/errors.ts';
-import { isDirectory, isFile, listDirectory } from '../../core/files.ts';
+import { type CptError, errorAt } from '../../core/errors.ts';
+import { isDirectory, isFile, listDirectory, listSubdirectories } from '../../core/files.ts';
 import { isTheoryName, isTheoryRepositoryName, isTheoryVersion } from '../../core/spec.ts';
 import { readLines, readText } from '../../core/text.ts';
 import type { Candidate, DependedOn, Format, Repository } from '../format.ts';
@@ -18,12 +18,20 @@ function detect(directory: string): boolean {
   );
 }
 
+export const metadataFile = (directory: string, name: string): string =>
+  new RecipeDirectory(join(directory, 'metadata')).file(name);
+
+export const dependencyFiles = (directory: string): string[] => [
+  new RecipeDirectory(directory).file('dependencies'),
+  metadataFile(directory, 'dependencies'),
+];
+
 function readPriority(directory: string): number {
-  const file = join(directory, 'metadata', 'priority');
+  const file = metadataFile(directory, 'priority');
   const text = readText(file)?.trim();
   if (text !== undefined && /^\d+$/.test(text)) return Number(text);
   const problem = text === undefined ? 'missing' : `${JSON.stringify(text)} is not a non-negative integer`;
-  throw new CptError('invalid-repository', `${file}: ${problem}`, {
+  throw errorAt('invalid-repository', file, problem, {
     hint: 'write the priority there: 0 for the base system, up to 3 for a third-party repository',
   });
 }
@@ -36,7 +44,7 @@ function splitDirectoryName(entry: string): { name: string; version: string } {
 function findDefect(directory: RecipeDirectory): CptError | undefined {
   const { name, version } = splitDirectoryName(basename(directory.path));
   const defect = (problem: string, hint: string): CptError =>
-    new CptError('invalid-recipe', `${directory.path} is not a package: ${problem}`, { hint });
+    errorAt('invalid-recipe', directory.path, `not a package: ${problem}`, { hint });
   if (!isTheoryName(name)) {
     return defect(
       'its name is not valid',
@@ -56,13 +64,9 @@ function findDefect(directory: RecipeDirectory): CptError | undefined {
 function open(directory: string, dependedOn: DependedOn): Repository {
   const name = basename(directory);
   if (!isTheoryRepositoryName(name)) {
-    throw new CptError(
-      'invalid-repository',
-      `${directory}: ${JSON.stringify(name)} is not a repository name`,
-      {
-        hint: 'rename the directory: a name holds letters, digits, _ and -, and starts with a letter or digit',
-      },
-    );
+    throw errorAt('invalid-repository', directory, `${JSON.stringify(name)} is not a repository name`, {
+      hint: 'rename the directory: a name holds letters, digits, _ and -, and starts with a letter or digit',
+    });
   }
 
   let index: Map<string, string[]> | undefined;
@@ -88,19 +92,21 @@ function open(directory: string, dependedOn: DependedOn): Repository {
     };
   };
 
-  const dependencies = ['dependencies', 'metadata/dependencies']
-    .flatMap((file) => readLines(join(directory, file)))
+  const dependencies = dependencyFiles(directory)
+    .flatMap(readLines)
     .flatMap((line) => line.words);
   const repository: Repository = {
     name,
     directory,
     format: 'theory',
     priority: readPriority(directory),
-    summary: readText(join(directory, 'metadata', 'summary'), 'prose')
-      ?.trim()
-      .split('\n')[0],
+    summary: readText(metadataFile(directory, 'summary'), 'prose')?.trim().split('\n')[0],
     dependencies: [...new Set(dependencies)],
     candidates: (packageName) => entriesOf(packageName).map(candidate),
+    list: (wanted = () => true) =>
+      listSubdirectories(join(directory, 'packages'))
+        .map((entry) => ({ name: splitDirectoryName(entry).name, path: `${directory}/packages/${entry}` }))
+        .filter((listing) => wanted(listing.name)),
   };
   return repository;
 }

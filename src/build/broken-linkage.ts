@@ -1,0 +1,68 @@
+// Finds the packages that an upgrade would leave without a shared library.
+import { parseManifest } from '../archive/entry.ts';
+import { EntryCollector } from '../archive/package-reader.ts';
+import { readArchive } from '../archive/read.ts';
+import { errnoOf } from '../core/errors.ts';
+import { lstat } from '../core/files.ts';
+import { baseName } from '../core/paths.ts';
+import type { PackageArchive } from '../core/recipe.ts';
+import type { Root } from '../root/root.ts';
+import { readObjectFile } from './elf.ts';
+
+export interface Breakage {
+  name: string;
+  library: string;
+  /** The package whose new version lacks the library. */
+  droppedBy: string;
+}
+
+const LIBRARY = /\.so(\.[^/]+)?$/;
+const NO_PROGRAMS = /\/$|^\/(usr\/(include|share\/(doc|man|info|locale))|var\/db\/cpt\/installed)\//;
+
+const librariesIn = (manifest: Iterable<string>): string[] =>
+  [...manifest].filter((line) => LIBRARY.test(line)).map(baseName);
+
+/** An entry that CPT 7 wrote does not say, so its files are read. */
+function neededByInstalled(root: Root, name: string): string[] {
+  const recorded = root.entry(name)?.libraries;
+  if (recorded) return recorded;
+  return [...root.manifest(name)].flatMap((line) => {
+    if (NO_PROGRAMS.test(line)) return [];
+    try {
+      const file = root.locateLine(line);
+      return lstat(file)?.isFile() ? (readObjectFile(file)?.needed.map(baseName) ?? []) : [];
+    } catch (error) {
+      if (errnoOf(error) === 'EACCES') return [];
+      throw error;
+    }
+  });
+}
+
+export async function findBreakage(root: Root, incoming: PackageArchive[]): Promise<Breakage[]> {
+  const dropped = new Map<string, string>();
+  for (const { id } of incoming)
+    for (const library of librariesIn(root.manifest(id.name))) dropped.set(library, id.name);
+  if (dropped.size === 0) return [];
+
+  const needs = new Map<string, string[]>();
+  for (const { id, path } of incoming) {
+    const collector = new EntryCollector();
+    await readArchive(path, (member) => collector.collect(member), { satisfied: () => collector.complete });
+    for (const library of librariesIn(parseManifest(collector.files.get('manifest') ?? Buffer.alloc(0))))
+      dropped.delete(library);
+    needs.set(id.name, collector.entry(path).libraries ?? []);
+  }
+  const staying = dropped.size ? root.names().filter((name) => !needs.has(name)) : [];
+  for (const name of staying) {
+    const own = new Set(librariesIn(root.manifest(name)));
+    needs.set(
+      name,
+      neededByInstalled(root, name).filter((library) => !own.has(library)),
+    );
+  }
+
+  return [...needs].flatMap(([name, libraries]): Breakage[] => {
+    const library = libraries.find((each) => dropped.has(each));
+    return library ? [{ name, library, droppedBy: dropped.get(library) ?? '' }] : [];
+  });
+}

@@ -1,0 +1,186 @@
+// Takes one package from verified sources to a filled DESTDIR, with the hooks in between.
+import fs from 'node:fs';
+import { createTwoFilesPatch } from 'diff';
+import { CptError } from '../core/errors.ts';
+import { isDirectory, readBytes } from '../core/files.ts';
+import { type BuildInstructions, type Recipe, runsTests } from '../core/recipe.ts';
+import { copyPlainFile } from '../core/tree.ts';
+import type { FetchedSource } from '../sources/fetch.ts';
+import { unpackSources } from '../sources/unpack.ts';
+import { BuildTree } from './build-tree.ts';
+import { buildEnvironment, proxyEnvironment } from './environment.ts';
+import type { HookType } from './hooks.ts';
+import type { Layers } from './layers.ts';
+import type { BuildLog } from './log.ts';
+import { runPhases } from './phases.ts';
+import { writeQueryTools } from './query-tools.ts';
+import type { Job } from './sandbox/job.ts';
+import { assembleScript, type Script } from './script.ts';
+import type { Site } from './site.ts';
+
+const FETCH_PHASES = ['pkg_init', 'src_fetch'];
+const PREPARE_PHASES = ['src_unpack', 'src_prepare'];
+/** The earliest time that a zip file can hold. */
+const YEAR_1980 = 315_532_800;
+
+export interface BuildRequest {
+  recipe: Recipe;
+  layers: Layers;
+  /** Empty, or the directory of a build that failed. */
+  scratch: string;
+  log?: BuildLog;
+}
+
+export class PhaseRunner {
+  readonly script: Script;
+  readonly tree: BuildTree;
+  private readonly site: Site;
+  private readonly request: BuildRequest;
+  private readonly instructions: BuildInstructions;
+  private readonly environment: Record<string, string>;
+  private phase = '';
+
+  constructor(site: Site, request: BuildRequest) {
+    const { recipe, layers, scratch } = request;
+    const { executor, settings } = site;
+    this.site = site;
+    this.request = request;
+    this.instructions = recipe.instructions();
+    this.script = assembleScript(recipe.id, this.instructions.parts);
+    this.tree = new BuildTree(scratch, recipe.id.name, executor);
+    this.tree.supplyInput(recipe.directory, this.script.text);
+    writeQueryTools(
+      this.tree.input,
+      executor.confined ? ['/'] : layers.databases.map((db) => db.directory),
+      site.provided,
+    );
+    this.environment = {
+      ...buildEnvironment(settings.buildVariables),
+      ...this.tree.variables(),
+      ...(runsTests(recipe, settings.tests) && { CPT_TEST: '1' }),
+    };
+  }
+
+  /** Returns the phases that the recipe defines, of those that have a default. */
+  async build(sources: FetchedSource[]): Promise<Set<string>> {
+    const { settings, hooks } = this.site;
+    const tested = runsTests(this.request.recipe, settings.tests);
+    try {
+      let phases = [...(await this.begin(sources)), 'src_configure', 'src_make'];
+      if (tested && this.instructions.hasTests && hooks.files().length) {
+        await this.runScript([...phases, '--save-state']);
+        await this.hook('pre-test');
+        phases = ['--load-state'];
+      }
+      const defined = await this.runScript([...phases, ...(tested ? ['src_check'] : []), 'src_install']);
+      await this.hook('post-build');
+      return defined;
+    } catch (error) {
+      if (error instanceof CptError && error.code === 'build') {
+        // The build's own failure is what the user needs to hear of.
+        await this.hook(this.phase === 'src_check' ? 'test-fail' : 'build-fail').catch(() => undefined);
+      }
+      throw error;
+    }
+  }
+
+  /** Runs the phases up to src_prepare. */
+  async prepare(sources: FetchedSource[]): Promise<void> {
+    await this.runScript(await this.begin(sources));
+  }
+
+  /** How to run something else in this build. */
+  job(): Omit<Job, 'command'> {
+    const { recipe, layers, log } = this.request;
+    const { tree, environment } = this;
+    return {
+      environment: { ...environment, PATH: `${tree.inside(tree.input)}/bin:${environment.PATH}` },
+      directory: isDirectory(tree.work) ? tree.inside(tree.work) : '/',
+      layers: layers.trees,
+      mounts: tree.mounts,
+      onOutput: (chunk) => {
+        log?.write(chunk);
+        this.site.emit({ type: 'build-output', id: recipe.id, chunk });
+      },
+    };
+  }
+
+  /** Does all that must come before the script's main run, and returns the first phases of that run. */
+  private async begin(sources: FetchedSource[]): Promise<string[]> {
+    const { tree } = this;
+    const { parts, usesDistfiles, editable } = this.instructions;
+    const text = parts.map((part) => part.text).join('\n');
+    tree.create();
+    if (usesDistfiles) tree.supplyDistfiles(sources);
+
+    // Only the shell can say what a script defines, and it is asked only if the text gives cause.
+    const fetchesItself = text.includes('src_fetch') && (await this.runScript(['--probe'])).has('src_fetch');
+    if (fetchesItself) {
+      await this.hook('pre-build');
+      await this.runScript([...FETCH_PHASES, '--save-state'], true);
+    }
+
+    const unpacksItself = /^src_unpack *\(/m.test(text) && !text.includes('default_src_unpack');
+    const all = [...sources, ...(fetchesItself ? tree.fetchedByRecipe() : [])];
+    const newest = unpacksItself ? 0 : await unpackSources(all, tree.unpacked);
+    this.environment.SOURCE_DATE_EPOCH ??= String(Math.max(newest, YEAR_1980));
+    if (editable) copyPlainFile(`${tree.recipeCopy}/${editable.file}`, `${tree.unpacked}/${editable.copy}`);
+    if (!fetchesItself) await this.hook('pre-build', tree.unpacked);
+    if (editable) this.recordEdit(editable);
+    tree.offerUnpacked();
+    return [...(fetchesItself ? ['--load-state'] : FETCH_PHASES), ...PREPARE_PHASES];
+  }
+
+  /** The entry keeps what a hook has changed, as FILE.diff. */
+  private recordEdit({ file, copy }: NonNullable<BuildInstructions['editable']>): void {
+    const { recipeCopy, unpacked } = this.tree;
+    const [before, after] = [`${recipeCopy}/${file}`, `${unpacked}/${copy}`].map(
+      (path) => readBytes(path)?.toString() ?? '',
+    );
+    if (before === after) return;
+    fs.writeFileSync(
+      `${recipeCopy}/${file.toLowerCase()}.diff`,
+      createTwoFilesPatch(file, copy, before ?? '', after ?? '', '', '', { context: 3 }),
+    );
+  }
+
+  async hook(type: HookType, directory = this.tree.work, destination = this.tree.destdir): Promise<void> {
+    const { tree, environment } = this;
+    const { recipe, scratch } = this.request;
+    if (this.site.hooks.files().length === 0) return;
+    const call = {
+      name: recipe.id.name,
+      destination,
+      directory: isDirectory(directory) ? directory : scratch,
+      memory: scratch,
+    };
+    for (const [name, value] of Object.entries(await this.site.hooks.run(type, call))) {
+      if (value === undefined) delete environment[name];
+      else environment[name] = tree.translate(value);
+    }
+    tree.reclaim();
+  }
+
+  private runScript(phases: string[], network = false): Promise<Set<string>> {
+    const { recipe, log } = this.request;
+    const { id } = recipe;
+    const job = this.job();
+    return runPhases(this.site.executor, {
+      ...job,
+      ...(network && { network, environment: { ...job.environment, ...proxyEnvironment() } }),
+      ...(phases[0] === '--probe' && { onOutput: () => undefined }),
+      id,
+      phases,
+      script: this.script,
+      scriptPath: this.tree.inside(`${this.tree.input}/script`),
+      failureCode: 'build',
+      isPort: !!this.instructions.editable,
+      hint: `\`cpt shell ${id.name}\` opens a shell in this build`,
+      log: log?.path,
+      onPhase: (phase) => {
+        this.phase = phase;
+        this.site.emit({ type: 'phase-started', id, phase });
+      },
+    });
+  }
+}

@@ -1,0 +1,45 @@
+// What all builds of one run share.
+import type { Emit } from '../core/events.ts';
+import type { Settings } from '../core/settings.ts';
+import type { Root } from '../root/root.ts';
+import { Hooks } from './hooks.ts';
+import { LayerStore } from './layers.ts';
+import { Bubblewrap } from './sandbox/bubblewrap.ts';
+import type { Executor } from './sandbox/job.ts';
+import { Unconfined } from './sandbox/unconfined.ts';
+import { withWorkspace, type Workspace } from './workspace.ts';
+
+export interface Surroundings {
+  root: Root;
+  settings: Settings;
+  emit: Emit;
+}
+
+export interface Site extends Surroundings {
+  workspace: Workspace;
+  executor: Executor;
+  layers: LayerStore;
+  hooks: Hooks;
+  provided: ReadonlySet<string>;
+}
+
+export function withSite<T>(
+  { root, settings, emit }: Surroundings,
+  work: (site: Site) => Promise<T>,
+): Promise<T> {
+  return withWorkspace(settings, async (workspace) => {
+    const executor = settings.sandbox ? new Bubblewrap(settings, workspace) : new Unconfined(workspace);
+    const layers = new LayerStore(root, executor, workspace, emit);
+    const provided = root.provided(settings.provided);
+    return work({
+      root,
+      settings,
+      emit,
+      workspace,
+      executor,
+      layers,
+      hooks: new Hooks(root, settings),
+      provided,
+    });
+  });
+}

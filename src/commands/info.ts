@@ -1,0 +1,72 @@
+import { findArchive } from '../archive/cache.ts';
+import { fullVersion, type Recipe } from '../core/recipe.ts';
+import { formatSpec, tryParseSpec } from '../core/spec.ts';
+import type { Catalog } from '../repo/catalog.ts';
+import { readAbout } from '../repo/search.ts';
+import { withoutPassword } from '../sources/transfer.ts';
+import { printable, printJson, printLines } from '../ui/terminal.ts';
+import type { Command, Context } from './command.ts';
+import { findRecipe, openCatalog } from './shared/recipes.ts';
+
+type Info = Record<string, string | string[] | undefined>;
+
+function installedState(name: string, { root }: Context): Info {
+  const id = root.idOf(name);
+  return id
+    ? { installed: fullVersion(id), reason: root.automatic().has(name) ? 'a dependency' : 'asked for' }
+    : {};
+}
+
+async function ofRecipe(recipe: Recipe, catalog: Catalog, context: Context): Promise<Info> {
+  const { id, directory, dependencies } = recipe;
+  const versions = catalog.searched.flatMap((repository) =>
+    catalog
+      .offered(repository, id.name)
+      .filter(({ defect }) => !defect)
+      .map(({ version }) => `${version}::${repository.name}`),
+  );
+  // A package that cannot be built can still be described.
+  const archive = await findArchive(recipe, context.settings, () => undefined).catch(() => undefined);
+  return {
+    ...id,
+    ...recipe.about(),
+    directory,
+    dependencies: dependencies.map(
+      ({ spec, kind }) => formatSpec(spec) + (kind === 'runtime' ? '' : ` (${kind})`),
+    ),
+    sources: recipe.sources('ignored').map(({ text }) => withoutPassword(text)),
+    versions,
+    archive: archive?.path,
+    ...installedState(id.name, context),
+  };
+}
+
+async function describe(operand: string, catalog: Catalog, context: Context): Promise<Info> {
+  const spec = tryParseSpec(operand);
+  const entry = spec?.name === operand && !catalog.best(spec).length && context.root.entry(operand);
+  if (!entry) return ofRecipe(await findRecipe(operand, catalog, context), catalog, context);
+  const directory = context.root.entryDirectory(operand);
+  return {
+    ...entry.id,
+    ...readAbout(directory),
+    directory,
+    dependencies: entry.requires.map(formatSpec),
+    ...installedState(operand, context),
+  };
+}
+
+function linesOf(info: Info): string[] {
+  return Object.entries(info).flatMap(([key, value = []]) =>
+    [value].flat().map((text, index) => printable(`${(index ? '' : `${key}:`).padEnd(14)}${text}`)),
+  );
+}
+
+export const command: Command = {
+  operands: '[package]',
+  access: 'query',
+  async run([operand = '.'], context) {
+    const info = await describe(operand, openCatalog(context), context);
+    if (context.flags.has('json')) printJson(info);
+    else printLines(linesOf(info));
+  },
+};

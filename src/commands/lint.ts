@@ -1,0 +1,71 @@
+import fs from 'node:fs';
+import { resolve } from 'node:path';
+import { CptError } from '../core/errors.ts';
+import { stat } from '../core/files.ts';
+import { parseSpec } from '../core/spec.ts';
+import { plural } from '../core/text.ts';
+import type { Catalog } from '../repo/catalog.ts';
+import { Linter } from '../repo/lint/lint.ts';
+import { printable, printResults } from '../ui/terminal.ts';
+import type { Command } from './command.ts';
+import { openCatalog } from './shared/recipes.ts';
+
+/** A package's or a repository's path, a spec, or a repository's name. */
+function check(operand: string, linter: Linter, catalog: Catalog): void {
+  if (operand === '.' || operand.includes('/')) {
+    const path = resolve(operand);
+    if (!stat(path)) throw new CptError('not-found', `${operand}: no such file or directory`);
+    return linter.attempt(path, () => {
+      const place = catalog.locate(path);
+      if (!place) return linter.checkRepository(catalog.prefer(path));
+      linter.checkPackages(
+        place.repository,
+        place.name,
+        ({ directory }) => fs.realpathSync(directory) === fs.realpathSync(path),
+      );
+    });
+  }
+  const spec = parseSpec(operand);
+  const holders = catalog.searched.filter(
+    (each) => (spec.repository ?? each.name) === each.name && each.list((name) => name === spec.name).length,
+  );
+  const repository = catalog.searched.find(({ name }) => name === operand);
+  if (holders.length === 0 && !repository) throw catalog.notFound(spec);
+  if (holders.length === 0 && repository) linter.checkRepository(repository);
+  for (const holder of holders)
+    linter.checkPackages(holder, spec.name, ({ version }) => (spec.version ?? version) === version);
+}
+
+export const command: Command = {
+  operands: '[package-or-repository...]',
+  flags: [{ syntax: '--strict', help: 'fail on warnings too' }],
+  access: 'query',
+  async run(operands, context) {
+    const { root, settings, flags, emit } = context;
+    const broken = new Map<string, unknown>();
+    const catalog = openCatalog(context, (directory, error) => broken.set(directory, error));
+    const provided = root.provided(settings.provided);
+    const linter = await Linter.create(catalog, (name) => provided.has(name));
+    for (const [directory, error] of broken) {
+      linter.attempt(directory, () => {
+        throw error;
+      });
+    }
+
+    const isPackage = operands.length === 0 && catalog.locate(process.cwd());
+    if (operands.length === 0 && !isPackage)
+      for (const repository of catalog.repositories.listed) linter.checkRepository(repository);
+    for (const operand of isPackage ? ['.'] : operands) check(operand, linter, catalog);
+
+    const findings = linter.findings();
+    printResults(findings, flags.has('json'), ({ file, line, severity, rule, message, remedy }) =>
+      printable(`${file}:${line}: ${severity}: ${message} [${rule}]\n  remedy: ${remedy}`),
+    );
+    const errors = findings.filter(({ severity }) => severity === 'error').length;
+    emit({
+      type: 'notice',
+      message: `${plural(errors, 'error')}, ${plural(findings.length - errors, 'warning')}`,
+    });
+    return (flags.has('strict') ? findings.length : errors) ? 1 : 0;
+  },
+};

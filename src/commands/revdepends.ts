@@ -1,0 +1,29 @@
+import { sortBytewise } from '../core/bytes.ts';
+import { postOrder } from '../core/graph.ts';
+import { decodeText, splitLines } from '../core/text.ts';
+import { dependentsOf } from '../plan/reasons.ts';
+import { printResults } from '../ui/terminal.ts';
+import type { Command } from './command.ts';
+import { currentName } from './shared/installed.ts';
+
+export const command: Command = {
+  operands: '[package]',
+  flags: [
+    { syntax: '-t, --tree', help: 'also those that need it through others' },
+    { syntax: '-m, --make', help: 'also those that need it only to build or test' },
+  ],
+  access: 'query',
+  run([name = currentName()], { root, flags }) {
+    const needsOf = (other: string): string[] =>
+      splitLines(decodeText(root.readEntryFile(other, 'depends') ?? Buffer.alloc(0)), 'depends')
+        .filter(({ words: [, kind] }) => !kind || flags.has('make'))
+        .map(({ words }) => words[0]);
+    const dependents = dependentsOf(root.names().map((other) => [other, needsOf(other)]));
+    const edges = (other: string): string[] => dependents.get(other) ?? [];
+    printResults(
+      sortBytewise(flags.has('tree') ? postOrder(edges(name), { edges }) : edges(name)),
+      flags.has('json'),
+      String,
+    );
+  },
+};

@@ -1,0 +1,22 @@
+import { decodeLines } from '../../core/bytes.ts';
+import { printJson, writeOut } from '../../ui/terminal.ts';
+import type { Command, Context } from '../command.ts';
+import { installedOrCurrent } from './installed.ts';
+
+/** As it is, or as a JSON array of its lines. */
+export function printFile(content: Buffer | undefined, { flags }: Context): void {
+  if (flags.has('json')) printJson(content ? [...decodeLines(content)] : []);
+  else if (content) writeOut(content);
+}
+
+/** The command that prints one file of an installed package's entry. */
+export function entryFileCommand(file: string): Command {
+  return {
+    operands: '[package]',
+    access: 'query',
+    run(operands, context) {
+      const [name = ''] = installedOrCurrent(operands, context.root);
+      printFile(context.root.readEntryFile(name, file), context);
+    },
+  };
+}

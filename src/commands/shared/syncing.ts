@@ -1,0 +1,53 @@
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { CptError } from '../../core/errors.ts';
+import { mayAccess } from '../../core/files.ts';
+import { interrupt, interruptible } from '../../core/interrupt.ts';
+import { readText } from '../../core/text.ts';
+import { findCheckout, syncCheckout } from '../../repo/sync.ts';
+import { printable, writeOut } from '../../ui/terminal.ts';
+import { reportError } from '../../ui/errors.ts';
+import type { Context } from '../command.ts';
+import { asRoot } from './elevate.ts';
+
+function printMotd(directory: string): void {
+  const text = readText(join(directory, 'MOTD'), 'prose');
+  const rule = '='.repeat(60);
+  if (text !== undefined)
+    writeOut(`${rule}\nMessage of the Day [${directory}]\n${rule}\n\n${printable(text)}\n${rule}\n`);
+}
+
+/** Syncs each checkout once. One that fails is reported and the others go on. Returns whether all worked. */
+export function syncRepositories(directories: string[], context: Context): Promise<boolean> {
+  const { settings, emit } = context;
+  const checkouts = new Map(
+    directories.map((directory) => [
+      findCheckout(directory)?.directory ?? directory,
+      findCheckout(directory),
+    ]),
+  );
+  return interruptible(async () => {
+    let worked = true;
+    for (const [directory, checkout] of checkouts) {
+      try {
+        if (checkout && !mayAccess(directory, fs.constants.W_OK)) {
+          worked = asRoot(context, ['repo', 'sync', directory]) === 0 && worked;
+          continue;
+        }
+        const synced = checkout && (await syncCheckout(checkout, settings));
+        if (checkout)
+          emit({
+            type: 'notice',
+            message: `${directory}: ${synced ? 'synced' : 'follows no remote branch'}`,
+          });
+        printMotd(directory);
+      } catch (error) {
+        interrupt.throwIfAborted();
+        if (!(error instanceof CptError)) throw error;
+        reportError(error);
+        worked = false;
+      }
+    }
+    return worked;
+  });
+}

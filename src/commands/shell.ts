@@ -1,0 +1,25 @@
+import { archivesFor, buildPlan } from '../build/builder.ts';
+import { buildShell } from '../build/shell.ts';
+import { planBuild } from '../plan/plans.ts';
+import { describePlan } from '../ui/plans.ts';
+import type { Command } from './command.ts';
+import { confirmPlan } from './shared/confirm.ts';
+import { SHELL_FLAGS } from './shared/flags.ts';
+import { findRecipe, openCatalog } from './shared/recipes.ts';
+import { worldOf } from './shared/world.ts';
+
+export const command: Command = {
+  operands: '[package]',
+  flags: SHELL_FLAGS,
+  async run([operand = '.'], context) {
+    const { root, flags } = context;
+    const catalog = openCatalog(context);
+    const recipe = await findRecipe(operand, catalog, context);
+    const whole = await planBuild([recipe], worldOf(catalog, context));
+    const plan = { ...whole, builds: whole.builds.filter(({ askedBy }) => askedBy) };
+    if (plan.builds.length) await confirmPlan(describePlan(plan, root), context);
+    const archives = await buildPlan(plan, context);
+    const needed = whole.nodes.find(({ askedBy }) => !askedBy)?.edges.map(({ to }) => to.id.name) ?? [];
+    return buildShell(context, recipe, archivesFor(needed, archives, root), flags.get('command'));
+  },
+};

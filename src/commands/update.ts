@@ -1,0 +1,123 @@
+import { findBreakage } from '../build/broken-linkage.ts';
+import { type Archives, buildPlan } from '../build/builder.ts';
+import { Hooks } from '../build/hooks.ts';
+import { CptError } from '../core/errors.ts';
+import { fullVersion, type Recipe } from '../core/recipe.ts';
+import { type Plan, planBuild, planInstall } from '../plan/plans.ts';
+import { findUpdates } from '../plan/update.ts';
+import type { Catalog } from '../repo/catalog.ts';
+import { SourceFetcher } from '../sources/fetch.ts';
+import { reportError } from '../ui/errors.ts';
+import { describePlan } from '../ui/plans.ts';
+import { printLines } from '../ui/terminal.ts';
+import type { Command, Context } from './command.ts';
+import { confirmPlan } from './shared/confirm.ts';
+import { findSu, needsRoot } from './shared/elevate.ts';
+import { BUILD_FLAGS } from './shared/flags.ts';
+import { archivesOf, installPlan, provideArchives } from './shared/installing.ts';
+import { openCatalog } from './shared/recipes.ts';
+import { recoverFirst } from './shared/session.ts';
+import { syncRepositories } from './shared/syncing.ts';
+import { worldOf } from './shared/world.ts';
+
+async function sync(context: Context): Promise<boolean> {
+  const hooks = new Hooks(context.root, context.settings);
+  // A repository that cannot be opened may be mended by this very sync.
+  const broken: string[] = [];
+  const { listed } = openCatalog(context, (directory) => broken.push(directory)).repositories;
+  await hooks.run('pre-fetch');
+  const worked = await syncRepositories([...listed.map(({ directory }) => directory), ...broken], context);
+  await hooks.run('post-fetch');
+  return worked;
+}
+
+/** Only the built archives show which libraries go, so this repeats until no package would lack one. */
+async function buildWithDependents(upgrades: Recipe[], catalog: Catalog, context: Context): Promise<Plan> {
+  const { root, settings, emit } = context;
+  const built: Archives = new Map();
+  const rebuilt = new Set<Recipe>();
+  for (;;) {
+    const plan = await provideArchives([...upgrades, ...rebuilt], catalog, context, {
+      built,
+      confirmed: true,
+    });
+    const overlay = archivesOf(plan);
+    const broken = (await findBreakage(root, overlay)).map(({ name, library, droppedBy }) => {
+      const recipe = catalog.findQuietly({ name }, root.entry(name)?.id.repository);
+      const reason = `${name} needs ${library}, which the new ${droppedBy} no longer has`;
+      return { reason, recipe: recipe && !rebuilt.has(recipe) ? recipe : undefined };
+    });
+    const beyondRepair = broken.filter(({ recipe }) => !recipe).map(({ reason }) => reason);
+    if (beyondRepair.length && !settings.force) {
+      throw new CptError(
+        'dependency',
+        'the update would break packages that a rebuild cannot mend; nothing was changed',
+        {
+          details: beyondRepair,
+          hint: 'remove them, add or mend their recipes, or use -f',
+        },
+      );
+    }
+    const recipes = broken.flatMap(({ recipe }) => recipe ?? []);
+    if (recipes.length === 0) return plan;
+
+    for (const { reason, recipe } of broken)
+      emit({ type: recipe ? 'notice' : 'warning', message: recipe ? `rebuilding: ${reason}` : reason });
+    const rebuild = await planBuild(recipes, worldOf(catalog, context, built));
+    for (const [name, archive] of await buildPlan({ ...rebuild, overlay }, context)) built.set(name, archive);
+    for (const recipe of recipes) rebuilt.add(recipe);
+  }
+}
+
+async function upgrade(recipes: Recipe[], catalog: Catalog, context: Context): Promise<number> {
+  const { root, settings, emit, flags } = context;
+  const plan = await planInstall(recipes, worldOf(catalog, context), settings.force);
+  if (settings.dryRun) printLines(describePlan(plan, root));
+  else if (flags.has('download')) {
+    const toBuild = plan.builds.flatMap(({ supply }) => (supply.from === 'recipe' ? [supply.recipe] : []));
+    await new SourceFetcher(settings, emit).forEach(toBuild, 'required', () => undefined);
+  } else {
+    if (needsRoot(context)) findSu(context);
+    await confirmPlan(describePlan(plan, root), context);
+    const ready = await buildWithDependents(recipes, catalog, context);
+    return installPlan(ready, context, new Set(ready.installs.map(({ id }) => id.name)));
+  }
+  return 0;
+}
+
+export const command: Command = {
+  flags: [
+    { syntax: '-n, --no-fetch', help: 'do not sync the repositories', apply: (s) => (s.fetch = false) },
+    { syntax: '-o, --only-fetch', help: 'only sync them' },
+    { syntax: '-d, --download', help: 'only download the sources of the updates' },
+    ...BUILD_FLAGS.filter(({ syntax }) => !syntax.startsWith('-d')),
+  ],
+  access: 'changes',
+  async run(_, context) {
+    const { root, settings, emit, flags } = context;
+    await recoverFirst(context);
+    const syncs = (settings.fetch || flags.has('only-fetch')) && !settings.dryRun;
+    const synced = !syncs || (await sync(context));
+    if (flags.has('only-fetch')) return synced ? 0 : 1;
+
+    const catalog = openCatalog(context);
+    const { upgrades, held, failures } = findUpdates(root.entries(), catalog);
+    for (const failure of failures) reportError(failure);
+    for (const message of held) emit({ type: 'warning', message });
+    printLines(
+      upgrades.map(
+        ({ installed, recipe }) =>
+          `${installed.name} ${fullVersion(installed)} ==> ${fullVersion(recipe.id)}`,
+      ),
+    );
+    if (upgrades.length === 0) emit({ type: 'notice', message: 'everything is up to date' });
+    const status = upgrades.length
+      ? await upgrade(
+          upgrades.map(({ recipe }) => recipe),
+          catalog,
+          context,
+        )
+      : 0;
+    return status || (synced && failures.length === 0 ? 0 : 1);
+  },
+};

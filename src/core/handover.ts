@@ -1,0 +1,16 @@
+import { spawnSync } from 'node:child_process';
+import { constants } from 'node:os';
+
+const ignore = (): void => undefined;
+
+/** Runs a program on cpt's own terminal, and returns its status. Ctrl-C is then the program's to handle. */
+export function handOver(
+  [program = '', ...args]: string[],
+  options: { cwd?: string; env?: NodeJS.ProcessEnv } = {},
+): number {
+  process.on('SIGINT', ignore);
+  const { status, signal, error } = spawnSync(program, args, { ...options, stdio: 'inherit' });
+  process.off('SIGINT', ignore);
+  if (error) throw error;
+  return status ?? 128 + (signal ? constants.signals[signal] : 0);
+}

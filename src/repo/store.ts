@@ -1,0 +1,167 @@
+// Adding repositories to a root's own directory of them, and removing them.
+import fs from 'node:fs';
+import { basename, isAbsolute, join, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { CptError } from '../core/errors.ts';
+import { isDirectory, lstat, temporaryBeside } from '../core/files.ts';
+import { openGit } from '../core/git.ts';
+import { accountFor, runTool } from '../core/run.ts';
+import type { Settings } from '../core/settings.ts';
+import { isPackageName } from '../core/spec.ts';
+import { didYouMean } from '../core/suggest.ts';
+import { makeDirectories, removeTree } from '../core/tree.ts';
+import { openRepository } from '../formats/index.ts';
+import type { Repositories } from './repositories.ts';
+import { mirrorWithRsync, toolFailure } from './sync.ts';
+import { Universe } from './universe.ts';
+
+export interface Addition {
+  name: string;
+  url: string;
+}
+
+/** A directory that is under no version control is linked to, so that edits to it count. */
+async function fetchRepository(url: string, directory: string, settings: Settings): Promise<void> {
+  const [, system = 'git', address = url] = /^(git|hg|fossil|rsync)\+(.*)$/.exec(url) ?? [];
+  const local = address.startsWith('file://') ? fileURLToPath(address) : address;
+  const isPlain =
+    url === address &&
+    isAbsolute(local) &&
+    isDirectory(local) &&
+    !['.git', 'HEAD'].some((name) => lstat(join(local, name)));
+  if (isPlain) return fs.symlinkSync(local, directory);
+  if (address.startsWith('-')) throw new Error('that is no address');
+
+  fs.mkdirSync(directory);
+  if (system === 'rsync' || address.startsWith('rsync://')) {
+    await mirrorWithRsync(address, directory, settings);
+    if (!lstat(join(directory, '.rsync'))) fs.writeFileSync(join(directory, '.rsync'), `${address}\n`);
+  } else if (system === 'hg') await runTool(directory, ['hg', 'clone', '--', address, '.']);
+  else if (system === 'fossil') {
+    await runTool(directory, ['fossil', 'clone', '--no-open', address, '.fossil']);
+    await runTool(directory, ['fossil', 'open', '--force', '--nested', '--nosync', '.fossil']);
+  } else
+    await openGit(directory, settings.downloadTimeoutMs).clone(address, '.', [
+      '--progress',
+      '--recurse-submodules',
+    ]);
+}
+
+function lookUp(name: string, repositories: Repositories, neededBy?: string): Addition {
+  const universe = Universe.among(repositories.listed);
+  const url = universe?.urlOf(name);
+  if (url) return { name, url };
+  const problem = universe
+    ? `universe has no repository ${name}`
+    : `there is no universe to look ${name} up in`;
+  throw new CptError(
+    'not-found',
+    neededBy ? `${neededBy} depends on the repository ${name}, and ${problem}` : problem,
+    {
+      hint: didYouMean(name, universe?.names() ?? []) ?? `add it by its address: cpt repo add ${name} URL`,
+    },
+  );
+}
+
+const isAddress = (word: string): boolean => /[/:]/.test(word) || word === '.';
+
+/** Takes NAME, URL, or both in either order. */
+export function parseAddition(words: string[], repositories: Repositories): Addition {
+  const [address, given] = [words.find(isAddress), words.find((word) => !isAddress(word))];
+  if (!words.length || words.length > Number(!!address) + Number(!!given)) {
+    throw new CptError('usage', 'give a name, an address, or both');
+  }
+  if (!address) return lookUp(given ?? '', repositories);
+  const url = !/^[^/]*:/.test(address) ? resolve(address) : address;
+  const name = given ?? basename(url.replace(/^.*:/, '').replace(/\/?(\.git|\.fossil)?\/?$/, ''));
+  if (!isPackageName(name))
+    throw new CptError('usage', `${JSON.stringify(name)} cannot be a repository's name`);
+  return { name, url };
+}
+
+/** Adds the repository after those that it depends on, or none of them. Returns them in that order. */
+export async function addRepository(
+  wanted: Addition,
+  repositories: Repositories,
+  settings: Settings,
+): Promise<Addition[]> {
+  const { store } = repositories;
+  if (lstat(join(store, wanted.name)) ?? repositories.configured.find(({ name }) => name === wanted.name)) {
+    throw new CptError('conflict', `there is a repository ${wanted.name} already`);
+  }
+  const staging = temporaryBeside(join(settings.dryRun ? settings.temporary : store, 'new'));
+  const added: Addition[] = [];
+  const bring = async ({ name, url }: Addition): Promise<void> => {
+    const directory = join(staging, name);
+    await fetchRepository(url, directory, settings).catch((error: unknown) => {
+      throw toolFailure(`cannot fetch the repository ${name} from ${url}`, error);
+    });
+    for (const other of openRepository(directory, () => []).dependencies) {
+      if (!repositories.named(other) && !lstat(join(staging, other)))
+        await bring(lookUp(other, repositories, name));
+    }
+    added.push({ name, url });
+  };
+
+  try {
+    makeDirectories(staging);
+    await bring(wanted);
+    for (const { name } of settings.dryRun ? [] : added)
+      fs.renameSync(join(staging, name), join(store, name));
+    return added;
+  } finally {
+    removeTree(staging);
+  }
+}
+
+async function hasLocalWork(directory: string, settings: Settings): Promise<boolean> {
+  if (lstat(directory)?.isSymbolicLink() || !lstat(join(directory, '.git'))) return false;
+  const git = openGit(directory, settings.downloadTimeoutMs, accountFor(directory));
+  return (
+    !(await git.status()).isClean() || !!(await git.raw('rev-list', '-1', '--branches', '--not', '--remotes'))
+  );
+}
+
+async function checkRemoval(
+  name: string,
+  leaving: string[],
+  repositories: Repositories,
+  settings: Settings,
+): Promise<void> {
+  const directory = join(repositories.store, name);
+  if (!isPackageName(name) || !lstat(directory)) {
+    const listed = repositories.listed.find((repository) => repository.name === name);
+    throw new CptError('not-found', `${name} is not a repository that was added to this root`, {
+      hint: listed ? `it is ${listed.directory}; change CPT_PATH` : '`cpt repo list` lists them',
+    });
+  }
+  if (settings.force) return;
+  const dependents = repositories.listed.filter(
+    (other) => !leaving.includes(other.name) && other.dependencies.includes(name),
+  );
+  if (dependents.length) {
+    throw new CptError('dependency', `cannot remove the repository ${name}`, {
+      details: dependents.map((other) => `${other.name} depends on it`),
+      hint: 'remove those too, or use -f',
+    });
+  }
+  if (await hasLocalWork(directory, settings)) {
+    throw new CptError('conflict', `${directory} has changes that are nowhere else`, {
+      hint: 'push them, or use -f',
+    });
+  }
+}
+
+export async function removeRepositories(
+  names: string[],
+  repositories: Repositories,
+  settings: Settings,
+): Promise<void> {
+  for (const name of names) await checkRemoval(name, names, repositories, settings);
+  for (const name of settings.dryRun ? [] : new Set(names)) {
+    const directory = join(repositories.store, name);
+    const hidden = temporaryBeside(directory);
+    fs.renameSync(directory, hidden);
+    removeTree(hidden);
+  }
+}
