@@ -42,6 +42,8 @@ export async function buildPackage(
 ): Promise<PackageArchive> {
   const { settings, provided, emit } = site;
   const { recipe, layers } = request;
+  if (recipe.prebuilt)
+    return (await import('./prebuilt/stage.ts')).stagePrebuilt(site, request, sources, archive);
   const { id } = recipe;
   const digest = recipeDigest(recipe);
   const runner = new PhaseRunner(site, request);

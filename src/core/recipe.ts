@@ -109,12 +109,15 @@ export interface RecordedChecksums {
  */
 export interface Recipe {
   id: PackageId;
+  /** The recipe's directory or, for a recipe that is one plain file, that file. */
   directory: string;
   /** Where else its files are, such as its libraries. */
   inherits?: string[];
   dependencies: Dependency[];
   /** Whether `src_check` runs when the user says neither `-t` nor `--no-test`. */
   testsByDefault: boolean;
+  /** Its files come ready made, so it needs no compiler, and is staged without being asked about. */
+  prebuilt?: boolean;
   about(): About;
   sources(checksums: ChecksumPolicy): Source[];
   instructions(): BuildInstructions;

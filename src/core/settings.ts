@@ -8,6 +8,8 @@ export type Compression = (typeof COMPRESSIONS)[number];
 /** Everything that the environment and the flags decide. Paths are absolute. */
 export interface Settings {
   root: string;
+  /** Where in the root prebuilt packages go. */
+  prefix: string;
   repositoryPath: string[];
   cache: string;
   temporary: string;
@@ -65,6 +67,11 @@ export function parseColor(name: string, text: string): Settings['color'] {
   return oneOf(name, { 0: 'never', 1: 'always' }[text] ?? text, ['auto', 'always', 'never']);
 }
 
+/** The root that `--user` keeps. */
+export function userRoot(env: Environment): string {
+  return resolve(env.XDG_DATA_HOME || join(homedir(), '.local', 'share'), 'cpt');
+}
+
 export function settingsFromEnvironment(env: Environment): Settings {
   const isOn = (name: string): boolean => !!env[name] && env[name] !== '0';
   const count = (name: string, fallback: number): number =>
@@ -78,6 +85,7 @@ export function settingsFromEnvironment(env: Environment): Settings {
   );
   return {
     root: resolve(env.CPT_ROOT || '/'),
+    prefix: resolve('/', env.CPT_PREFIX || '/usr/local'),
     repositoryPath: (env.CPT_PATH ?? '')
       .split(':')
       .filter(Boolean)

@@ -12,7 +12,7 @@ import { flagsOf } from './flags.ts';
 /** Set by the bundler, from package.json. */
 declare const CPT_VERSION: string;
 
-const FLAGS_WITH_VALUE = ['--root', '--color'];
+const FLAGS_WITH_VALUE = ['--root', '--color', '--prefix'];
 
 async function printOverview(): Promise<void> {
   const extensions = [...(await import('./lookup.ts')).findExtensions().keys()];

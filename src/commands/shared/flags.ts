@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { resolve } from 'node:path';
 import { CptError } from '../../core/errors.ts';
 import { isDirectory } from '../../core/files.ts';
-import { parseColor } from '../../core/settings.ts';
+import { parseColor, userRoot } from '../../core/settings.ts';
 import type { Command, Flag } from '../command.ts';
 
 function directoryFlag(flag: string, value: string): string {
@@ -23,6 +23,16 @@ const GLOBAL_FLAGS: Flag[] = [
     syntax: '--color <when>',
     help: 'auto, always or never',
     apply: (s, value) => (s.color = parseColor('--color', value)),
+  },
+  {
+    syntax: '--user',
+    help: 'use a root in your own data directory',
+    apply: (s) => (s.root = userRoot(process.env)),
+  },
+  {
+    syntax: '--prefix <dir>',
+    help: 'where in the root prebuilt packages go',
+    apply: (s, value) => (s.prefix = directoryFlag('--prefix', value && resolve('/', value))),
   },
   { syntax: '--verbose', help: 'say more', apply: (s) => (s.verbose = true) },
 ];
