@@ -4,8 +4,9 @@ import ts from 'typescript-eslint';
 
 /** What each folder of src/ may import. Imports run one way, down this table. */
 const mayImport = {
-  commands: ['ui', 'upstream', 'build', 'plan', 'root', 'sources', 'archive', 'repo', 'core'],
-  ui: ['plan', 'root', 'core'],
+  commands: ['ui', 'bulk', 'upstream', 'build', 'plan', 'root', 'sources', 'archive', 'repo', 'core'],
+  ui: ['bulk', 'plan', 'root', 'core'],
+  bulk: ['build', 'plan', 'root', 'sources', 'archive', 'repo', 'core'],
   upstream: ['sources', 'repo', 'formats', 'core'],
   build: ['plan', 'root', 'sources', 'archive', 'core'],
   plan: ['repo', 'core'],

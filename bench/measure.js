@@ -35,6 +35,40 @@ export function measure(command, env = {}) {
   };
 }
 
+/** A generator of numbers in [0, 1) that gives the same ones on every run. */
+export function seeded(seed) {
+  return () => (seed = (Math.imul(seed, 1664525) + 1013904223) >>> 0) / 2 ** 32;
+}
+
+const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
+
+/** Runs the jobs in turn, several times over, so that a slow spell hits them alike. Returns the median seconds of each. */
+export function race(rounds, jobs) {
+  const results = Object.keys(jobs).map(() => []);
+  for (let round = 0; round < rounds; round++)
+    Object.values(jobs).forEach((job, index) => results[index].push(job(round)));
+  const summary = (runs) => ({
+    seconds: median(runs.map((run) => run.seconds)),
+    megabytes: Math.max(...runs.map((run) => run.megabytes)),
+  });
+  return Object.fromEntries(Object.keys(jobs).map((name, index) => [name, summary(results[index])]));
+}
+
+/** Reports the time of `ours` as a multiple of that of `theirs`. */
+export function compare(job, ours, theirs, target) {
+  const time = ({ seconds }) =>
+    seconds < 1 ? `${(seconds * 1000).toFixed(0)} ms` : `${seconds.toFixed(2)} s`;
+  report(
+    job,
+    ours.seconds / theirs.seconds,
+    target,
+    'x',
+    `${time(ours)} / ${time(theirs)}, ${ours.megabytes.toFixed(0)} MB`,
+  );
+}
+
+export const bareNode = () => measure([process.execPath, '-e', '0']);
+
 export const cpt = (args, env) => measure([process.execPath, CPT, ...args], env);
 
 export function writeFile(path, content) {

@@ -9,7 +9,7 @@ port_run() {
     shift
     _cpt_check_interpreter "$_cpt_program"
     (
-        unset PN PV PNV FILES WORK DESTDIR DISTFILES CPT_RECIPE CPT_UNPACKED CPT_STATE
+        unset PN PV PNV FILES WORK DESTDIR DISTFILES CPT_RECIPE CPT_UNPACKED CPT_STATE CPT_MACHINE
         exec "$_cpt_program" "$@"
     )
 }
@@ -25,12 +25,11 @@ _cpt_check_interpreter() {
 }
 
 port_src_make() {
-    mkdir -p "$DESTDIR/var/db/cpt/installed"
     [ -e .build.cpt ] || cp "$CPT_RECIPE/$1" .build.cpt
-    port_run ./.build.cpt "$DESTDIR" "$PV" "$(uname -m)"
+    port_run ./.build.cpt "$DESTDIR" "$PV" "${CPT_MACHINE:-$(uname -m)}"
 }
 
-port_src_check() { port_run "$CPT_RECIPE/$1" "$DESTDIR" "$PV" "$(uname -m)"; }
+port_src_check() { port_run "$CPT_RECIPE/$1" "$DESTDIR" "$PV" "${CPT_MACHINE:-$(uname -m)}"; }
 port_pkg_postmerge() { port_run "$CPT_RECIPE/$1"; }
 port_pkg_preremove() { port_run "$CPT_RECIPE/$1"; }
 

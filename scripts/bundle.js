@@ -11,6 +11,8 @@ await build({
   bundle: true,
   splitting: true,
   format: 'esm',
+  // Optional, and needed only by a queue.
+  external: ['bullmq'],
   platform: 'node',
   target: 'node20',
   define: { CPT_VERSION: JSON.stringify(version) },

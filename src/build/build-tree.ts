@@ -132,6 +132,11 @@ export class BuildTree {
     fs.renameSync(this.unpacked, `${this.writable}/unpacked`);
   }
 
+  makeInDestdir(path: string): void {
+    fs.mkdirSync(this.destdir + path, { recursive: true });
+    this.handOver(this.destdir);
+  }
+
   /** For after a hook, which may have made files as root. */
   reclaim(): void {
     this.handOver(this.writable);

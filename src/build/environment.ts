@@ -1,5 +1,6 @@
 // Which of the caller's variables a build gets.
 import { DEFAULT_PATH } from '../core/programs.ts';
+import type { Settings } from '../core/settings.ts';
 
 const TOOLCHAIN = `
   PATH CC CXX CPP LD AR AS NM RANLIB STRIP OBJCOPY OBJDUMP READELF FC
@@ -26,8 +27,22 @@ export function inherited(names: string[]): Record<string, string> {
 }
 
 /** `extra` is CPT_BUILD_ENV. */
-export function buildEnvironment(extra: string[]): Record<string, string> & { PATH: string } {
-  return { ...DEFAULTS, ...inherited([...TOOLCHAIN, ...extra]) };
+export function buildEnvironment(
+  extra: string[],
+  pathOnly = false,
+): Record<string, string> & { PATH: string } {
+  return { ...DEFAULTS, ...inherited(pathOnly ? ['PATH'] : [...TOOLCHAIN, ...extra]) };
+}
+
+/** What a build gets from its caller. */
+export function callerEnvironment(settings: Settings): Record<string, string> & { PATH: string } {
+  return {
+    ...buildEnvironment(
+      settings.buildEnvironment ? [] : settings.buildVariables,
+      !!settings.buildEnvironment,
+    ),
+    ...settings.buildEnvironment,
+  };
 }
 
 /** For a recipe's own src_fetch. */

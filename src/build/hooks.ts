@@ -1,9 +1,10 @@
 // The admin's hooks: the files of ROOT/etc/cpt/hooks, then CPT_HOOK. They run outside the sandbox.
 import fs from 'node:fs';
-import { execa } from 'execa';
+import { setImmediate } from 'node:timers/promises';
 import { sortBytewise } from '../core/bytes.ts';
 import { CptError } from '../core/errors.ts';
 import { isFile, listDirectory, readBytes } from '../core/files.ts';
+import { handOver } from '../core/handover.ts';
 import { libexec } from '../core/installation.ts';
 import { interrupt } from '../core/interrupt.ts';
 import type { Settings } from '../core/settings.ts';
@@ -79,17 +80,14 @@ export class Hooks {
       exports,
       ...files,
     ];
-    const result = await execa('/bin/sh', args, {
-      env,
-      stdio: 'inherit',
-      cancelSignal: interrupt,
-      reject: false,
-    });
+    const status = handOver(['/bin/sh', ...args], { env });
+    // A signal that came while the hook ran is only heard now.
+    await setImmediate();
     interrupt.throwIfAborted();
-    if (result.failed) {
+    if (status !== 0) {
       throw new CptError(
         'hook',
-        `the ${type} hook${name ? ` for ${name}` : ''} failed with status ${result.exitCode}`,
+        `the ${type} hook${name ? ` for ${name}` : ''} failed with status ${status}`,
         {
           details: files.map((file) => `hook: ${file}`),
         },

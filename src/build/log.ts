@@ -26,13 +26,18 @@ export class Tail {
   }
 }
 
+const RUN = `${new Date().toISOString().slice(0, 19)}-${process.pid}`;
+
+export function logPath({ name, version }: PackageId, { cache, keepLogs }: Settings): string {
+  return join(cache, 'logs', `${name}-${version}${keepLogs ? `-${RUN}` : ''}.log`);
+}
+
 export class BuildLog {
   readonly path: string;
   private readonly fd: number;
 
-  constructor({ name, version }: PackageId, { cache, keepLogs }: Settings) {
-    const stamp = keepLogs ? `-${new Date().toISOString().slice(0, 19)}-${process.pid}` : '';
-    const path = join(cache, 'logs', `${name}-${version}${stamp}.log`);
+  constructor(id: PackageId, settings: Settings) {
+    const path = logPath(id, settings);
     this.path = path;
     makeDirectories(dirname(path));
     // Another run that builds the same package keeps writing to its own file.

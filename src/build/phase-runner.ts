@@ -1,6 +1,7 @@
 // Takes one package from verified sources to a filled DESTDIR, with the hooks in between.
 import fs from 'node:fs';
-import { createTwoFilesPatch } from 'diff';
+import { machine } from 'node:os';
+import { INSTALLED_DIRECTORY } from '../archive/entry.ts';
 import { CptError } from '../core/errors.ts';
 import { isDirectory, readBytes } from '../core/files.ts';
 import { type BuildInstructions, type Recipe, runsTests } from '../core/recipe.ts';
@@ -8,8 +9,9 @@ import { copyPlainFile } from '../core/tree.ts';
 import type { FetchedSource } from '../sources/fetch.ts';
 import { unpackSources } from '../sources/unpack.ts';
 import { BuildTree } from './build-tree.ts';
-import { buildEnvironment, proxyEnvironment } from './environment.ts';
+import { callerEnvironment, proxyEnvironment } from './environment.ts';
 import type { HookType } from './hooks.ts';
+import type { Jobserver } from './jobserver.ts';
 import type { Layers } from './layers.ts';
 import type { BuildLog } from './log.ts';
 import { runPhases } from './phases.ts';
@@ -29,6 +31,7 @@ export interface BuildRequest {
   /** Empty, or the directory of a build that failed. */
   scratch: string;
   log?: BuildLog;
+  jobserver?: Jobserver;
 }
 
 export class PhaseRunner {
@@ -38,6 +41,7 @@ export class PhaseRunner {
   private readonly request: BuildRequest;
   private readonly instructions: BuildInstructions;
   private readonly environment: Record<string, string>;
+  private readonly deadline: number | undefined;
   private phase = '';
 
   constructor(site: Site, request: BuildRequest) {
@@ -49,13 +53,11 @@ export class PhaseRunner {
     this.script = assembleScript(recipe.id, this.instructions.parts);
     this.tree = new BuildTree(scratch, recipe.id.name, executor);
     this.tree.supplyInput(recipe.directory, this.script.text);
-    writeQueryTools(
-      this.tree.input,
-      executor.confined ? ['/'] : layers.databases.map((db) => db.directory),
-      site.provided,
-    );
+    writeQueryTools(this.tree.input, layers.queried, site.provided, layers.packages);
+    this.deadline = settings.timeoutMs && Date.now() + settings.timeoutMs;
     this.environment = {
-      ...buildEnvironment(settings.buildVariables),
+      ...callerEnvironment(settings),
+      CPT_MACHINE: machine(),
       ...this.tree.variables(),
       ...(runsTests(recipe, settings.tests) && { CPT_TEST: '1' }),
     };
@@ -91,10 +93,16 @@ export class PhaseRunner {
 
   /** How to run something else in this build. */
   job(): Omit<Job, 'command'> {
-    const { recipe, layers, log } = this.request;
+    const { recipe, layers, log, jobserver } = this.request;
     const { tree, environment } = this;
     return {
-      environment: { ...environment, PATH: `${tree.inside(tree.input)}/bin:${environment.PATH}` },
+      environment: {
+        ...environment,
+        ...(jobserver && { MAKEFLAGS: jobserver.makeflags(environment.MAKEFLAGS) }),
+        PATH: `${tree.inside(tree.input)}/bin:${environment.PATH}`,
+      },
+      jobserver: jobserver?.descriptor,
+      deadline: this.deadline,
       directory: isDirectory(tree.work) ? tree.inside(tree.work) : '/',
       layers: layers.trees,
       mounts: tree.mounts,
@@ -112,6 +120,8 @@ export class PhaseRunner {
     const text = parts.map((part) => part.text).join('\n');
     tree.create();
     if (usesDistfiles) tree.supplyDistfiles(sources);
+    // Ports count on this, as CPT 7 makes it.
+    if (editable) tree.makeInDestdir(INSTALLED_DIRECTORY);
 
     // Only the shell can say what a script defines, and it is asked only if the text gives cause.
     const fetchesItself = text.includes('src_fetch') && (await this.runScript(['--probe'])).has('src_fetch');
@@ -126,18 +136,19 @@ export class PhaseRunner {
     this.environment.SOURCE_DATE_EPOCH ??= String(Math.max(newest, YEAR_1980));
     if (editable) copyPlainFile(`${tree.recipeCopy}/${editable.file}`, `${tree.unpacked}/${editable.copy}`);
     if (!fetchesItself) await this.hook('pre-build', tree.unpacked);
-    if (editable) this.recordEdit(editable);
+    if (editable && this.site.hooks.files().length) await this.recordEdit(editable);
     tree.offerUnpacked();
     return [...(fetchesItself ? ['--load-state'] : FETCH_PHASES), ...PREPARE_PHASES];
   }
 
   /** The entry keeps what a hook has changed, as FILE.diff. */
-  private recordEdit({ file, copy }: NonNullable<BuildInstructions['editable']>): void {
+  private async recordEdit({ file, copy }: NonNullable<BuildInstructions['editable']>): Promise<void> {
     const { recipeCopy, unpacked } = this.tree;
     const [before, after] = [`${recipeCopy}/${file}`, `${unpacked}/${copy}`].map(
       (path) => readBytes(path)?.toString() ?? '',
     );
     if (before === after) return;
+    const { createTwoFilesPatch } = await import('diff');
     fs.writeFileSync(
       `${recipeCopy}/${file.toLowerCase()}.diff`,
       createTwoFilesPatch(file, copy, before ?? '', after ?? '', '', '', { context: 3 }),

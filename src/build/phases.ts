@@ -8,6 +8,8 @@ import { cannotStart } from './sandbox/bubblewrap.ts';
 import type { Executor, Job } from './sandbox/job.ts';
 import type { Script } from './script.ts';
 
+const KILLED = 137;
+
 export interface PhaseRun extends Omit<Job, 'command' | 'onReport'> {
   id: PackageId;
   /** As the job sees it. */
@@ -61,7 +63,8 @@ export async function runPhases(executor: Executor, run: PhaseRun): Promise<Set<
   if (status === 0 && progress.finished) return defined;
 
   const spec = formatSpec(run.id);
-  if (!progress.started && executor.confined) throw cannotStart(tail.lines()).about(spec);
+  if (!progress.started && executor.confined && status !== KILLED)
+    throw cannotStart(tail.lines()).about(spec);
   if (progress.missing) {
     throw new CptError('invalid-recipe', `${spec}: ${progress.missing.join(', ')} not defined`, {
       hint: `use a library that defines it, or write one that does nothing: ${progress.missing[0]}() { :; }`,
@@ -70,7 +73,12 @@ export async function runPhases(executor: Executor, run: PhaseRun): Promise<Set<
   const program =
     run.isPort && Object.entries(PORT_PROGRAMS).find(([, phase]) => phase === progress.phase)?.[0];
   const what = program ? `${program} (${progress.phase})` : (progress.phase ?? 'loading the script');
-  const how = status === 0 ? 'ended the script early, with `exit 0`' : `failed with status ${status}`;
+  const isLate = run.deadline !== undefined && Date.now() >= run.deadline - 1;
+  const how = isLate
+    ? 'timed out'
+    : status === 0
+      ? 'ended the script early, with `exit 0`'
+      : `failed with status ${status}`;
   throw new CptError(run.failureCode, `${spec}: ${what} ${how}`, {
     details: pointAtRecipe(tail.lines(), run),
     log: run.log,

@@ -3,10 +3,16 @@ import fs from 'node:fs';
 import { INSTALLED_DIRECTORY } from '../archive/entry.ts';
 import { libexec } from '../core/installation.ts';
 import { under } from '../core/paths.ts';
+import type { PackageId } from '../core/recipe.ts';
 import { joinLines } from '../core/text.ts';
 
 /** Fills `directory/bin`. `trees` are the roots whose databases answer, as the job sees them. */
-export function writeQueryTools(directory: string, trees: string[], provided: Iterable<string>): void {
+export function writeQueryTools(
+  directory: string,
+  trees: string[],
+  provided: Iterable<string>,
+  laidOver: PackageId[] = [],
+): void {
   fs.mkdirSync(`${directory}/bin`);
   fs.writeFileSync(`${directory}/bin/cpt`, libexec('bin/cpt'), { mode: 0o755 });
   for (const alias of ['cpt-list', 'kiss']) fs.symlinkSync('cpt', `${directory}/bin/${alias}`);
@@ -14,5 +20,9 @@ export function writeQueryTools(directory: string, trees: string[], provided: It
     `${directory}/databases`,
     joinLines(trees.map((tree) => under(tree, INSTALLED_DIRECTORY))),
   );
-  fs.writeFileSync(`${directory}/provided`, joinLines(provided));
+  const known = [
+    ...laidOver.map(({ name, version, release }) => `${name} ${version} ${release}`),
+    ...Array.from(provided, (name) => `${name} host 0`),
+  ];
+  fs.writeFileSync(`${directory}/known`, joinLines(known));
 }

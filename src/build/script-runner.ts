@@ -17,7 +17,7 @@ const SHELL_FILES = [
   'state.sh',
   'driver.sh',
   'hook.sh',
-  'relay.sh',
+
   'bin/cpt',
 ];
 

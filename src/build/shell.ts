@@ -8,6 +8,7 @@ import { SourceFetcher } from '../sources/fetch.ts';
 import { BuildTree } from './build-tree.ts';
 import { buildEnvironment, inherited } from './environment.ts';
 import { findFailedBuild } from './failed-builds.ts';
+import type { Dependency } from './layers.ts';
 import { PhaseRunner } from './phase-runner.ts';
 import { writeQueryTools } from './query-tools.ts';
 import type { Job } from './sandbox/job.ts';
@@ -41,7 +42,7 @@ function enter(
 export function buildShell(
   surroundings: Surroundings,
   recipe: Recipe,
-  dependencies: PackageArchive[],
+  dependencies: Dependency[],
   command?: string,
 ): Promise<number> {
   return withSite(surroundings, async (site) => {
@@ -80,11 +81,7 @@ export function scratchShell(
     tree.create();
     tree.supplyInput(undefined, '');
     fs.writeFileSync(`${tree.input}/startup`, '');
-    writeQueryTools(
-      tree.input,
-      executor.confined ? ['/'] : layers.databases.map((db) => db.directory),
-      site.provided,
-    );
+    writeQueryTools(tree.input, layers.queried, site.provided, layers.packages);
     await site.hooks.run('pre-chroot', { destination: tree.work });
     tree.reclaim();
 

@@ -1,4 +1,5 @@
 // What all builds of one run share.
+import { CptError } from '../core/errors.ts';
 import type { Emit } from '../core/events.ts';
 import type { Settings } from '../core/settings.ts';
 import type { Root } from '../root/root.ts';
@@ -29,7 +30,9 @@ export function withSite<T>(
 ): Promise<T> {
   return withWorkspace(settings, async (workspace) => {
     const executor = settings.sandbox ? new Bubblewrap(settings, workspace) : new Unconfined(workspace);
-    const layers = new LayerStore(root, executor, workspace, emit);
+    if (!executor.confined && (settings.base ?? settings.clean))
+      throw new CptError('usage', '--base and --clean need the sandbox');
+    const layers = new LayerStore({ root, settings, emit }, executor, workspace);
     const provided = root.provided(settings.provided);
     return work({
       root,

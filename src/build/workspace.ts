@@ -11,7 +11,8 @@ export const WORKSPACE_PREFIX = 'cpt-work-';
 export class Workspace {
   private readonly parent: string;
   private readonly isNamed: boolean;
-  private top: string | undefined;
+  private made: string | undefined;
+  private guest: number | undefined;
   private count = 0;
   private kept = new Set<string>();
 
@@ -21,18 +22,30 @@ export class Workspace {
     this.isNamed = !!runName;
   }
 
+  /** Lets the build user pass through, and nobody else. Call it before the first directory is made. */
+  admit(user: number): void {
+    this.guest = user;
+  }
+
+  get top(): string {
+    if (this.made) return this.made;
+    makeDirectories(this.parent);
+    // Anyone could have made a directory of a name that can be guessed.
+    if (this.isNamed && fs.lstatSync(this.parent).uid !== process.getuid?.()) {
+      throw new CptError('system', `${this.parent} belongs to another user`, {
+        hint: 'choose another CPT_PID',
+      });
+    }
+    this.made = fs.mkdtempSync(join(fs.realpathSync(this.parent), `${WORKSPACE_PREFIX}${process.pid}-`));
+    if (this.guest !== undefined) {
+      fs.chownSync(this.made, 0, this.guest);
+      fs.chmodSync(this.made, 0o710);
+    }
+    return this.made;
+  }
+
   /** A new directory that lasts until the workspace is closed. */
   directory(purpose: string): string {
-    if (!this.top) {
-      makeDirectories(this.parent);
-      // Anyone could have made a directory of a name that can be guessed.
-      if (this.isNamed && fs.lstatSync(this.parent).uid !== process.getuid?.()) {
-        throw new CptError('system', `${this.parent} belongs to another user`, {
-          hint: 'choose another CPT_PID',
-        });
-      }
-      this.top = fs.mkdtempSync(join(fs.realpathSync(this.parent), `${WORKSPACE_PREFIX}${process.pid}-`));
-    }
     const path = `${this.top}/${this.count++}-${purpose}`;
     fs.mkdirSync(path);
     return path;
@@ -52,13 +65,13 @@ export class Workspace {
   }
 
   close(): void {
-    if (!this.top) return;
+    if (!this.made) return;
     const { top, kept } = this;
     if (kept.size === 0) removeTree(top);
     else
       for (const name of fs.readdirSync(top)) if (!kept.has(`${top}/${name}`)) removeTree(`${top}/${name}`);
     if (this.isNamed) removeIfEmpty(this.parent);
-    [this.top, this.kept] = [undefined, new Set()];
+    [this.made, this.kept] = [undefined, new Set()];
   }
 }
 

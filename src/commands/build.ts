@@ -8,14 +8,17 @@ import { recoverFirst } from './shared/session.ts';
 
 export const command: Command = {
   operands: '[package...]',
-  flags: BUILD_FLAGS,
+  flags: [
+    ...BUILD_FLAGS,
+    { syntax: '--check-reproducible', help: 'build twice, and name the files that differ' },
+  ],
   access: 'changes',
   async run(operands, context) {
     await recoverFirst(context, 'without waiting');
     const catalog = openCatalog(context);
     const recipes = await findRecipes(operands, catalog, context);
     const built = await buildRecipes(recipes, catalog, context);
-    if (!built) return 0;
+    if (!built || context.flags.has('check-reproducible')) return 0;
 
     const names = recipes.map(({ id }) => id.name).join(' ');
     if (recipes.length > 1 && (!context.settings.prompt || (await confirm(`Install ${names}?`)))) {

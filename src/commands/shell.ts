@@ -1,4 +1,4 @@
-import { archivesFor, buildPlan } from '../build/builder.ts';
+import { buildPlan, dependenciesFor } from '../build/builder.ts';
 import { buildShell } from '../build/shell.ts';
 import { planBuild } from '../plan/plans.ts';
 import { describePlan } from '../ui/plans.ts';
@@ -20,6 +20,6 @@ export const command: Command = {
     if (plan.builds.length) await confirmPlan(describePlan(plan, root), context);
     const archives = await buildPlan(plan, context);
     const needed = whole.nodes.find(({ askedBy }) => !askedBy)?.edges.map(({ to }) => to.id.name) ?? [];
-    return buildShell(context, recipe, archivesFor(needed, archives, root), flags.get('command'));
+    return buildShell(context, recipe, dependenciesFor(needed, archives, root), flags.get('command'));
   },
 };

@@ -12,6 +12,8 @@ export type ErrorCode =
   | 'build'
   | 'script'
   | 'hook'
+  | 'queue'
+  | 'signature'
   | 'conflict'
   | 'database'
   | 'declined'

@@ -6,10 +6,12 @@ export type Event =
   | { type: 'notice'; message: string }
   | { type: 'download-started'; id: PackageId; url: string }
   | { type: 'download-retry'; id: PackageId; url: string; reason: string; delayMs: number }
-  | { type: 'build-started'; id: PackageId; position: number; total: number }
+  | { type: 'build-started'; id: PackageId; position: number; total: number; reason?: string }
   | { type: 'phase-started'; id: PackageId; phase: string }
   | { type: 'build-output'; id: PackageId; chunk: Buffer }
-  | { type: 'build-finished'; id: PackageId; archive: string; seconds: number }
+  | { type: 'build-finished'; id: PackageId; archive: string; seconds: number; log?: string }
+  | { type: 'build-failed'; id: PackageId; log?: string }
+  | { type: 'build-skipped'; id: PackageId; because: string }
   | { type: 'script-output'; id: PackageId; chunk: Buffer }
   | { type: 'lock-waiting'; holder: string }
   | { type: 'message'; id: PackageId; text: string };

@@ -1,13 +1,10 @@
-import { spawnSync } from 'node:child_process';
+import { spawnSync, type SpawnSyncOptions } from 'node:child_process';
 import { constants } from 'node:os';
 
 const ignore = (): void => undefined;
 
 /** Runs a program on cpt's own terminal, and returns its status. Ctrl-C is then the program's to handle. */
-export function handOver(
-  [program = '', ...args]: string[],
-  options: { cwd?: string; env?: NodeJS.ProcessEnv } = {},
-): number {
+export function handOver([program = '', ...args]: string[], options: SpawnSyncOptions = {}): number {
   process.on('SIGINT', ignore);
   const { status, signal, error } = spawnSync(program, args, { ...options, stdio: 'inherit' });
   process.off('SIGINT', ignore);

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { constants } from 'node:os';
 import { CptError } from './errors.ts';
 
@@ -7,6 +8,9 @@ let guards = 0;
 
 /** Aborts at Ctrl-C, SIGTERM or SIGHUP. Its reason is the error to throw. */
 export const interrupt: AbortSignal = controller.signal;
+
+// Every running job and download listens.
+setMaxListeners(0, interrupt);
 
 const SIGNALS: NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP'];
 

@@ -23,6 +23,18 @@ export interface Settings {
   sandbox: boolean;
   binds: string[];
   buildVariables: string[];
+  /** Stands in for this process's variables, where a worker builds for someone else. */
+  buildEnvironment?: Record<string, string>;
+  /** Undefined is one for each core. */
+  jobs?: number;
+  timeoutMs?: number;
+  /** A root file system that builds see in place of the host's. */
+  base?: string;
+  /** Hides the installed packages that are neither in the base system nor declared. */
+  clean?: boolean;
+  /** Builds see none of an alternate root's packages but those of the base system and those declared. */
+  declaredOnly?: boolean;
+  binaryCache: string | undefined;
   /** Undefined leaves it to each recipe's format. */
   tests: boolean | undefined;
   strip: boolean;
@@ -113,6 +125,7 @@ export function settingsFromEnvironment(env: Environment): Settings {
     downloader: env.CPT_DOWNLOADER || undefined,
     runName: env.CPT_PID ? basename(env.CPT_PID) : undefined,
     refetch: false,
+    binaryCache: env.CPT_BINARY_CACHE || undefined,
     keepLogs: isOn('CPT_KEEPLOG'),
     hook: env.CPT_HOOK ? resolve(env.CPT_HOOK) : undefined,
     fetch: env.CPT_FETCH !== '0',

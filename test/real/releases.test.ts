@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { corpus, mirror } from '../support/corpus.ts';
-import { USERS, World } from '../support/world.ts';
+import { sha256, USERS, World } from '../support/world.ts';
 
 const output = (program, args, options) => execFileSync(program, args, { encoding: 'utf8', ...options });
 const bundled = (user) => new World({ user, env: { CPT_PATH: '', CPT_MIRROR: mirror() } });
@@ -42,4 +42,15 @@ test('the other ports build and run, and their manifests are those that CPT 7 wr
     );
   }
   await w.ok('verify');
+});
+
+test('every bundled port comes out the same at another time, in another cache, as another user', async () => {
+  const sums = [];
+  for (const user of ['root', 'ordinary']) {
+    const w = bundled(user);
+    await w.ok('bulk', '--no-test');
+    sums.push(w.cached('bin').map((name) => `${name} ${sha256(fs.readFileSync(`${w.cache}/bin/${name}`))}`));
+  }
+  expect(sums[0]).toHaveLength(9);
+  expect(sums[1]).toEqual(sums[0]);
 });

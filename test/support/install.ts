@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 
 export default function setup({ provide }) {
   const home = fs.mkdtempSync(join(tmpdir(), 'cpt-program-'));
@@ -12,6 +12,8 @@ export default function setup({ provide }) {
   fs.copyFileSync('test/support/interfere.js', join(home, 'interfere.js'));
   fs.copyFileSync(process.execPath, join(home, 'node'), fs.constants.COPYFILE_FICLONE);
   execFileSync('chmod', ['-R', 'a+rX', home]);
+  // For BullMQ, which is not bundled.
+  fs.symlinkSync(resolve('node_modules'), join(home, 'node_modules'));
   provide('home', home);
   return () => fs.rmSync(home, { recursive: true });
 }

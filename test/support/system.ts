@@ -13,7 +13,7 @@ export function withSystem(w, { env = {}, lend = ['/usr', '/etc'] } = {}) {
       : ['--ro-bind', path, path];
   });
   const wrap = [
-    ...['bwrap', '--unshare-user', '--bind', w.root, '/', '--dev', '/dev', '--proc', '/proc', ...system],
+    ...['bwrap', '--unshare-user', '--bind', w.root, '/', '--dev', '/dev', '--bind', '/proc', '/proc', ...system],
     ...[...lend, HOME].flatMap((path) => ['--ro-bind', path, path]),
     ...['--bind', w.top, w.top],
   ];

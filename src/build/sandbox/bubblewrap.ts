@@ -5,11 +5,12 @@ import { ifPresent, readBytes } from '../../core/files.ts';
 import { isWithin } from '../../core/paths.ts';
 import { DEFAULT_PATH } from '../../core/programs.ts';
 import type { Settings } from '../../core/settings.ts';
+import { removeTree } from '../../core/tree.ts';
 import type { Workspace } from '../workspace.ts';
 import { bubblewrapArguments, type Mount } from './arguments.ts';
 import type { Executor, Job, JobMount } from './job.ts';
-import { buildUser, Launch, WITHOUT_SANDBOX } from './launch.ts';
-import { runProcess } from './process.ts';
+import { buildUser, type Invocation, Launch, WITHOUT_SANDBOX } from './launch.ts';
+import { Spawner } from './process.ts';
 import { findSecrets } from './secrets.ts';
 import { composeView, HOST, HOST_SYSTEM } from './view.ts';
 
@@ -40,13 +41,18 @@ export class Bubblewrap implements Executor {
   readonly user = buildUser();
   readonly confined = true;
   private readonly workspace: Workspace;
+  private readonly spawner: Spawner;
   private readonly binds: string[];
   private readonly shown: string[];
+  private readonly base: string;
   private checked: Promise<void> | undefined;
 
   constructor(settings: Settings, workspace: Workspace) {
     this.workspace = workspace;
+    this.spawner = new Spawner(workspace);
+    if (this.user !== undefined) workspace.admit(this.user);
     this.binds = settings.binds;
+    this.base = settings.base ?? HOST;
     this.shown = settings.root === '/' ? [...HOST_SYSTEM, STATE_DIRECTORY] : HOST_SYSTEM;
   }
 
@@ -58,33 +64,52 @@ export class Bubblewrap implements Executor {
     const tryOut = async (): Promise<void> => {
       let output = '';
       const onOutput = (chunk: Buffer): void => void (output += chunk.toString());
-      const job = { command: [':'], environment: {}, directory: '/', layers: [HOST], mounts: [], onOutput };
+      const job = {
+        command: [':'],
+        environment: {},
+        directory: '/',
+        layers: [this.base],
+        mounts: [],
+        onOutput,
+      };
       if ((await this.run(job)) !== 0) throw cannotStart(output.trim().split('\n'));
     };
     return (this.checked ??= tryOut());
   }
 
-  run(job: Job): Promise<number> {
-    return this.workspace.withDirectory('launch', (directory) =>
-      runProcess(this.command(job, directory), {
-        ...job,
-        directory,
-        pipe: `${directory}/output`,
-        // The job's own PATH is set inside: out here it could name a program that a package brought.
-        environment: { ...job.environment, PATH: process.env.PATH ?? DEFAULT_PATH },
-      }),
-    );
+  async run(job: Job): Promise<number> {
+    let directory: string | undefined;
+    try {
+      const { command, ...start } = this.invocation(
+        job,
+        () => (directory = this.workspace.directory('launch')),
+      );
+      // The job's own PATH is set inside: out here it could name a program that a package brought.
+      const environment = { ...job.environment, PATH: process.env.PATH ?? DEFAULT_PATH };
+      return await this.spawner.run(command, { ...job, ...start, environment });
+    } finally {
+      if (directory) removeTree(directory);
+    }
   }
 
-  private command(job: Job, directory: string): string[] {
+  private invocation(job: Job, makeDirectory: () => string): Invocation {
     const user = job.asCaller ? undefined : this.user;
     const privileged = !!job.asCaller && this.user !== undefined;
-    const launch = new Launch(directory, user);
+    const view = composeView(job.layers, this.shown, user !== undefined);
+    const bound = this.binds.map((path) => ({ source: fs.realpathSync(path), path, writable: false }));
+    const mounts = [...job.mounts, ...bound, ...(job.network ? resolverMounts() : [])].sort(
+      (a, b) => a.path.length - b.path.length,
+    );
+
+    const sources = [
+      ...view.flatMap((mount) => (mount.type === 'bind' ? mount.sources : [])),
+      ...mounts.map(({ source }) => source),
+    ];
+    const launch = new Launch(makeDirectory, user, [`${this.workspace.top}/.`, ...sources]);
     const isHostSystem = (source: string): boolean =>
       this.shown.some((each) => isWithin(source, each)) &&
-      !job.layers.some((l) => l !== HOST && isWithin(source, l));
-
-    const system = composeView(job.layers, this.shown, user !== undefined).map((mount): Mount => {
+      !job.layers.some((layer) => layer !== HOST && isWithin(source, layer));
+    const system = view.map((mount): Mount => {
       if (mount.type !== 'bind') return mount;
       const [first = '', ...others] = mount.sources.map((source) =>
         launch.expose(source, isHostSystem(source)),
@@ -95,20 +120,16 @@ export class Bubblewrap implements Executor {
         source: others.length ? launch.overlay([first, ...others]) : first,
       };
     });
-    const bound = this.binds.map((path) => ({ source: path, path, writable: false }));
-    const own = [...job.mounts, ...bound, ...(job.network ? resolverMounts() : [])]
-      .sort((a, b) => a.path.length - b.path.length)
-      .map(({ source, path, writable }): Mount => ({
+
+    const flags = bubblewrapArguments({
+      system,
+      own: mounts.map(({ source, path, writable }) => ({
         type: 'bind',
         path,
         writable,
         source: launch.expose(source, false),
-      }));
-
-    const flags = bubblewrapArguments({
-      system,
-      own,
-      secrets: findSecrets(this.shown, this.binds, user !== undefined),
+      })),
+      secrets: findSecrets(job.layers.includes(HOST) ? this.shown : [], this.binds, user !== undefined),
       network: !!job.network,
       privileged,
       keepsTerminal: !!job.interactive && !canTypeIntoTerminal(),
@@ -116,6 +137,6 @@ export class Bubblewrap implements Executor {
       searchPath: job.environment.PATH ?? DEFAULT_PATH,
     });
     // Process 1 takes no signals from inside, so the job is its child.
-    return launch.command([...flags, '/bin/sh', '-c', '"$@"; exit $?', 'sh', ...job.command], privileged);
+    return launch.invocation([...flags, '/bin/sh', '-c', '"$@"; exit $?', 'sh', ...job.command], privileged);
   }
 }

@@ -1,5 +1,8 @@
 // A command to run in a sandbox, or without one.
 
+/** Above the nine that shell scripts can name, and so can clobber. */
+export const JOBSERVER_DESCRIPTOR = 20;
+
 export interface JobMount {
   source: string;
   path: string;
@@ -11,7 +14,7 @@ export interface Job {
   environment: Record<string, string>;
   /** Where the command starts. */
   directory: string;
-  /** Trees that make up the system, the topmost first. One of them is HOST. */
+  /** Trees that make up the system, the topmost first. One is HOST, unless another system stands in for it. */
   layers: string[];
   mounts: JobMount[];
   network?: boolean;
@@ -19,6 +22,10 @@ export interface Job {
   asCaller?: boolean;
   /** Hands cpt's own terminal to the command. Nothing is then reported. */
   interactive?: boolean;
+  /** An open pipe of make's jobserver. The job gets it as JOBSERVER_DESCRIPTOR and the next. */
+  jobserver?: number;
+  /** When the job is killed, as Date.now() counts. */
+  deadline?: number;
   onOutput(chunk: Buffer): void;
   /** Gets each line that the command writes to descriptor 3. */
   onReport?(line: string): void;

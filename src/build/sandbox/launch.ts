@@ -1,9 +1,10 @@
 // The command line that leads into bubblewrap. It has up to two stages before it:
-//  1. root mounts what the job needs where the build user can reach it, and becomes that user;
+//  1. root mounts what the build user cannot reach where that user can, and becomes that user;
 //  2. that user mounts the overlays, so that they too show nothing that only root may read.
 import fs from 'node:fs';
 import { CptError } from '../../core/errors.ts';
 import { isDirectory, readBytes } from '../../core/files.ts';
+import { baseName, parentOf } from '../../core/paths.ts';
 import { findProgram } from '../../core/programs.ts';
 import { joinLines } from '../../core/text.ts';
 
@@ -23,9 +24,14 @@ export function buildUser(): number | undefined {
 
 export const WITHOUT_SANDBOX = 'or accept the risk of --no-sandbox';
 
-export function sandboxProgram(name: string): string {
-  const path = findProgram(name);
-  if (path) return path;
+const programs = new Map<string, string>();
+
+function sandboxProgram(name: string): string {
+  const path = programs.get(name) ?? findProgram(name);
+  if (path) {
+    programs.set(name, path);
+    return path;
+  }
   const [missing, supplier] =
     name === 'bwrap' ? ['bubblewrap (bwrap)', 'bubblewrap'] : [name, 'util-linux or busybox'];
   throw new CptError('sandbox', `the sandbox cannot start: ${missing} is not on PATH`, {
@@ -33,67 +39,98 @@ export function sandboxProgram(name: string): string {
   });
 }
 
-/**
- * Gives each source a number in one directory. Mount tables then hold only those numbers, so no
- * path ever needs escaping, and an overlay's options stay short.
- */
+const searchable = new Map<string, boolean>();
+
+function canSearch(directory: string, user: number): boolean {
+  let result = searchable.get(directory);
+  if (result === undefined) {
+    const { mode, uid, gid } = fs.statSync(directory);
+    const bit = uid === user ? 0o100 : gid === user ? 0o010 : 0o001;
+    result = (mode & bit) !== 0 && (directory === '/' || canSearch(parentOf(directory), user));
+    searchable.set(directory, result);
+  }
+  return result;
+}
+
+export interface Invocation {
+  command: string[];
+  directory: string;
+  user: number | undefined;
+}
+
+/** Mount tables hold only numbers, which name links in one directory, so no path ever needs escaping. */
 export class Launch {
-  private readonly directory: string;
+  private readonly makeDirectory: () => string;
   private readonly user: number | undefined;
+  private readonly staged: boolean;
   private readonly binds: string[] = [];
   private readonly overlays: string[] = [];
+  private made: string | undefined;
   private count = 0;
 
-  /** `directory` is empty, and is where the command starts. */
-  constructor(directory: string, user: number | undefined) {
-    this.directory = directory;
+  /** `sources` are all that will be mounted. `makeDirectory` is called at most once, and only if need be. */
+  constructor(makeDirectory: () => string, user: number | undefined, sources: string[]) {
+    this.makeDirectory = makeDirectory;
     this.user = user;
-    fs.mkdirSync(`${directory}/stage`);
+    this.staged = user !== undefined && !sources.every((source) => canSearch(parentOf(source), user));
   }
 
   /** The name by which bubblewrap reaches `source`. */
   expose(source: string, isPublic: boolean): string {
-    const name = String(this.count++);
-    const staged = `${this.directory}/stage/${name}`;
-    if (isPublic || this.user === undefined) {
-      fs.symlinkSync(source, staged);
-      return name;
-    }
+    if (isPublic || !this.staged) return source;
+    const name = this.nextName();
     fs.symlinkSync(source, `${this.directory}/${name}`);
-    if (isDirectory(source)) fs.mkdirSync(staged);
-    else fs.writeFileSync(staged, '');
+    if (isDirectory(source)) fs.mkdirSync(`${this.directory}/stage/${name}`);
+    else fs.writeFileSync(`${this.directory}/stage/${name}`, '');
     this.binds.push(`./${name} stage/${name} none rbind 0 0`);
     return name;
   }
 
   overlay(exposed: string[]): string {
-    const name = String(this.count++);
+    const lowers = exposed.map((source) => {
+      if (/^[\w/.+-]{1,100}$/.test(source) && exposed.length < 8) return source;
+      const link = this.nextName();
+      fs.symlinkSync(source, `${this.directory}/stage/${link}`);
+      return link;
+    });
+    const name = this.nextName();
     fs.mkdirSync(`${this.directory}/stage/${name}`);
-    this.overlays.push(`overlay ./${name} overlay ro,lowerdir=${exposed.join(':')} 0 0`);
+    this.overlays.push(`overlay ./${name} overlay ro,lowerdir=${lowers.join(':')} 0 0`);
     return name;
   }
 
-  command(bubblewrap: string[], privileged: boolean): string[] {
-    const stage = (flags: string, table: string, next: string): string[] => [
-      ...[sandboxProgram('unshare'), flags, '/bin/sh', '-c'],
-      `"$0" -n -a -T ${table} && cd ${next} && exec "$@"`,
-      sandboxProgram('mount'),
+  invocation(bubblewrap: string[], privileged: boolean): Invocation {
+    const stage = (flags: string, file: string, lines: string[], next: string): string[] => {
+      fs.writeFileSync(`${this.directory}/${file}`, joinLines(lines));
+      const table = baseName(file);
+      return [
+        sandboxProgram('unshare'),
+        flags,
+        '/bin/sh',
+        '-c',
+        `"$0" -n -a -T ${table} && ${next} exec "$@"`,
+        sandboxProgram('mount'),
+      ];
+    };
+    const command = [
+      ...(this.overlays.length ? stage(privileged ? '-m' : '-Urm', 'stage/overlays', this.overlays, '') : []),
+      ...[sandboxProgram('bwrap'), ...bubblewrap],
     ];
-    const command: string[] = [];
-    if (this.user !== undefined) {
-      // /tmp is covered last, when everything that may lie below it has been mounted elsewhere.
-      fs.writeFileSync(
-        `${this.directory}/stage/binds`,
-        joinLines([...this.binds, './stage /tmp none rbind 0 0']),
-      );
-      command.push(...stage('-m', 'stage/binds', '/tmp'));
-      // Unlike setpriv, nsenter changes the user in busybox too.
-      command.push(sandboxProgram('nsenter'), '-S', String(this.user), '-G', String(this.user));
-    } else command.push('/bin/sh', '-c', 'cd stage && exec "$@"', 'sh');
-    if (this.overlays.length) {
-      fs.writeFileSync(`${this.directory}/stage/overlays`, joinLines(this.overlays));
-      command.push(...stage(privileged ? '-m' : '-Urm', 'overlays', '.'));
-    }
-    return [...command, sandboxProgram('bwrap'), ...bubblewrap];
+    if (!this.staged) return { command, directory: this.made ? `${this.made}/stage` : '/', user: this.user };
+
+    // /tmp is covered last, when everything that may lie below it has been mounted elsewhere.
+    const binds = stage('-m', 'binds', [...this.binds, './stage /tmp none rbind 0 0'], 'cd /tmp &&');
+    // Unlike setpriv, nsenter changes the user in busybox too.
+    const becomeUser = [sandboxProgram('nsenter'), '-S', String(this.user), '-G', String(this.user)];
+    return { command: [...binds, ...becomeUser, ...command], directory: this.directory, user: undefined };
+  }
+
+  private nextName(): string {
+    return String(this.count++);
+  }
+
+  private get directory(): string {
+    if (!this.made) fs.mkdirSync(`${(this.made = this.makeDirectory())}/stage`);
+    return this.made;
   }
 }

@@ -1,7 +1,7 @@
 // What has to be covered up inside the directories that a sandbox sees.
 import fs from 'node:fs';
 import { homedir } from 'node:os';
-import { readBytes } from '../../core/files.ts';
+import { isDirectory, readBytes } from '../../core/files.ts';
 import { ancestorsOf, isBelow } from '../../core/paths.ts';
 
 export interface Secret {
@@ -11,6 +11,8 @@ export interface Secret {
 
 const FIRST_USER_ID = 1000;
 const linesOf = (file: string): string[] => readBytes(file)?.toString().split('\n') ?? [];
+
+let homes: string[] | undefined;
 
 function homeDirectories(): string[] {
   const accounts = linesOf('/etc/passwd').map((line) => line.split(':'));
@@ -28,7 +30,7 @@ export function findSecrets(visible: string[], boundByUser: string[], dropsRoot:
   const secrets = new Map<string, Secret>();
   const consider = (given: string, type: Secret['type'], within: string[]): void => {
     try {
-      const path = fs.realpathSync(given);
+      const path = fs.realpathSync.native(given);
       const top = within.find((directory) => isBelow(path, directory));
       const stats = fs.statSync(path);
       if (!top || !(type === 'home' ? stats.isDirectory() : stats.isSocket())) return;
@@ -40,9 +42,10 @@ export function findSecrets(visible: string[], boundByUser: string[], dropsRoot:
       // It is gone, or out of this user's reach.
     }
   };
-  for (const home of homeDirectories()) consider(home, 'home', visible);
-  const homes = [...secrets.keys()];
-  const isCovered = (path: string): boolean => homes.some((home) => isBelow(path, home));
+  for (const home of (homes ??= [...new Set(homeDirectories())].filter(isDirectory)))
+    consider(home, 'home', visible);
+  const covered = [...secrets.keys()];
+  const isCovered = (path: string): boolean => covered.some((home) => isBelow(path, home));
   for (const socket of new Set(boundSockets())) {
     consider(socket, 'socket', isCovered(socket) ? boundByUser : [...boundByUser, ...visible]);
   }

@@ -2,7 +2,7 @@
 import { isDirectory } from '../../core/files.ts';
 import type { Workspace } from '../workspace.ts';
 import type { Executor, Job, JobMount } from './job.ts';
-import { runProcess } from './process.ts';
+import { Spawner } from './process.ts';
 import { HOST } from './view.ts';
 
 const SEARCH_PATHS: Record<string, string[]> = {
@@ -28,10 +28,10 @@ function withSearchPaths({ environment, layers }: Job): Record<string, string> {
 export class Unconfined implements Executor {
   readonly user = undefined;
   readonly confined = false;
-  private readonly workspace: Workspace;
+  private readonly spawner: Spawner;
 
   constructor(workspace: Workspace) {
-    this.workspace = workspace;
+    this.spawner = new Spawner(workspace);
   }
 
   pathOf(mount: JobMount): string {
@@ -43,9 +43,10 @@ export class Unconfined implements Executor {
   }
 
   run(job: Job): Promise<number> {
-    const options = { ...job, environment: withSearchPaths(job), sparesDaemons: job.asCaller };
-    return this.workspace.withDirectory('launch', (directory) =>
-      runProcess(job.command, { ...options, pipe: `${directory}/output` }),
-    );
+    return this.spawner.run(job.command, {
+      ...job,
+      environment: withSearchPaths(job),
+      sparesDaemons: job.asCaller,
+    });
   }
 }

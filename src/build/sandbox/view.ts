@@ -99,7 +99,8 @@ class View {
         const found = this.look(sources, name);
         const links = found.filter(({ stats }) => stats.isSymbolicLink());
         const directories = found.filter(({ stats }) => stats.isDirectory());
-        const hostLink = links.find(({ isHost, file }) => isHost && isDirectory(file));
+        const systemRank = this.top.find(({ isHost }) => isHost)?.rank ?? this.top.length - 1;
+        const hostLink = links.find(({ rank, file }) => rank === systemRank && isDirectory(file));
         const link = hostLink ?? (directories.length ? links[0] : undefined);
         if (!link || found.length < 2) continue;
         this.aliases.set(childOf(directory, name), readLink(link.file));
@@ -107,8 +108,11 @@ class View {
       }
     }
 
+    const system = (this.top.find(({ isHost }) => isHost) ?? this.top.at(-1))?.file ?? HOST;
     const hostTarget = (path: string): string | undefined =>
-      unlessDenied(() => lstat(path))?.isSymbolicLink() ? readLink(path) : undefined;
+      unlessDenied(() => lstat(under(system, path)))?.isSymbolicLink()
+        ? readLink(under(system, path))
+        : undefined;
     for (const [path, directories] of displaced) {
       const target = resolveLinks(path, (step) => this.aliases.get(step) ?? hostTarget(step));
       for (const above of ancestorsOf(path)) this.split.add(above);

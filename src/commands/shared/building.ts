@@ -18,7 +18,10 @@ export async function buildRecipes(
   const plan = await planBuild(recipes, worldOf(catalog, context));
   if (context.settings.dryRun) return void printLines(describePlan(plan, context.root));
   if (plan.builds.length > 1) await confirmPlan(describePlan(plan, context.root), context);
-  return buildPlan(plan, context);
+  const archives = await buildPlan(plan, context);
+  if (context.flags.has('check-reproducible'))
+    await (await import('../../build/reproducibility.ts')).checkReproducible(plan, archives, context);
+  return archives;
 }
 
 export async function buildAndInstall(

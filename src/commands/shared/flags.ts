@@ -48,7 +48,41 @@ export const TEST_FLAGS: Flag[] = [
   { syntax: '--no-test', help: 'run no tests', apply: (s) => (s.tests = false) },
 ];
 
+function numberFlag(flag: string, value: string, shape: RegExp, what: string): number {
+  if (shape.test(value) && Number(value) > 0) return Number(value);
+  throw new CptError('usage', `${flag} needs ${what}, not ${JSON.stringify(value)}`);
+}
+
+export const JOBS_FLAG: Flag = {
+  syntax: '-j, --jobs <number>',
+  help: 'how many builds and compile jobs run at once',
+  apply: (s, value) => (s.jobs = numberFlag('-j', value, /^\d{1,3}$/, 'a number from 1 to 999')),
+};
+
+export const BASE_FLAG: Flag = {
+  syntax: '--base <dir>',
+  help: "build over this root file system, and not the host's",
+  apply(settings, value) {
+    const directory = directoryFlag('--base', value);
+    if (!isDirectory(directory)) throw new CptError('usage', `--base ${value}: not a directory`);
+    settings.base = fs.realpathSync(directory);
+  },
+};
+
 export const BUILD_FLAGS: Flag[] = [
+  JOBS_FLAG,
+  BASE_FLAG,
+  {
+    syntax: '--clean',
+    help: 'hide installed packages that are neither in etc/cpt/base nor declared',
+    apply: (s) => (s.clean = true),
+  },
+  {
+    syntax: '--timeout <seconds>',
+    help: 'fail a build that takes longer',
+    apply: (s, value) =>
+      (s.timeoutMs = 1000 * numberFlag('--timeout', value, /^\d{1,6}(\.\d+)?$/, 'seconds above 0')),
+  },
   ...TEST_FLAGS,
   { syntax: '-d, --debug', help: "keep the build's directories", apply: (s) => (s.keepWork = true) },
   { syntax: '-S, --nostrip', help: 'do not strip programs and libraries', apply: (s) => (s.strip = false) },

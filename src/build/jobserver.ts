@@ -1,0 +1,72 @@
+// One budget of compile jobs for all builds, as GNU make shares one between its own children:
+// each byte in a pipe is the right to run one more job.
+import fs from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { errnoOf } from '../core/errors.ts';
+import { interrupt } from '../core/interrupt.ts';
+import { withoutJobs } from './makeflags.ts';
+import { JOBSERVER_DESCRIPTOR } from './sandbox/job.ts';
+import { makeFifo } from './sandbox/process.ts';
+import type { Workspace } from './workspace.ts';
+
+const POLL_MS = 20;
+
+export class Jobserver {
+  /** For builds. */
+  readonly descriptor: number;
+  /** Opened apart, so that only this one does not block. */
+  private readonly own: number;
+  private readonly jobs: number;
+  private running = 0;
+
+  constructor(jobs: number, workspace: Workspace) {
+    const fifo = makeFifo(workspace);
+    this.jobs = jobs;
+    this.descriptor = fs.openSync(fifo, 'r+');
+    this.own = fs.openSync(fifo, fs.constants.O_RDWR | fs.constants.O_NONBLOCK);
+  }
+
+  makeflags(given: string | undefined): string {
+    const flags = `-j${this.jobs} --jobserver-auth=${JOBSERVER_DESCRIPTOR},${JOBSERVER_DESCRIPTOR + 1}`;
+    const rest = withoutJobs(given);
+    // A first word without a dash is a run of one-letter flags, and has to stay first.
+    return (/^[A-Za-z]+(\s|$)/.test(rest) ? `${flags} -${rest}` : `${flags} ${rest}`).trim();
+  }
+
+  /** A build is a job itself, so it waits for a token too. */
+  async withToken<T>(work: () => Promise<T>): Promise<T> {
+    while (this.running > 0 && !this.take()) {
+      interrupt.throwIfAborted();
+      await sleep(POLL_MS);
+    }
+    // A make that is killed takes its tokens with it, so they are counted anew whenever nothing runs.
+    if (this.running++ === 0) {
+      while (this.take());
+      this.give(this.jobs - 1);
+    }
+    try {
+      return await work();
+    } finally {
+      this.running--;
+      this.give(1);
+    }
+  }
+
+  close(): void {
+    fs.closeSync(this.descriptor);
+    fs.closeSync(this.own);
+  }
+
+  private take(): boolean {
+    try {
+      return fs.readSync(this.own, Buffer.alloc(1)) === 1;
+    } catch (error) {
+      if (errnoOf(error) === 'EAGAIN') return false;
+      throw error;
+    }
+  }
+
+  private give(tokens: number): void {
+    if (tokens) fs.writeSync(this.own, '+'.repeat(tokens));
+  }
+}

@@ -1,0 +1,122 @@
+// The executor that hands builds to workers. The store says how a build ended; the queue only wakes them.
+import fs from 'node:fs';
+import { dirname, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { archivePath } from '../../archive/cache.ts';
+import { describeArchive } from '../../archive/package-reader.ts';
+import { logPath } from '../../build/log.ts';
+import type { Surroundings } from '../../build/site.ts';
+import type { Order } from '../../build/workshop.ts';
+import { CptError } from '../../core/errors.ts';
+import { isDirectory, isFile, listDirectory, temporaryBeside } from '../../core/files.ts';
+import { interrupt } from '../../core/interrupt.ts';
+import type { PackageArchive } from '../../core/recipe.ts';
+import { COMPRESSIONS } from '../../core/settings.ts';
+import { formatSpec } from '../../core/spec.ts';
+import { makeDirectories, removeTree } from '../../core/tree.ts';
+import type { BuildExecutor, WithExecutor } from '../executor.ts';
+import { type Connection, STORE_KEY, withConnection } from './connection.ts';
+import { type Failure, Store } from './store.ts';
+
+const POLL_MS = 100;
+const REQUEUE_EVERY = 10;
+
+async function pause(): Promise<void> {
+  await sleep(POLL_MS);
+  interrupt.throwIfAborted();
+}
+
+/** While Redis is away its commands wait, and Ctrl-C must still get through. */
+async function unlessInterrupted<T>(work: Promise<T>): Promise<T | undefined> {
+  let done = false;
+  const watch = async (): Promise<undefined> => {
+    while (!done) await pause();
+    return undefined;
+  };
+  return Promise.race([work.catch(() => undefined), watch()]).finally(() => (done = true));
+}
+
+function copyOut(from: string, to: string): void {
+  makeDirectories(dirname(to));
+  const partial = temporaryBeside(to);
+  fs.copyFileSync(from, partial);
+  fs.renameSync(partial, to);
+}
+
+async function findStore({ redis }: Connection, { emit }: Surroundings): Promise<string> {
+  for (let asked = 0; ; asked++) {
+    const directory = await unlessInterrupted(redis.get(STORE_KEY));
+    if (directory && isDirectory(directory)) return directory;
+    if (directory)
+      throw new CptError('usage', `the workers' store ${directory} is not here`, {
+        hint: 'say where it is with --store',
+      });
+    if (asked === 0) emit({ type: 'notice', message: 'waiting for a first worker' });
+    await pause();
+  }
+}
+
+async function buildOnWorker(
+  order: Order,
+  key: string,
+  store: Store,
+  { queue }: Connection,
+  { root, settings }: Surroundings,
+): Promise<PackageArchive> {
+  const { id } = order.recipe;
+  const [result, failure] = [store.pathOf('results', key), store.pathOf('failures', key)];
+  // A failure may have been the machine's, so each run tries again.
+  removeTree(failure);
+  if (!isDirectory(result)) await store.submit(key, order, settings, [...root.provided(settings.provided)]);
+  order.onStart?.();
+
+  for (let polls = 0; !isDirectory(result) && !isDirectory(failure); polls++) {
+    if (polls % REQUEUE_EVERY === 0) {
+      // Adding a job that is there does nothing, so this also mends a Redis that has lost it.
+      await unlessInterrupted(
+        queue.add(formatSpec(id), {}, { jobId: `build-${key}`, removeOnComplete: true }),
+      );
+      const job = await unlessInterrupted(queue.getJob(`build-${key}`));
+      if (job?.failedReason && job.finishedOn) {
+        await job.remove();
+        throw new CptError(
+          'build',
+          `${formatSpec(id)}: a worker could not take the build: ${job.failedReason}`,
+        );
+      }
+    }
+    await pause();
+  }
+
+  const ended = isDirectory(result) ? result : failure;
+  const log = logPath(id, settings);
+  if (isFile(join(ended, 'log'))) copyOut(join(ended, 'log'), log);
+  if (ended === failure) {
+    const { message, details } = JSON.parse(fs.readFileSync(join(failure, 'error.json'), 'utf8')) as Failure;
+    throw new CptError('build', message, { details, log });
+  }
+  const compression =
+    COMPRESSIONS.find((each) => listDirectory(result).includes(`archive.${each}`)) ?? settings.compression;
+  const path = archivePath(settings.cache, id, compression);
+  copyOut(join(result, `archive.${compression}`), path);
+  return describeArchive(path);
+}
+
+/** `local` stages prebuilt packages, which would cost more to send than to unpack. */
+export function onQueue(
+  surroundings: Surroundings,
+  url: string,
+  directory: string | undefined,
+  local: BuildExecutor,
+): WithExecutor {
+  return (work) =>
+    withConnection(url, async (connection) => {
+      const store = new Store(directory ?? (await findStore(connection, surroundings)));
+      await work({
+        build: (order, key) =>
+          order.recipe.prebuilt
+            ? local.build(order, key)
+            : buildOnWorker(order, key, store, connection, surroundings),
+      });
+    });
+}

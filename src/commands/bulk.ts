@@ -1,0 +1,100 @@
+import { availableParallelism } from 'node:os';
+import { resolve } from 'node:path';
+import { LazyExecutor } from '../bulk/executor.ts';
+import { BulkGraph, type BulkNode } from '../bulk/graph.ts';
+import { onThisMachine } from '../bulk/local.ts';
+import { type BulkResult, countOf, STATUSES } from '../bulk/result.ts';
+import { BulkRun } from '../bulk/run.ts';
+import { CptError } from '../core/errors.ts';
+import type { Emit } from '../core/events.ts';
+import { interruptible } from '../core/interrupt.ts';
+import { formatSpec } from '../core/spec.ts';
+import { makeDirectories } from '../core/tree.ts';
+import { reportError } from '../ui/errors.ts';
+import { printLines } from '../ui/terminal.ts';
+import type { Command, Context } from './command.ts';
+import { BUILD_FLAGS } from './shared/flags.ts';
+import { findRecipes, openCatalog } from './shared/recipes.ts';
+import { worldOf } from './shared/world.ts';
+
+/** How many builds may wait on a queue, unless -j says. */
+const QUEUE_DEPTH = 256;
+
+async function chooseNodes(operands: string[], context: Context): Promise<BulkNode[]> {
+  const catalog = openCatalog(context);
+  const [missing] = catalog.repositories.missing;
+  if (missing && !operands.length)
+    throw new CptError('not-found', `CPT_PATH names ${missing}, which is not a directory`);
+  const graph = new BulkGraph(worldOf(catalog, context));
+  const targets = operands.length
+    ? (await findRecipes(operands, catalog, context)).map((recipe) => graph.nodeOf(recipe))
+    : graph.everything();
+  const ref = context.flags.get('since');
+  if (ref === undefined) return graph.order(targets);
+
+  const { affectedBy, changedFiles } = await import('../bulk/since.ts');
+  const affected = affectedBy(
+    await changedFiles(catalog.searched, ref, context.settings),
+    graph.order(targets),
+    catalog.searched,
+  );
+  return graph.order(targets.filter((target) => affected.has(target)));
+}
+
+function summarize(result: BulkResult, { settings }: Context): void {
+  for (const error of new Set(result.packages.flatMap((each) => each.error ?? []))) reportError(error);
+  const changed = result.packages.filter(({ status }) => status !== 'cached');
+  const word = (status: string): string => (settings.dryRun && status === 'built' ? 'to build' : status);
+  printLines([
+    ...changed.map(
+      ({ status, id, reason }) =>
+        `${word(status)} ${formatSpec(id)}${status === 'failed' ? '' : `: ${reason}`}`,
+    ),
+    STATUSES.map((status) => `${countOf(result, status)} ${word(status)}`).join(', '),
+  ]);
+}
+
+export const command: Command = {
+  operands: '[package...]',
+  flags: [
+    ...BUILD_FLAGS,
+    { syntax: '--since <ref>', help: 'only what a change since this git commit can affect' },
+    { syntax: '--report <dir>', help: 'write report.json, junit.xml, index.html and the logs there' },
+    { syntax: '--queue <url>', help: 'hand the builds to workers, through this Redis' },
+    {
+      syntax: '--store <dir>',
+      help: "where the workers' store is on this machine, if not where they have it",
+    },
+  ],
+  access: 'changes',
+  async run(operands, given) {
+    const { settings, flags } = given;
+    settings.declaredOnly = true;
+    const [url, store, report] = ['queue', 'store', 'report'].map((name) => flags.get(name));
+    const jobs = settings.jobs ?? availableParallelism();
+    // The output of builds that run side by side goes only to their logs.
+    const emit: Emit = (event) => (jobs > 1 && event.type === 'build-output' ? undefined : given.emit(event));
+    const context = { ...given, emit };
+    if (report) makeDirectories(resolve(report));
+
+    const nodes = await chooseNodes(operands, context);
+    const local = new LazyExecutor(onThisMachine(context, jobs));
+    const executor = url
+      ? new LazyExecutor(
+          (await import('../bulk/queue/client.ts')).onQueue(context, url, store && resolve(store), local),
+        )
+      : local;
+    const run = new BulkRun(context, nodes, executor);
+    await interruptible(async () => {
+      try {
+        await run.run(url ? (settings.jobs ?? QUEUE_DEPTH) : jobs);
+      } finally {
+        for (const each of new Set([executor, local])) await each.close();
+        if (report && !settings.dryRun)
+          (await import('../bulk/report/report.ts')).writeReport(resolve(report), run.result());
+      }
+    });
+    summarize(run.result(), context);
+    return countOf(run.result(), 'failed') ? 1 : 0;
+  },
+};
