@@ -3,14 +3,16 @@ import { describeArchive } from '../archive/package-reader.ts';
 import { CptError } from '../core/errors.ts';
 import { isDirectory, isFile } from '../core/files.ts';
 import type { PackageArchive, Recipe } from '../core/recipe.ts';
+import { isYamlName } from '../repo/catalog.ts';
 import { roomIn } from '../root/areas.ts';
 import type { Command } from './command.ts';
 import { BUILD_FLAGS } from './shared/flags.ts';
 import { installTargets } from './shared/installing.ts';
-import { findRecipe, openCatalog, orCurrent } from './shared/recipes.ts';
+import { findRecipe, isUrl, openCatalog, orCurrent } from './shared/recipes.ts';
 import { recoverFirst } from './shared/session.ts';
 
 function isArchivePath(operand: string): boolean {
+  if (isUrl(operand) || isYamlName(operand)) return false;
   if (isDirectory(operand) || !/\/|\.tar(\.\w+)?$/.test(operand)) return false;
   if (isFile(operand)) return true;
   throw new CptError('not-found', `${operand}: no such file`);

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { readChunks } from './files.ts';
 
 /** KISS takes 33 bytes of BLAKE3, so that its digests cannot be mistaken for SHA-256. */
-export type DigestAlgorithm = 'sha256' | 'blake3' | 'blake3-33';
+export type DigestAlgorithm = 'sha256' | 'blake3' | 'blake3-33' | 'sha1' | 'md5';
 
 export interface Digest {
   algorithm: DigestAlgorithm;
@@ -13,10 +13,14 @@ export function sha256(content: string | Buffer): string {
   return createHash('sha256').update(content).digest('hex');
 }
 
-export function sha256File(path: string, size?: number): string {
-  const hash = createHash('sha256');
+function hashFile(algorithm: string, path: string, size?: number): string {
+  const hash = createHash(algorithm);
   for (const chunk of readChunks(path, size)) hash.update(chunk);
   return hash.digest('hex');
+}
+
+export function sha256File(path: string, size?: number): string {
+  return hashFile('sha256', path, size);
 }
 
 export type FileHasher = (path: string) => string;
@@ -24,6 +28,7 @@ export type FileHasher = (path: string) => string;
 /** BLAKE3 is WebAssembly, loaded only when it is asked for. */
 export async function fileHasher(algorithm: DigestAlgorithm): Promise<FileHasher> {
   if (algorithm === 'sha256') return sha256File;
+  if (algorithm === 'sha1' || algorithm === 'md5') return (path) => hashFile(algorithm, path);
   return (await import('./blake3.ts')).blake3Hasher(algorithm === 'blake3' ? 32 : 33);
 }
 

@@ -1,4 +1,5 @@
 import type { Digest, DigestAlgorithm } from './digest.ts';
+import type { Layout } from './layout.ts';
 import type { Spec } from './spec.ts';
 
 /** One exact package. `repository` is unknown for what CPT 7 built. */
@@ -103,6 +104,14 @@ export interface RecordedChecksums {
   replaced: FileSource[];
 }
 
+/** Something that is odd in a recipe, but does not stop it. */
+export interface Remark {
+  /** `file` or `file:line`. */
+  origin: string;
+  message: string;
+  remedy: string;
+}
+
 /**
  * A loaded package of any format. Planning needs only the fields; the methods read the rest of the
  * recipe's files when they are called, and throw if those are wrong.
@@ -118,6 +127,13 @@ export interface Recipe {
   testsByDefault: boolean;
   /** Its files come ready made, so it needs no compiler, and is staged without being asked about. */
   prebuilt?: boolean;
+  /** The version requirement that it was chosen by, which upgrades are to obey. */
+  requirement?: string;
+  /** Of a prebuilt package: how its sources become its files. */
+  layout?(): Layout;
+  /** Of a prebuilt package: the same, to be installed under `prefix`. */
+  inPrefix?(prefix: string): Recipe;
+  remarks?(): Remark[];
   about(): About;
   sources(checksums: ChecksumPolicy): Source[];
   instructions(): BuildInstructions;

@@ -5,6 +5,8 @@ export interface Spec {
   name: string;
   version?: string;
   repository?: string;
+  /** From `name@RANGE`, which only a command's operand may have. Each format gives it its meaning. */
+  range?: string;
 }
 
 // Ports have names and versions that theory's grammar lacks, so these shut out only what would
@@ -30,16 +32,23 @@ export function tryParseSpec(text: string): Spec | undefined {
   return { name, version, repository };
 }
 
+function tryParseRanged(text: string): Spec | undefined {
+  const [, name, written = '', repository = ''] = /^([^#:@]*)@(.*?)(::.*)?$/s.exec(text) ?? [];
+  const range = written.trim().replace(/\s*([,<>=^~])\s*/g, '$1');
+  const spec = name && isVersion(range) ? tryParseSpec(name + repository) : undefined;
+  return spec && { ...spec, range };
+}
+
 export function parseSpec(text: string): Spec {
-  const spec = tryParseSpec(text);
+  const spec = tryParseSpec(text) ?? tryParseRanged(text);
   if (spec) return spec;
   throw new CptError('usage', `${JSON.stringify(text)} is not a package spec`, {
-    hint: 'write NAME, NAME#VERSION, NAME::REPOSITORY or NAME#VERSION::REPOSITORY',
+    hint: 'write NAME, NAME#VERSION, NAME@RANGE, NAME::REPOSITORY or NAME#VERSION::REPOSITORY',
   });
 }
 
-export function formatSpec({ name, version, repository }: Spec): string {
-  return name + (version ? `#${version}` : '') + (repository ? `::${repository}` : '');
+export function formatSpec({ name, version, range, repository }: Spec): string {
+  return name + (version ? `#${version}` : range ? `@${range}` : '') + (repository ? `::${repository}` : '');
 }
 
 /** An archive that CPT 7 built has no recorded repository, and passes for any. */

@@ -1,5 +1,6 @@
 import type { CptError } from '../core/errors.ts';
 import type { Recipe } from '../core/recipe.ts';
+import type { Spec } from '../core/spec.ts';
 
 /** One version of a package that a repository offers. Finding it reads as little as possible. */
 export interface Candidate {
@@ -7,6 +8,10 @@ export interface Candidate {
   directory: string;
   /** Why this looks like a package but is none. */
   defect?: CptError;
+  /** Why it is passed over although it fits the spec: it is for other platforms, say, or too new. */
+  declines?(spec: Spec): CptError | undefined;
+  /** For a format with version requirements. In the others, `name@RANGE` names one version. */
+  meets?(requirement: string): boolean;
   load(): Recipe;
 }
 

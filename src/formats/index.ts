@@ -1,9 +1,10 @@
 import { cptFormat } from './cpt/repository.ts';
 import type { DependedOn, Format, Repository } from './format.ts';
 import { theoryFormat } from './theory/repository.ts';
+import { yamlFormat } from './yaml/store.ts';
 
 /** In the order of detection. Any directory can be a flat repository, so that format is last. */
-export const FORMATS: Format[] = [theoryFormat, cptFormat];
+export const FORMATS: Format[] = [theoryFormat, yamlFormat, cptFormat];
 
 export function openRepository(directory: string, dependedOn: DependedOn): Repository {
   return (FORMATS.find((format) => format.detect(directory)) ?? cptFormat).open(directory, dependedOn);

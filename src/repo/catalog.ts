@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { CptError } from '../core/errors.ts';
 import type { Emit } from '../core/events.ts';
+import { DEFAULT_PREFIX } from '../core/layout.ts';
 import type { Recipe } from '../core/recipe.ts';
 import { formatSpec, isPackageName, type Spec } from '../core/spec.ts';
 import { didYouMean } from '../core/suggest.ts';
@@ -10,8 +11,13 @@ import { compareVersions } from '../core/version.ts';
 import { cptFormat } from '../formats/cpt/repository.ts';
 import type { Candidate, Repository } from '../formats/format.ts';
 import { FORMATS } from '../formats/index.ts';
+import { openLonePackage, yamlPackageAt } from '../formats/yaml/store.ts';
 import type { Repositories } from './repositories.ts';
 import { Universe } from './universe.ts';
+
+export { isYamlName } from '../formats/yaml/store.ts';
+
+const VERSIONS_SHOWN = 12;
 
 export interface Match {
   repository: Repository;
@@ -22,15 +28,29 @@ export function fullSpec(name: string, { repository, candidate }: Match): Spec {
   return { name, version: candidate.version, repository: repository.name };
 }
 
+function fits(candidate: Candidate, { version, range }: Spec): boolean {
+  if (version) return candidate.version === version;
+  return !range || (candidate.meets?.(range) ?? candidate.version === range);
+}
+
+const isUsable = (candidate: Candidate, spec: Spec): boolean =>
+  !candidate.defect && fits(candidate, spec) && !candidate.declines?.(spec);
+
+/** One path may hold many versions. If none can be installed, the newest can still be described. */
+const firstChoice = (candidates: Candidate[], name: string): Candidate | undefined =>
+  candidates.find((candidate) => isUsable(candidate, { name })) ?? candidates[0];
+
 export class Catalog {
   readonly repositories: Repositories;
   private readonly emit: Emit;
   readonly searched: Repository[];
   private readonly offers = new Map<Repository, Map<string, Candidate[]>>();
   private readonly recipes = new Map<Candidate, Recipe>();
-  private readonly reported = new Set<CptError>();
+  private readonly reported = new Set<string>();
+  private readonly prefix: string;
 
-  constructor(repositories: Repositories, emit: Emit) {
+  constructor(repositories: Repositories, emit: Emit, prefix = DEFAULT_PREFIX) {
+    this.prefix = prefix;
     this.repositories = repositories;
     this.emit = emit;
     this.searched = [...repositories.listed, ...repositories.implied(repositories.listed)];
@@ -45,9 +65,7 @@ export class Catalog {
     for (const repository of this.searched) {
       if (spec.repository && spec.repository !== repository.name) continue;
       if (matches[0] && !this.tie(matches[0].repository, repository)) continue;
-      const candidate = this.offered(repository, spec.name).find(
-        ({ version, defect }) => !defect && (!spec.version || version === spec.version),
-      );
+      const candidate = this.offered(repository, spec.name).find((each) => isUsable(each, spec));
       if (candidate) matches.push({ repository, candidate });
     }
     const own = matches.find(({ repository }) => repository.name === preferred);
@@ -66,7 +84,15 @@ export class Catalog {
     }
     if (!match) return undefined;
     this.warnOfDefects(spec.name);
-    return this.load(match.candidate);
+    this.mentionNewer(match, spec);
+    const recipe = this.load(match.candidate);
+    return spec.range && match.candidate.meets ? { ...recipe, requirement: spec.range } : recipe;
+  }
+
+  /** The newest that fits but cannot be installed, for a command that only describes it. */
+  findDeclined(spec: Spec): Recipe | undefined {
+    const [match] = this.declined(spec);
+    return match && this.load(match.candidate);
   }
 
   /** For a walk over many packages, which one that is broken must not stop. */
@@ -92,17 +118,18 @@ export class Catalog {
   }
 
   notFound(spec: Spec): CptError {
-    const all = this.searched.flatMap((repository) =>
-      this.offered(repository, spec.name).map((candidate) => ({ repository, candidate })),
-    );
+    const all = this.everyVersion(spec.name);
     const broken = all.find(({ candidate: c }) => c.defect && (!spec.version || c.version === spec.version));
     if (broken?.candidate.defect) return broken.candidate.defect;
 
+    const reason = this.declined(spec)[0]?.candidate.declines?.(spec);
+    if (reason) return reason;
+
+    const sound = all.filter(({ candidate }) => !candidate.defect);
     const names = this.searched.map((repository) => repository.name);
     const details = [
-      ...all
-        .filter((m) => !m.candidate.defect)
-        .map((m) => `available: ${formatSpec(fullSpec(spec.name, m))}`),
+      ...sound.slice(0, VERSIONS_SHOWN).map((m) => `available: ${formatSpec(fullSpec(spec.name, m))}`),
+      ...(sound.length > VERSIONS_SHOWN ? [`and ${sound.length - VERSIONS_SHOWN} more`] : []),
       ...(spec.repository && !names.includes(spec.repository)
         ? [`there is no repository ${spec.repository}`]
         : []),
@@ -115,14 +142,11 @@ export class Catalog {
     return new CptError('not-found', `package ${formatSpec(spec)} not found`, { details, hint });
   }
 
-  /** The package in `directory`. */
+  /** The package in `directory`, or in a YAML file. */
   inDirectory(directory: string): Recipe {
     const place = this.locate(directory);
     if (place) {
-      const real = fs.realpathSync(directory);
-      const candidate = this.offered(place.repository, place.name).find(
-        (c) => fs.realpathSync(c.directory) === real,
-      );
+      const candidate = firstChoice(this.offeredAt(place, directory), place.name);
       if (candidate?.defect) throw candidate.defect;
       if (candidate) return this.load(candidate);
     }
@@ -131,12 +155,20 @@ export class Catalog {
     });
   }
 
+  /** The versions at `path`, which `locate` has found to be in `place`. */
+  offeredAt(place: { repository: Repository; name: string }, path: string): Candidate[] {
+    const real = fs.realpathSync(yamlPackageAt(path) ?? path);
+    return this.offered(place.repository, place.name).filter((c) => fs.realpathSync(c.directory) === real);
+  }
+
   /** The package that a repository lists at `path`. */
   at(repositoryName: string, name: string, path: string): Recipe {
     const holders = this.searched.filter((repository) => repository.name === repositoryName);
-    const candidate = holders
-      .flatMap((holder) => this.offered(holder, name))
-      .find(({ directory }) => directory === path);
+    const offered = holders.flatMap((holder) => this.offered(holder, name));
+    const candidate = firstChoice(
+      offered.filter(({ directory }) => directory === path),
+      name,
+    );
     if (!candidate || candidate.defect) throw candidate?.defect ?? this.notFound({ name });
     return this.load(candidate);
   }
@@ -149,6 +181,8 @@ export class Catalog {
 
   /** If `directory` is a package's, its repository is searched first from now on, as in CPT 7. */
   locate(directory: string): { repository: Repository; name: string } | undefined {
+    const yaml = yamlPackageAt(directory);
+    if (yaml) return this.listerOf(yaml) ?? openLonePackage(yaml);
     const place = FORMATS.map((format) => format.locate(directory)).find(
       (each) => each && isPackageName(each.name),
     );
@@ -160,6 +194,31 @@ export class Catalog {
     this.searched.splice(0, Infinity, repository, ...this.searched.filter((other) => other !== repository));
     this.searched.push(...this.repositories.implied(this.searched));
     return repository;
+  }
+
+  private listerOf(path: string): { repository: Repository; name: string } | undefined {
+    const real = fs.realpathSync(path);
+    for (const repository of this.searched) {
+      const listings = repository.list((name) => basename(path).startsWith(name));
+      const listing = listings.find((each) => fs.realpathSync(each.path) === real);
+      if (listing) return { repository, name: listing.name };
+    }
+    return undefined;
+  }
+
+  private everyVersion(name: string): Match[] {
+    return this.searched.flatMap((repository) =>
+      this.offered(repository, name).map((candidate) => ({ repository, candidate })),
+    );
+  }
+
+  private declined(spec: Spec): Match[] {
+    return this.everyVersion(spec.name).filter(
+      ({ repository, candidate }) =>
+        (spec.repository ?? repository.name) === repository.name &&
+        fits(candidate, spec) &&
+        candidate.declines?.(spec),
+    );
   }
 
   private whereToFind(name: string): string | undefined {
@@ -183,7 +242,10 @@ export class Catalog {
   }
 
   load(candidate: Candidate): Recipe {
-    const recipe = this.recipes.get(candidate) ?? candidate.load();
+    const known = this.recipes.get(candidate);
+    if (known) return known;
+    const loaded = candidate.load();
+    const recipe = loaded.inPrefix?.(this.prefix) ?? loaded;
     this.recipes.set(candidate, recipe);
     return recipe;
   }
@@ -192,10 +254,21 @@ export class Catalog {
   private warnOfDefects(name: string): void {
     for (const byName of this.offers.values()) {
       for (const { defect } of byName.get(name) ?? []) {
-        if (!defect || this.reported.has(defect)) continue;
-        this.reported.add(defect);
-        this.emit({ type: 'warning', message: defect.message });
+        if (defect) this.reportOnce('warning', defect);
       }
     }
+  }
+
+  /** Says why the version that was chosen is not the newest. */
+  private mentionNewer({ repository }: Match, spec: Spec): void {
+    const reason = this.offered(repository, spec.name)
+      .find((candidate) => fits(candidate, spec))
+      ?.declines?.(spec);
+    if (reason) this.reportOnce('notice', reason);
+  }
+
+  private reportOnce(type: 'warning' | 'notice', { message }: CptError): void {
+    if (!this.reported.has(message)) this.emit({ type, message });
+    this.reported.add(message);
   }
 }

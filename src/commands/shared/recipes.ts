@@ -1,10 +1,10 @@
 // From a command's operands to recipes.
 import { resolve } from 'node:path';
-import { messageOf, throwAll } from '../../core/errors.ts';
-import { isFile } from '../../core/files.ts';
+import { CptError, messageOf, throwAll } from '../../core/errors.ts';
+import { isFile, stat } from '../../core/files.ts';
 import type { Recipe } from '../../core/recipe.ts';
 import { formatSpec, parseSpec, type Spec } from '../../core/spec.ts';
-import { Catalog, fullSpec } from '../../repo/catalog.ts';
+import { Catalog, fullSpec, isYamlName } from '../../repo/catalog.ts';
 import { Repositories } from '../../repo/repositories.ts';
 import { REPOSITORIES_DIRECTORY } from '../../root/root.ts';
 import { canChoose, choose } from '../../ui/prompt.ts';
@@ -17,6 +17,7 @@ export function openCatalog(
   return new Catalog(
     new Repositories(settings.repositoryPath, root.locate(REPOSITORIES_DIRECTORY), onBroken),
     emit,
+    settings.prefix,
   );
 }
 
@@ -32,9 +33,22 @@ async function disambiguate(spec: Spec, catalog: Catalog, { settings }: Context)
     : spec;
 }
 
-/** An operand is a spec, or the path of a package's directory. */
+export const isUrl = (operand: string): boolean => /^[a-z][a-z0-9+]*:\/\//i.test(operand);
+export const isPath = (operand: string): boolean =>
+  operand === '.' || operand.includes('/') || isYamlName(operand);
+
+async function fromUrl(url: string, catalog: Catalog, { settings }: Context): Promise<Recipe> {
+  const { fetchRecipeFile, refuseLocalSources } = await import('../../sources/recipe-file.ts');
+  const recipe = catalog.inDirectory(await fetchRecipeFile(url, settings));
+  refuseLocalSources(recipe);
+  return recipe;
+}
+
+/** An operand is a spec, the path of a package's directory, or the path or URL of its YAML file. */
 export async function findRecipe(operand: string, catalog: Catalog, context: Context): Promise<Recipe> {
-  if (operand === '.' || operand.includes('/')) return catalog.inDirectory(resolve(operand));
+  if (isUrl(operand)) return fromUrl(operand, catalog, context);
+  if (isYamlName(operand) && !stat(operand)) throw new CptError('not-found', `${operand}: no such file`);
+  if (isPath(operand)) return catalog.inDirectory(resolve(operand));
   const spec = await disambiguate(parseSpec(operand), catalog, context);
   // As in CPT 7, a port that has left every repository can be rebuilt from its entry.
   const entry = context.root.entryDirectory(spec.name);

@@ -1,0 +1,179 @@
+// A brrr package: its versions, each written out or made from a template.
+import { CptError } from '../../core/errors.ts';
+import type { Step } from '../../core/layout.ts';
+import type { DownloadSource, Remark } from '../../core/recipe.ts';
+import { compareVersions } from '../../core/version.ts';
+import type { Candidate } from '../format.ts';
+import type { YamlDocument } from '../yaml/document.ts';
+import { type Edit, replaceEntry, setDigest } from '../yaml/edit.ts';
+import type { Field } from '../yaml/field.ts';
+import {
+  commonRemarks,
+  type DigestSlot,
+  noAsset,
+  type PackagePlace,
+  recipeOf,
+  type Release,
+} from '../yaml/release.ts';
+import { ARCHITECTURE, digestIn, downloadOf, oneLine, versionKey } from '../yaml/values.ts';
+import { type Fill, readSteps } from './steps.ts';
+
+/** The newest brrr whose files this reader is known to understand. */
+const KNOWN_BRRR = '0.46368.144';
+const HASHES = ['md5', 'sha1'] as const;
+type Hash = (typeof HASHES)[number];
+
+const hashesIn = (binary: Field): Hash[] => HASHES.filter((hash) => binary.optional(`hash_${hash}`));
+const hashesToWrite = (binary: Field): Hash[] => (hashesIn(binary).length ? hashesIn(binary) : ['sha1']);
+
+class BrrrRelease implements Release {
+  readonly version: string;
+  readonly about: Release['about'];
+  private readonly document: YamlDocument;
+  private readonly place: PackagePlace;
+  private readonly template: Field | undefined;
+  private readonly field: Field;
+
+  constructor(document: YamlDocument, place: PackagePlace, field: Field) {
+    const { top } = document;
+    this.document = document;
+    this.place = place;
+    this.field = field;
+    this.version = versionKey(field);
+    this.template = field.optional('use_template');
+    this.about = {
+      summary: oneLine(top.optional('description')),
+      homepage: oneLine(top.optional('url')),
+      tags: top
+        .optional('tags')
+        ?.items()
+        .flatMap((tag) => oneLine(tag) ?? []),
+    };
+  }
+
+  /** Why this machine cannot have it. brrr's `linux` means x86-64. */
+  obstacle(): CptError | undefined {
+    const platforms = this.platforms();
+    if (ARCHITECTURE === 'x86_64' && platforms.optional('linux')) return undefined;
+    return noAsset(
+      this.place.name,
+      this.version,
+      platforms.entries().map(({ key }) => key),
+    );
+  }
+
+  downloads(verified: boolean): DownloadSource[] {
+    return this.binaries().map((binary) => this.download(binary, verified));
+  }
+
+  layout(): ReturnType<Release['layout']> {
+    const steps = this.binaries().flatMap((binary, i) => readSteps(this.place.name, binary, i, this.fill));
+    const warnings = this.tooNew().map(({ origin, message }): Step => ({
+      type: 'warning',
+      origin,
+      text: message,
+    }));
+    return { steps: [...warnings, ...steps], tests: [] };
+  }
+
+  digestSlots(): DigestSlot[] {
+    return this.binaries().flatMap((binary) =>
+      hashesToWrite(binary).map((algorithm) => ({
+        source: this.download(binary, false),
+        algorithm,
+        written: binary.optional(`hash_${algorithm}`)?.text(),
+      })),
+    );
+  }
+
+  writeDigests(document: YamlDocument, digests: string[]): Edit[] {
+    const current = new BrrrRelease(
+      document,
+      this.place,
+      document.top.required('versions').required(this.version),
+    );
+    const slots = current
+      .binaries()
+      .flatMap((binary) => hashesToWrite(binary).map((hash) => ({ binary, key: `hash_${hash}` })))
+      .map((slot, i) => ({ ...slot, hex: digests[i] ?? '' }));
+    if (!current.template) return slots.map(({ binary, key, hex }) => setDigest(document, binary, key, hex));
+
+    // A template serves many versions and a hash only one, so this version is written out.
+    const writeOut = (field: Field): unknown => {
+      const { content } = field;
+      if (Array.isArray(content)) return content.map(writeOut);
+      if (!(content instanceof Map)) return content && this.fill(field);
+      return Object.fromEntries([
+        ...field.entries().map((entry) => [entry.key, writeOut(entry)] as const),
+        ...slots.filter(({ binary }) => binary === field).map(({ key, hex }) => [key, hex] as const),
+      ]);
+    };
+    return [replaceEntry(document, current.template, writeOut(current.platforms()) as object)];
+  }
+
+  remarks(): Remark[] {
+    const { top } = this.document;
+    const remarks = [...commonRemarks(this.document, this.place), ...this.tooNew()];
+    const latest = top.required('latest_version');
+    if (top.required('versions').optional(latest.text())) return remarks;
+    const message = `latest_version is ${latest.text()}, which \`versions\` lacks`;
+    return [...remarks, { origin: latest.origin, message, remedy: 'name one of the versions' }];
+  }
+
+  private readonly fill: Fill = (field) =>
+    this.template ? field.text().replaceAll('{brrr_package_version}', () => this.version) : field.text();
+
+  private tooNew(): Remark[] {
+    const needed = this.document.top.optional('brrr_version');
+    if (!needed || compareVersions(needed.text(), KNOWN_BRRR) <= 0) return [];
+    const message = `written for brrr ${needed.text()}, and cpt knows the format of brrr ${KNOWN_BRRR}`;
+    return [{ origin: needed.origin, message, remedy: 'check what it installs, or lower brrr_version' }];
+  }
+
+  private platforms(): Field {
+    if (!this.template) return this.field;
+    const found = this.document.top.optional('templates')?.optional(this.template.text());
+    if (found) return found;
+    throw this.template.error(`there is no template ${this.template.text()}`, 'add it under `templates`');
+  }
+
+  private binaries(): Field[] {
+    const obstacle = this.obstacle();
+    if (obstacle) throw obstacle;
+    const linux = this.platforms().required('linux');
+    return Array.isArray(linux.content) ? linux.content : [linux];
+  }
+
+  private download(binary: Field, verified: boolean): DownloadSource {
+    const url = binary.required('url');
+    const spec = `${this.place.name}#${this.version}`;
+    const hashes = verified ? hashesIn(binary) : [];
+    return downloadOf(
+      url,
+      this.fill(url),
+      hashes.map((hash) => digestIn(binary.required(`hash_${hash}`), hash, spec)),
+    );
+  }
+}
+
+export function brrrCandidates(document: YamlDocument, place: PackagePlace): Candidate[] {
+  const { name, directory } = place;
+  const versions = document.top.required('versions');
+  const latest = document.top.required('latest_version').text();
+  if (versions.entries().length === 0) throw versions.error(`${name} has no versions`);
+
+  return versions.entries().map((field): Candidate => {
+    const release = new BrrrRelease(document, place, field);
+    const { version } = release;
+    const isAhead = !!versions.optional(latest) && compareVersions(version, latest) > 0;
+    return {
+      version,
+      directory,
+      declines: (spec) =>
+        isAhead && !spec.version && !spec.range
+          ? new CptError('not-found', `${name} ${version} is above latest_version, ${latest}`)
+          : release.obstacle(),
+      load: () => recipeOf(place, document.file, release),
+    };
+  });
+}

@@ -1,0 +1,161 @@
+// A Clyde package: its releases, and which asset and `installs` entry each has on this machine.
+import { join } from 'node:path';
+import { CptError } from '../../core/errors.ts';
+import { lstat } from '../../core/files.ts';
+import type { DownloadSource, Remark } from '../../core/recipe.ts';
+import type { Spec } from '../../core/spec.ts';
+import type { Candidate } from '../format.ts';
+import type { YamlDocument } from '../yaml/document.ts';
+import { setDigest } from '../yaml/edit.ts';
+import { Field } from '../yaml/field.ts';
+import { commonRemarks, noAsset, type PackagePlace, recipeOf, type Release } from '../yaml/release.ts';
+import { ARCHITECTURE, digestIn, downloadOf, oneLine, PLATFORM, versionKey } from '../yaml/values.ts';
+import { readTime, stillCooling } from './cooldown.ts';
+import { readInstallEntry } from './install-entry.ts';
+import { isAtMost, isPrerelease, meetsRequirement } from './versions.ts';
+
+const PLATFORMS = [PLATFORM, 'any-linux', `${ARCHITECTURE}-any`, 'any-any', 'any'];
+
+function forThisPlatform(fields: Field[]): Field | undefined {
+  return PLATFORMS.flatMap((platform) => fields.filter(({ key }) => key === platform))[0];
+}
+
+/** A release is its assets, or holds them beside `added_at`. */
+function assetsOf(release: Field): Field[] {
+  const entries = release.entries();
+  return (
+    entries.find(({ key }) => key === 'assets')?.entries() ?? entries.filter(({ key }) => key !== 'added_at')
+  );
+}
+
+function orThrow(found: Field | CptError): Field {
+  if (found instanceof CptError) throw found;
+  return found;
+}
+
+class ClydeRelease implements Release {
+  readonly version: string;
+  readonly about: Release['about'];
+  readonly addedAt: number | undefined;
+  private readonly document: YamlDocument;
+  private readonly place: PackagePlace;
+  private readonly field: Field;
+
+  constructor(document: YamlDocument, place: PackagePlace, field: Field) {
+    const { top } = document;
+    const addedAt = field.optional('added_at');
+    this.document = document;
+    this.place = place;
+    this.field = field;
+    this.version = versionKey(field);
+    this.addedAt = addedAt && readTime(addedAt);
+    this.about = {
+      summary: oneLine(top.optional('description')),
+      homepage: oneLine(top.optional('homepage')),
+    };
+    for (const asset of assetsOf(field)) asset.required('url').text();
+  }
+
+  /** Why this machine cannot have it. */
+  obstacle(): CptError | undefined {
+    const asset = this.asset();
+    const found = asset instanceof CptError ? asset : this.entry();
+    return found instanceof CptError ? found : undefined;
+  }
+
+  downloads(verified: boolean): [DownloadSource] {
+    const asset = orThrow(this.asset());
+    const url = asset.required('url');
+    const spec = `${this.place.name}#${this.version}`;
+    return [
+      downloadOf(url, url.text(), verified ? [digestIn(asset.required('sha256'), 'sha256', spec)] : []),
+    ];
+  }
+
+  layout(): ReturnType<Release['layout']> {
+    const [{ fileName }] = this.downloads(false);
+    return readInstallEntry(orThrow(this.entry()), this.place, fileName);
+  }
+
+  digestSlots(): ReturnType<Release['digestSlots']> {
+    const [source] = this.downloads(false);
+    return [{ source, algorithm: 'sha256', written: orThrow(this.asset()).optional('sha256')?.text() }];
+  }
+
+  writeDigests(document: YamlDocument, [hex = '']: string[]): ReturnType<Release['writeDigests']> {
+    const release = document.top.required('releases').required(this.version);
+    return [setDigest(document, orThrow(this.asset(release)), 'sha256', hex)];
+  }
+
+  remarks(): Remark[] {
+    const remarks = commonRemarks(this.document, this.place);
+    if (this.asset() instanceof CptError) return remarks;
+    if (this.obstacle()) {
+      const message = `no \`installs\` entry covers ${this.version} on ${PLATFORM}`;
+      return [...remarks, { origin: this.field.origin, message, remedy: 'add one, or drop the release' }];
+    }
+    for (const step of this.layout().steps.filter((each) => each.type === 'supply')) {
+      for (const { origin, source } of step.files.filter((file) => !lstat(join(step.directory, file.source))))
+        remarks.push({ origin, message: `extra_files has no ${source}`, remedy: 'add it, or drop the line' });
+    }
+    return remarks;
+  }
+
+  private asset(release = this.field): Field | CptError {
+    const assets = assetsOf(release);
+    return (
+      forThisPlatform(assets) ??
+      noAsset(
+        this.place.name,
+        this.version,
+        assets.map(({ key }) => key),
+      )
+    );
+  }
+
+  /** The highest entry that is not above the release. No other stands in for a platform that it lacks. */
+  private entry(): Field | CptError {
+    const installs = this.document.top.required('installs');
+    const subject = `${this.place.name} ${this.version}`;
+    let best: Field | undefined;
+    for (const each of installs.entries())
+      if (isAtMost(each.key, this.version) && (!best || isAtMost(best.key, each.key))) best = each;
+    if (!best) return installs.error(`no \`installs\` entry covers ${subject}`);
+    const platforms = best.entries().map(({ key }) => key);
+    return (
+      forThisPlatform(best.entries()) ??
+      best.error(
+        `the \`installs\` entry of ${subject} is not for ${PLATFORM}; it has ${platforms.join(', ')}`,
+      )
+    );
+  }
+}
+
+export function clydeCandidates(document: YamlDocument, place: PackagePlace): Candidate[] {
+  const { name, directory } = place;
+  const listed = document.top.required('releases');
+  const isEmpty = listed.entries().length === 0;
+  // A package that waits for its first release can still be found and described.
+  const fields = isEmpty ? [new Field('0', null, listed.position)] : listed.entries();
+  const hasStable = fields.some(({ key }) => !isPrerelease(key));
+
+  return fields.map((field): Candidate => {
+    const release = new ClydeRelease(document, place, field);
+    const { version } = release;
+    const declines = (spec: Spec): CptError | undefined => {
+      if (isEmpty) return listed.error(`${name} has no releases`);
+      const obstacle = release.obstacle();
+      if (obstacle || spec.version) return obstacle;
+      if (hasStable && !spec.range && isPrerelease(version))
+        return new CptError('not-found', `${name} ${version} is a pre-release`);
+      return stillCooling(name, version, release.addedAt);
+    };
+    return {
+      version,
+      directory,
+      declines,
+      meets: (requirement) => meetsRequirement(version, requirement),
+      load: () => recipeOf(place, document.file, release),
+    };
+  });
+}

@@ -1,0 +1,123 @@
+// A Clyde store or a brrr freezer: NAME.yaml or NAME/index.yaml, in packages/ or at the top.
+import fs from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { sortBytewise } from '../../core/bytes.ts';
+import { ifPresent, isDirectory, isFile, listDirectory, mayAccess, readHead } from '../../core/files.ts';
+import { isPackageName } from '../../core/spec.ts';
+import { decodeText } from '../../core/text.ts';
+import { brrrCandidates } from '../brrr/package.ts';
+import { clydeCandidates } from '../clyde/package.ts';
+import type { Candidate, Format, Listing, Repository } from '../format.ts';
+import { readDocument, type YamlDocument } from './document.ts';
+import type { PackagePlace } from './release.ts';
+
+type Dialect = 'clyde' | 'brrr';
+
+const INDEX = 'index.yaml';
+const EXTENSION = /\.ya?ml$/;
+const SNIFFED_BYTES = 64 * 1024;
+const TELLING_KEYS: [Dialect, string[]][] = [
+  ['clyde', ['releases', 'installs']],
+  ['brrr', ['versions', 'latest_version']],
+];
+
+export const isYamlName = (path: string): boolean => EXTENSION.test(path);
+
+const shelves = (directory: string): string[] => [join(directory, 'packages'), directory];
+const fileOf = (path: string): string => (isDirectory(path) ? join(path, INDEX) : path);
+
+/** Goes by the text, so that a file with a syntax error still shows what it is meant to be. */
+function sniff(file: string): Dialect | undefined {
+  if (!mayAccess(file, fs.constants.R_OK) || !isFile(file)) return undefined;
+  const text = decodeText(readHead(file, SNIFFED_BYTES), 'prose');
+  const hasKey = (key: string): boolean => new RegExp(`(^|[{,]\\s*)["']?${key}["']?\\s*:`, 'm').test(text);
+  return TELLING_KEYS.find(([, keys]) => keys.some(hasKey))?.[0];
+}
+
+/** Stops at the first port or package, so a repository of ports costs one listing. */
+function dialectOf(directory: string): Dialect | undefined {
+  for (const shelf of shelves(directory)) {
+    const names = (ifPresent(() => fs.readdirSync(shelf)) ?? []).filter((name) => !name.startsWith('.'));
+    for (const name of names) {
+      if (isYamlName(name) || !mayAccess(join(shelf, name), fs.constants.X_OK)) continue;
+      if (['version', 'VERSION'].some((file) => isFile(join(shelf, name, file)))) return undefined;
+      const dialect = sniff(join(shelf, name, INDEX));
+      if (dialect) return dialect;
+    }
+    for (const name of names.filter(isYamlName)) {
+      const dialect = sniff(join(shelf, name));
+      if (dialect) return dialect;
+    }
+  }
+  return undefined;
+}
+
+function candidatesIn(document: YamlDocument, place: PackagePlace): Candidate[] {
+  const { top } = document;
+  const keys = top.entries().map(({ key }) => key);
+  const dialect = TELLING_KEYS.find(([, telling]) => telling.some((key) => keys.includes(key)))?.[0];
+  if (!dialect) throw top.error("not a package: it has neither Clyde's `releases` nor brrr's `versions`");
+  top.required('name').text();
+  return (dialect === 'clyde' ? clydeCandidates : brrrCandidates)(document, place);
+}
+
+function pathOf(directory: string, name: string): string | undefined {
+  return shelves(directory)
+    .flatMap((shelf) => ['', '.yaml', '.yml'].map((extension) => join(shelf, name + extension)))
+    .find((path) => isFile(path.endsWith(`/${name}`) ? join(path, INDEX) : path));
+}
+
+function list(directory: string, wanted: (name: string) => boolean = () => true): Listing[] {
+  const names = shelves(directory)
+    .flatMap(listDirectory)
+    .map((entry) => entry.replace(EXTENSION, ''));
+  return sortBytewise([...new Set(names)])
+    .filter((name) => isPackageName(name) && wanted(name))
+    .flatMap((name) => [pathOf(directory, name) ?? []].flat().map((path) => ({ name, path })));
+}
+
+export const yamlFormat: Format = {
+  detect: (directory) => dialectOf(directory) !== undefined,
+  open: (directory) => ({
+    name: basename(directory),
+    directory,
+    format: dialectOf(directory) ?? 'clyde',
+    dependencies: [],
+    candidates(name) {
+      const path = pathOf(directory, name);
+      if (!path) return [];
+      return candidatesIn(readDocument(fileOf(path)), {
+        name,
+        repository: basename(directory),
+        directory: path,
+      });
+    },
+    list: (wanted) => list(directory, wanted),
+  }),
+  // A YAML file may lie anywhere, so its directory is not taken for a repository.
+  locate: () => undefined,
+};
+
+/** If `path` is a package's YAML file or its directory: the path that a repository would list. */
+export function yamlPackageAt(path: string): string | undefined {
+  if (isFile(join(path, INDEX))) return path;
+  if (!isYamlName(path) || !isFile(path)) return undefined;
+  return basename(path) === INDEX ? dirname(path) : path;
+}
+
+/** A repository of the one package at `path`, which goes by the name that it gives itself. */
+export function openLonePackage(path: string): { repository: Repository; name: string } {
+  const document = readDocument(fileOf(path));
+  const declared = document.top.required('name');
+  const name = declared.text();
+  if (!isPackageName(name)) throw declared.error(`${JSON.stringify(name)} cannot be a package's name`);
+  const repository: Repository = {
+    name: basename(dirname(path)),
+    directory: dirname(path),
+    format: sniff(document.file) ?? 'clyde',
+    dependencies: [],
+    candidates: (wanted) => (wanted === name ? candidatesIn(document, { name, directory: path }) : []),
+    list: (wanted = () => true) => (wanted(name) ? [{ name, path }] : []),
+  };
+  return { repository, name };
+}

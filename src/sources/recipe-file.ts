@@ -1,0 +1,50 @@
+// A package's YAML file that is given by its URL.
+import fs from 'node:fs';
+import { dirname, join } from 'node:path';
+import { sha256 } from '../core/digest.ts';
+import { CptError, errorAt } from '../core/errors.ts';
+import { temporaryBeside } from '../core/files.ts';
+import { interruptible } from '../core/interrupt.ts';
+import type { Recipe } from '../core/recipe.ts';
+import type { Settings } from '../core/settings.ts';
+import { makeDirectories } from '../core/tree.ts';
+import { download } from './download.ts';
+import { TransferFailure, withoutPassword } from './transfer.ts';
+
+const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
+
+/** Downloads it anew each time, since nothing says what it should hold. Returns its path in the cache. */
+export async function fetchRecipeFile(address: string, settings: Settings): Promise<string> {
+  const shown = withoutPassword(address);
+  const url = URL.canParse(address) ? new URL(address) : undefined;
+  const name = /[^/]+\.ya?ml$/.exec(url?.pathname ?? '')?.[0];
+  if (!url || !name) throw new CptError('usage', `${shown} is not the URL of a YAML file`);
+  // The file holds the checksums, so whoever could change it on its way would choose what is installed.
+  if (url.protocol !== 'https:' && !(url.protocol === 'http:' && LOOPBACK.test(url.hostname))) {
+    throw new CptError('usage', `${shown} is not an https URL`, {
+      hint: 'use https, or download the file, read it, and give its path',
+    });
+  }
+
+  const path = join(settings.cache, 'recipes', sha256(address).slice(0, 12), name);
+  makeDirectories(dirname(path));
+  const partial = temporaryBeside(path);
+  return interruptible(async () => {
+    try {
+      await download(address, partial, settings, () => undefined);
+      fs.renameSync(partial, path);
+      return path;
+    } catch (error) {
+      if (!(error instanceof TransferFailure)) throw error;
+      throw new CptError('download', `cannot download ${shown}: ${error.message}`);
+    } finally {
+      fs.rmSync(partial, { force: true });
+    }
+  });
+}
+
+/** A file from elsewhere must not have this machine's private files installed for all to read. */
+export function refuseLocalSources(recipe: Recipe): void {
+  const local = recipe.sources('ignored').find(({ text }) => /^file:/i.test(text));
+  if (local) throw errorAt('invalid-recipe', local.origin, `a downloaded recipe may not use ${local.text}`);
+}
