@@ -1,4 +1,5 @@
 // A database entry: the directory, in an archive and in a root, that describes one package.
+import { escape, unescape } from 'node:querystring';
 import { decodeBytes, decodeLines, encodeLines, sortBytewise } from '../core/bytes.ts';
 import type { Digest } from '../core/digest.ts';
 import { CptError } from '../core/errors.ts';
@@ -70,16 +71,25 @@ export function parseEntry(
     id: { name, ...parseVersion(read('version') ?? Buffer.alloc(0)), repository: values('repository')[0] },
     requires,
     recipeDigest: values('recipe')[0],
+    prefix: values('prefix').map((word) => unescape(word))[0],
     phases: info.length ? values('phase') : undefined,
     libraries: info.length ? values('library') : undefined,
   };
 }
 
-export function formatInfo({ id, requires, recipeDigest, phases = [], libraries = [] }: Entry): string {
+export function formatInfo({
+  id,
+  requires,
+  recipeDigest,
+  phases = [],
+  libraries = [],
+  prefix,
+}: Entry): string {
   return joinLines([
     `format ${INFO_FORMAT}`,
     ...(id.repository ? [`repository ${id.repository}`] : []),
     ...(recipeDigest ? [`recipe ${recipeDigest}`] : []),
+    ...(prefix ? [`prefix ${escape(prefix).replaceAll('%2F', '/')}`] : []),
     ...new Set(
       requires.filter((s) => s.version ?? s.repository).map((spec) => `requires ${formatSpec(spec)}`),
     ),

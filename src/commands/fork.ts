@@ -4,12 +4,22 @@ import { DIGESTS_FILE, INFO_FILE, SCRIPT_FILE } from '../archive/entry.ts';
 import { CptError } from '../core/errors.ts';
 import { isDirectory, lstat, temporaryBeside } from '../core/files.ts';
 import { isWithin } from '../core/paths.ts';
-import { copyTree, makeDirectory, removeTree, walkThroughLinks } from '../core/tree.ts';
+import { copyPlainFile, copyTree, makeDirectory, removeTree, walkThroughLinks } from '../core/tree.ts';
 import { printLines } from '../ui/terminal.ts';
 import type { Command } from './command.ts';
 import { findRecipe, openCatalog } from './shared/recipes.ts';
 
 const OF_THE_DATABASE = ['manifest', 'etcsums', INFO_FILE, SCRIPT_FILE, DIGESTS_FILE];
+
+function copyRecipe(from: string, to: string): void {
+  if (!isDirectory(from)) return copyPlainFile(from, to);
+  makeDirectory(to);
+  copyTree(
+    from,
+    [...walkThroughLinks(from)].filter(({ path }) => !OF_THE_DATABASE.includes(path)),
+    to,
+  );
+}
 
 export const command: Command = {
   operands: '<package...>',
@@ -29,12 +39,7 @@ export const command: Command = {
 
       const copy = temporaryBeside(to);
       try {
-        makeDirectory(copy);
-        copyTree(
-          from,
-          [...walkThroughLinks(from)].filter(({ path }) => !OF_THE_DATABASE.includes(path)),
-          copy,
-        );
+        copyRecipe(from, copy);
         removeTree(to);
         fs.renameSync(copy, to);
       } finally {

@@ -1,20 +1,34 @@
 import { findArchive } from '../archive/cache.ts';
+import { CptError } from '../core/errors.ts';
 import { fullVersion, type Recipe } from '../core/recipe.ts';
-import { formatSpec, tryParseSpec } from '../core/spec.ts';
+import { formatSpec, parseSpec } from '../core/spec.ts';
 import type { Catalog } from '../repo/catalog.ts';
 import { readAbout } from '../repo/search.ts';
 import { withoutPassword } from '../sources/transfer.ts';
 import { printable, printJson, printLines } from '../ui/terminal.ts';
 import type { Command, Context } from './command.ts';
-import { findRecipe, openCatalog } from './shared/recipes.ts';
+import { findRecipe, isPath, openCatalog } from './shared/recipes.ts';
 
 type Info = Record<string, string | string[] | undefined>;
 
 function installedState(name: string, { root }: Context): Info {
-  const id = root.idOf(name);
-  return id
-    ? { installed: fullVersion(id), reason: root.automatic().has(name) ? 'a dependency' : 'asked for' }
-    : {};
+  const entry = root.entry(name);
+  if (!entry) return {};
+  return {
+    installed: fullVersion(entry.id),
+    reason: root.automatic().has(name) ? 'a dependency' : 'asked for',
+    requirement: root.requested().get(name),
+    prefix: entry.prefix,
+  };
+}
+
+function sourcesOf(recipe: Recipe): Info {
+  try {
+    return { sources: recipe.sources('ignored').map(({ text }) => withoutPassword(text)) };
+  } catch (error) {
+    if (!(error instanceof CptError) || error.code !== 'not-found') throw error;
+    return { unavailable: error.message };
+  }
 }
 
 async function ofRecipe(recipe: Recipe, catalog: Catalog, context: Context): Promise<Info> {
@@ -34,7 +48,7 @@ async function ofRecipe(recipe: Recipe, catalog: Catalog, context: Context): Pro
     dependencies: dependencies.map(
       ({ spec, kind }) => formatSpec(spec) + (kind === 'runtime' ? '' : ` (${kind})`),
     ),
-    sources: recipe.sources('ignored').map(({ text }) => withoutPassword(text)),
+    ...sourcesOf(recipe),
     versions,
     archive: archive?.path,
     ...installedState(id.name, context),
@@ -42,7 +56,9 @@ async function ofRecipe(recipe: Recipe, catalog: Catalog, context: Context): Pro
 }
 
 async function describe(operand: string, catalog: Catalog, context: Context): Promise<Info> {
-  const spec = tryParseSpec(operand);
+  const spec = isPath(operand) ? undefined : parseSpec(operand);
+  const declined = spec && !catalog.best(spec).length && catalog.findDeclined(spec);
+  if (declined) return ofRecipe(declined, catalog, context);
   const entry = spec?.name === operand && !catalog.best(spec).length && context.root.entry(operand);
   if (!entry) return ofRecipe(await findRecipe(operand, catalog, context), catalog, context);
   const directory = context.root.entryDirectory(operand);

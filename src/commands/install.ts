@@ -3,6 +3,7 @@ import { describeArchive } from '../archive/package-reader.ts';
 import { CptError } from '../core/errors.ts';
 import { isDirectory, isFile } from '../core/files.ts';
 import type { PackageArchive, Recipe } from '../core/recipe.ts';
+import { parseSpec } from '../core/spec.ts';
 import { isYamlName } from '../repo/catalog.ts';
 import { roomIn } from '../root/areas.ts';
 import type { Command } from './command.ts';
@@ -18,11 +19,25 @@ function isArchivePath(operand: string): boolean {
   throw new CptError('not-found', `${operand}: no such file`);
 }
 
+function parseRequirements(text: string): Map<string, string> {
+  const specs = text.split(' ').filter(Boolean).map(parseSpec);
+  return new Map(
+    specs.map(({ name, range }) => {
+      if (!range) throw new CptError('usage', `--remember takes NAME@RANGE, not ${name}`);
+      return [name, range];
+    }),
+  );
+}
+
 export const command: Command = {
   operands: '[package-or-archive...]',
   flags: [
     ...BUILD_FLAGS,
     { syntax: '--as-dependency <names>', help: 'do not record these, separated by commas, as asked for' },
+    {
+      syntax: '--remember <specs>',
+      help: 'for archives: NAME@RANGE for upgrades to obey, separated by spaces',
+    },
   ],
   access: 'changes',
   async run(operands, context) {
@@ -37,6 +52,7 @@ export const command: Command = {
       );
     }
     const unnamed = new Set(context.flags.get('as-dependency')?.split(','));
-    return installTargets(targets, catalog, context, { unnamed });
+    const requirements = parseRequirements(context.flags.get('remember') ?? '');
+    return installTargets(targets, catalog, context, { unnamed, requirements });
   },
 };

@@ -1,4 +1,3 @@
-import fs from 'node:fs';
 import { resolve } from 'node:path';
 import { CptError } from '../core/errors.ts';
 import { stat } from '../core/files.ts';
@@ -8,21 +7,18 @@ import type { Catalog } from '../repo/catalog.ts';
 import { Linter } from '../repo/lint/lint.ts';
 import { printable, printResults } from '../ui/terminal.ts';
 import type { Command } from './command.ts';
-import { openCatalog } from './shared/recipes.ts';
+import { isPath, openCatalog } from './shared/recipes.ts';
 
 /** A package's or a repository's path, a spec, or a repository's name. */
 function check(operand: string, linter: Linter, catalog: Catalog): void {
-  if (operand === '.' || operand.includes('/')) {
+  if (isPath(operand)) {
     const path = resolve(operand);
     if (!stat(path)) throw new CptError('not-found', `${operand}: no such file or directory`);
     return linter.attempt(path, () => {
       const place = catalog.locate(path);
       if (!place) return linter.checkRepository(catalog.prefer(path));
-      linter.checkPackages(
-        place.repository,
-        place.name,
-        ({ directory }) => fs.realpathSync(directory) === fs.realpathSync(path),
-      );
+      const here = catalog.offeredAt(place, path);
+      linter.checkPackages(place.repository, place.name, (candidate) => here.includes(candidate));
     });
   }
   const spec = parseSpec(operand);

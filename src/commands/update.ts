@@ -8,13 +8,12 @@ import { findUpdates } from '../plan/update.ts';
 import type { Catalog } from '../repo/catalog.ts';
 import { SourceFetcher } from '../sources/fetch.ts';
 import { reportError } from '../ui/errors.ts';
-import { describePlan } from '../ui/plans.ts';
 import { printLines } from '../ui/terminal.ts';
 import type { Command, Context } from './command.ts';
 import { confirmPlan } from './shared/confirm.ts';
 import { findSu, needsRoot } from './shared/elevate.ts';
 import { BUILD_FLAGS } from './shared/flags.ts';
-import { archivesOf, installPlan, provideArchives } from './shared/installing.ts';
+import { archivesOf, describeInstall, installPlan, provideArchives } from './shared/installing.ts';
 import { openCatalog } from './shared/recipes.ts';
 import { recoverFirst } from './shared/session.ts';
 import { syncRepositories } from './shared/syncing.ts';
@@ -70,17 +69,17 @@ async function buildWithDependents(upgrades: Recipe[], catalog: Catalog, context
 }
 
 async function upgrade(recipes: Recipe[], catalog: Catalog, context: Context): Promise<number> {
-  const { root, settings, emit, flags } = context;
+  const { settings, emit, flags } = context;
   const plan = await planInstall(recipes, worldOf(catalog, context), settings.force);
-  if (settings.dryRun) printLines(describePlan(plan, root));
+  if (settings.dryRun) printLines(describeInstall(plan, context));
   else if (flags.has('download')) {
     const toBuild = plan.builds.flatMap(({ supply }) => (supply.from === 'recipe' ? [supply.recipe] : []));
     await new SourceFetcher(settings, emit).forEach(toBuild, 'required', () => undefined);
   } else {
     if (needsRoot(context)) findSu(context);
-    await confirmPlan(describePlan(plan, root), context);
+    await confirmPlan(describeInstall(plan, context), context);
     const ready = await buildWithDependents(recipes, catalog, context);
-    return installPlan(ready, context, new Set(ready.installs.map(({ id }) => id.name)));
+    return installPlan(ready, context, { unnamed: new Set(ready.installs.map(({ id }) => id.name)) });
   }
   return 0;
 }
@@ -101,7 +100,7 @@ export const command: Command = {
     if (flags.has('only-fetch')) return synced ? 0 : 1;
 
     const catalog = openCatalog(context);
-    const { upgrades, held, failures } = findUpdates(root.entries(), catalog);
+    const { upgrades, held, failures } = findUpdates(root.entries(), catalog, root.requested());
     for (const failure of failures) reportError(failure);
     for (const message of held) emit({ type: 'warning', message });
     printLines(

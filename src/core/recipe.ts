@@ -22,6 +22,8 @@ export interface BuiltPackage {
   id: PackageId;
   /** What it needs at run time. */
   requires: Spec[];
+  /** Of a prebuilt package: where in the root it is. */
+  prefix?: string;
 }
 
 export interface PackageArchive extends BuiltPackage {

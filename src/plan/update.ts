@@ -1,6 +1,7 @@
 import { CptError } from '../core/errors.ts';
 import { type BuiltPackage, fullVersion, type PackageId, type Recipe } from '../core/recipe.ts';
 import { formatSpec, satisfies } from '../core/spec.ts';
+import { compareVersions } from '../core/version.ts';
 import type { Catalog } from '../repo/catalog.ts';
 
 export interface Upgrade {
@@ -16,15 +17,34 @@ export interface Updates {
   failures: CptError[];
 }
 
+/** A release that was asked for by its number may be newer than the one that would be chosen. It stays. */
+function isAheadOf(recipe: Recipe, id: PackageId, catalog: Catalog): boolean {
+  if (!recipe.prebuilt || compareVersions(id.version, recipe.id.version) <= 0) return false;
+  // A file of the user's own has no repository. A release that its repository has withdrawn does go back.
+  return !id.repository || catalog.best({ ...id, repository: recipe.id.repository }).length > 0;
+}
+
 /** As in CPT 7, any other version is an update, a lower one too. A package with no recipe stays. */
-export function findUpdates(installed: BuiltPackage[], catalog: Catalog): Updates {
+export function findUpdates(
+  installed: BuiltPackage[],
+  catalog: Catalog,
+  requested: ReadonlyMap<string, string> = new Map(),
+): Updates {
+  const held: string[] = [];
   const failures: CptError[] = [];
   const upgrades = new Map<string, Upgrade>();
-  for (const { id } of installed) {
+  for (const { id, prefix } of installed) {
     try {
-      const recipe = catalog.find({ name: id.name }, id.repository);
-      if (recipe && fullVersion(recipe.id) !== fullVersion(id))
-        upgrades.set(id.name, { installed: id, recipe });
+      const { name } = id;
+      const range = requested.get(name);
+      const recipe = catalog.find({ name, range }, id.repository);
+      const newest = range && catalog.findQuietly({ name }, id.repository)?.id.version;
+      if (newest && compareVersions(newest, (recipe?.id ?? id).version) > 0)
+        held.push(
+          `${name} ${newest} is held back: you asked for ${name}@${range}; \`cpt i ${name}\` lifts that`,
+        );
+      if (!recipe || fullVersion(recipe.id) === fullVersion(id) || isAheadOf(recipe, id, catalog)) continue;
+      upgrades.set(name, { installed: id, recipe: (prefix && recipe.inPrefix?.(prefix)) || recipe });
     } catch (error) {
       if (!(error instanceof CptError)) throw error;
       failures.push(error);
@@ -32,7 +52,6 @@ export function findUpdates(installed: BuiltPackage[], catalog: Catalog): Update
   }
 
   // Holding one back brings its old needs back, which may hold another.
-  const held: string[] = [];
   for (let before = -1; before < held.length;) {
     before = held.length;
     for (const { id, requires } of installed) {

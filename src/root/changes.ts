@@ -5,7 +5,7 @@ import { planSwaps, type Swap } from './alternatives.ts';
 import { etcsumHasher } from './config-files.ts';
 import { Draft } from './draft.ts';
 import { planChanges } from './plan-changes.ts';
-import { checkRequirements, recordReasons } from './requirements.ts';
+import { checkRequirements, recordReasons, recordRequested } from './requirements.ts';
 import { planRollback } from './rollback.ts';
 import { definesPhase, installedDefines, type RootPhase } from './scripts.ts';
 import { hasProgram, type StagedPackage, Stager } from './stage.ts';
@@ -15,6 +15,8 @@ export interface Incoming {
   archive: PackageArchive;
   /** Asked for by name, and not merely needed. */
   named: boolean;
+  /** The version requirement that it was asked for with. */
+  requirement?: string;
 }
 
 /** Installs and removes in the order given. `onceChecked` runs when nothing can refuse the change any more. */
@@ -26,7 +28,7 @@ export function changePackages(
   return async ({ root, settings, scripts, emit }, areas) => {
     const { force, alternatives } = settings;
     const outgoing = remove.map((name) => root.requireEntry(name));
-    const reasons = install.map(({ archive, named }) => ({ name: archive.id.name, named }));
+    const reasons = install.map(({ archive, ...reason }) => ({ name: archive.id.name, ...reason }));
     const stager = new Stager(new Draft(root), areas);
     const incoming: StagedPackage[] = [];
     for (const { archive } of install) incoming.push(await stager.stage(archive));
@@ -58,6 +60,7 @@ export function changePackages(
     return (draft) => {
       planChanges(draft, { incoming, removed: remove, force, alternatives, blake3 });
       recordReasons(draft, reasons, remove);
+      recordRequested(draft, reasons, remove);
       return {
         action: install.length
           ? `install ${named.map(({ name }) => name).join(' ')}`

@@ -5,7 +5,7 @@ import { CptError } from '../core/errors.ts';
 import type { BuiltPackage } from '../core/recipe.ts';
 import { formatSpec, satisfies, type Spec } from '../core/spec.ts';
 import type { Draft } from './draft.ts';
-import { AUTOMATIC_FILE } from './root.ts';
+import { AUTOMATIC_FILE, REQUESTED_FILE, REQUESTED_FORMAT } from './root.ts';
 
 /** Refuses a change that leaves a package without what it needs. What was missing before is not its fault. */
 export function checkRequirements(
@@ -53,4 +53,25 @@ export function recordReasons(
   if (after.size === before.size && [...after].every((name) => before.has(name))) return;
   if (after.size === 0) draft.set(draft.realPath(AUTOMATIC_FILE), null);
   else draft.write(AUTOMATIC_FILE, () => encodeLines(['# format 1', ...sortBytewise([...after])]));
+}
+
+/** Asking for a package by name sets its version requirement, or lifts it. An upgrade leaves it. */
+export function recordRequested(
+  draft: Draft,
+  incoming: { name: string; named: boolean; requirement?: string }[],
+  removed: string[],
+): void {
+  const linesOf = (requested: Map<string, string>): string[] =>
+    sortBytewise(Array.from(requested, (pair) => pair.join(' ')));
+  const requested = draft.root.requested();
+  const before = linesOf(requested);
+  for (const name of removed) requested.delete(name);
+  for (const { name, named, requirement } of incoming) {
+    if (requirement) requested.set(name, requirement);
+    else if (named) requested.delete(name);
+  }
+  const after = linesOf(requested);
+  if (after.join('\n') === before.join('\n')) return;
+  if (after.length === 0) draft.set(draft.realPath(REQUESTED_FILE), null);
+  else draft.write(REQUESTED_FILE, () => encodeLines([`# format ${REQUESTED_FORMAT}`, ...after]));
 }

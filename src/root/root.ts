@@ -1,6 +1,7 @@
 // A root and its database, for reading. Only a transaction writes.
 import fs from 'node:fs';
 import {
+  checkFormat,
   type Entry,
   INSTALLED_DIRECTORY,
   parseEntry,
@@ -20,6 +21,10 @@ import { readLines, splitLines } from '../core/text.ts';
 export const REPOSITORIES_DIRECTORY = `${STATE_DIRECTORY}/repos`;
 /** The names that were installed only because something needed them. */
 export const AUTOMATIC_FILE = `${STATE_DIRECTORY}/automatic`;
+
+/** The version requirements that upgrades obey: lines of `NAME REQUIREMENT`. */
+export const REQUESTED_FILE = `${STATE_DIRECTORY}/requested`;
+export const REQUESTED_FORMAT = 1;
 
 export function symlinkLoop(path: string): CptError {
   return new CptError('conflict', `${path}: too many levels of symbolic links`);
@@ -108,6 +113,14 @@ export class Root {
   automatic(): Set<string> {
     const text = readBytes(this.locate(AUTOMATIC_FILE))?.toString() ?? '';
     return new Set(splitLines(text, AUTOMATIC_FILE).map(({ words }) => words[0]));
+  }
+
+  /** By name: the version requirement that the package was asked for with. */
+  requested(): Map<string, string> {
+    const file = this.locate(REQUESTED_FILE);
+    const text = readBytes(file)?.toString() ?? '';
+    if (text) checkFormat(/^# format (\S+)/.exec(text)?.[1], REQUESTED_FORMAT, file);
+    return new Map(splitLines(text, file).map(({ words: [name, ...rest] }) => [name, rest.join('')]));
   }
 
   /** The names that the host supplies: `fromSettings` and those in the root's own list. */

@@ -56,10 +56,12 @@ export async function provideDownload(
   const reasons: string[] = [];
   if (isFile(path) && !settings.refetch) {
     // With no digest to go by, a file of the same name from another URL must not pass for this one.
-    const isStale = source.digests.length === 0 && (readBytes(originFile)?.toString() ?? origin) !== origin;
+    const isForeign = (readBytes(originFile)?.toString() ?? origin) !== origin;
+    const isStale = source.digests.length === 0 && isForeign;
     const mismatch = await findMismatch(path, source);
     if (!isStale && !mismatch) return path;
-    if (mismatch) reasons.push(`${path}: ${mismatch}`);
+    // Many projects give every release's file the same name, and the last one's is no mismatch.
+    if (mismatch && !isForeign) reasons.push(`${path}: ${mismatch}`);
   }
 
   let mismatched = reasons.length > 0;

@@ -27,6 +27,16 @@ async function all<T>(jobs: Promise<T>[]): Promise<T[]> {
   return results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []));
 }
 
+/** A broken recipe is reported when its own sources are fetched. */
+function sourcesIfSound(recipe: Recipe): Source[] {
+  try {
+    return recipe.sources('ignored');
+  } catch (error) {
+    if (error instanceof CptError) return [];
+    throw error;
+  }
+}
+
 export class SourceFetcher {
   private readonly settings: Settings;
   private readonly emit: Emit;
@@ -44,21 +54,24 @@ export class SourceFetcher {
     then: (recipe: Recipe, sources: FetchedSource[]) => void | Promise<void>,
   ): Promise<unknown> {
     return interruptible(() =>
-      all(recipes.map(async (recipe) => then(recipe, await this.fetch(recipe, checksums)))),
+      all(recipes.map(async (recipe) => then(recipe, await this.fetch(recipe, checksums, recipes)))),
     );
   }
 
-  private async fetch(recipe: Recipe, checksums: ChecksumPolicy): Promise<FetchedSource[]> {
+  private async fetch(recipe: Recipe, checksums: ChecksumPolicy, others: Recipe[]): Promise<FetchedSource[]> {
     // Writing checksums takes only the files, so a repository that is down cannot stop it.
     const sources = recipe
       .sources(checksums)
       .filter((source) => checksums !== 'ignored' || isFileSource(source));
+    // Two versions of a package share its directory in the cache, and may call their files the same.
+    const versions = others.filter((other) => other !== recipe && other.id.name === recipe.id.name);
+    const siblings = [...sources, ...versions.flatMap(sourcesIfSound)];
     // A port may unpack one source in two places.
     const started = new Map<string, Promise<string>>();
     return all(
       sources.map(async (source) => {
         const key = JSON.stringify([source.text, 'digests' in source && source.digests]);
-        const path = started.get(key) ?? this.limit(() => this.provide(recipe, source, sources));
+        const path = started.get(key) ?? this.limit(() => this.provide(recipe, source, siblings));
         started.set(key, path);
         return { source, path: await path };
       }),

@@ -18,11 +18,11 @@ export function writeChecksums(recipes: Recipe[], { settings, emit, flags }: Con
 
   return new SourceFetcher(settings, emit).forEach(recipes, 'ignored', async (recipe, fetched) => {
     const { name } = recipe.id;
-    const paths = new Map(fetched.map(({ source, path }) => [source.origin, path]));
+    const paths = new Map(fetched.map(({ source, path }) => [source.text, path]));
     const { text, changed, replaced } = await recipe.recordChecksums({
       dialect,
       checkOnly,
-      digestOf: ({ origin }, algorithm) => digestFile(paths.get(origin) ?? origin, algorithm),
+      digestOf: ({ text }, algorithm) => digestFile(paths.get(text) ?? text, algorithm),
     });
     if (changed && flags.has('check')) {
       throw errorAt('checksum', recipe.directory, `the checksums of ${name} are out of date`, {

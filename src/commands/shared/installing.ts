@@ -7,6 +7,7 @@ import { withWorkspace } from '../../build/workspace.ts';
 import { attemptAll } from '../../core/errors.ts';
 import type { PackageArchive, PackageId, Recipe } from '../../core/recipe.ts';
 import { decodeText } from '../../core/text.ts';
+import type { PlanNode, World } from '../../plan/node.ts';
 import { type Plan, planInstall } from '../../plan/plans.ts';
 import type { Catalog } from '../../repo/catalog.ts';
 import { changePackages, type Incoming } from '../../root/changes.ts';
@@ -23,8 +24,27 @@ export interface InstallOptions {
   built?: Archives;
   /** The targets that are not to be recorded as asked for by name. */
   unnamed?: ReadonlySet<string>;
+  /** By name: version requirements for targets that are archives. A recipe brings its own. */
+  requirements?: ReadonlyMap<string, string>;
   /** The user has agreed to the builds already. */
   confirmed?: boolean;
+}
+
+const isPrebuilt = ({ supply }: PlanNode): boolean => supply.from === 'recipe' && !!supply.recipe.prebuilt;
+
+/** Staging a prebuilt package is part of installing it, and no build to the user. */
+export function describeInstall(plan: Plan, { root }: Context): string[] {
+  return describePlan({ ...plan, builds: plan.builds.filter((node) => !isPrebuilt(node)) }, root);
+}
+
+/** A prebuilt package is cheap to stage again, so tests that are asked for run whatever the cache holds. */
+function testingAfresh(world: World, built: Archives): World {
+  const isUntested = (recipe: Recipe): boolean =>
+    !!world.tests && !!recipe.prebuilt && !built.has(recipe.id.name) && recipe.instructions().hasTests;
+  return {
+    ...world,
+    archiveOf: async (recipe) => (isUntested(recipe) ? undefined : world.archiveOf(recipe)),
+  };
 }
 
 /** Builds what is not built. Returns a plan with nothing left to build, unless this is a dry run. */
@@ -34,13 +54,17 @@ export async function provideArchives(
   context: Context,
   { built = new Map(), confirmed }: InstallOptions,
 ): Promise<Plan> {
-  const { settings, root } = context;
-  const world = worldOf(catalog, context, built);
+  const { settings } = context;
+  const world = testingAfresh(worldOf(catalog, context, built), built);
   // A build may link against more than its recipe names, so the plan is made again from the archives.
   for (;;) {
     const plan = await planInstall(targets, world, settings.force);
+    // So that a dry run, too, finds a mapping or a step that is wrong.
+    for (const { supply } of plan.builds.filter(isPrebuilt))
+      if (supply.from === 'recipe') supply.recipe.layout?.();
     if (plan.builds.length === 0 || settings.dryRun) return plan;
-    if (!confirmed) await confirmPlan(describePlan(plan, root), context);
+    if (!confirmed && !plan.builds.every(isPrebuilt))
+      await confirmPlan(describeInstall(plan, context), context);
     for (const [name, archive] of await buildPlan(plan, context)) built.set(name, archive);
   }
 }
@@ -89,18 +113,25 @@ function merge(incoming: Incoming[], context: Context): Promise<void> {
 export async function installPlan(
   plan: Plan,
   context: Context,
-  unnamed?: ReadonlySet<string>,
+  { unnamed, requirements = new Map<string, string>() }: InstallOptions = {},
 ): Promise<number> {
   const named = new Set(
     plan.installs.filter(({ id, askedBy }) => !askedBy && !unnamed?.has(id.name)).map(({ id }) => id.name),
   );
-  const incoming = archivesOf(plan).map((archive) => ({ archive, named: named.has(archive.id.name) }));
+  const incoming = archivesOf(plan).map((archive) => ({
+    archive,
+    named: named.has(archive.id.name),
+    requirement: requirements.get(archive.id.name),
+  }));
   if (needsRoot(context)) {
     const others = incoming.filter((each) => !each.named).map(({ archive }) => archive.id.name);
     return asRoot(context, [
       'install',
       '--as-dependency',
       others.join(','),
+      ...(requirements.size
+        ? ['--remember', Array.from(requirements, (pair) => pair.join('@')).join(' ')]
+        : []),
       ...incoming.map(({ archive }) => archive.path),
     ]);
   }
@@ -118,7 +149,7 @@ export async function installTargets(
   if (needsRoot(context)) findSu(context);
   const plan = await provideArchives(targets, catalog, context, options);
   if (plan.builds.length) {
-    printLines(describePlan(plan, context.root));
+    printLines(describeInstall(plan, context));
     return 0;
   }
   for (const { name, library, droppedBy } of await findBreakage(context.root, archivesOf(plan))) {
@@ -127,5 +158,8 @@ export async function installTargets(
       message: `${name} needs ${library}, which the new ${droppedBy} lacks; rebuild it with \`cpt bi ${name}\``,
     });
   }
-  return installPlan(plan, context, options.unnamed);
+  const requirements = new Map(options.requirements);
+  for (const target of targets)
+    if ('requirement' in target && target.requirement) requirements.set(target.id.name, target.requirement);
+  return installPlan(plan, context, { ...options, requirements });
 }

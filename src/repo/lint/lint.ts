@@ -85,7 +85,9 @@ export class Linter {
         this.attempt(candidate.directory, () => {
           if (candidate.defect) throw candidate.defect;
           const recipe = this.scope.catalog.load(candidate);
-          this.apply(PACKAGE_RULES, { ...this.scope, repository, recipe }, candidate.directory);
+          const isInstallable = !candidate.declines?.({ name, version: candidate.version });
+          const rules = PACKAGE_RULES.filter((rule) => isInstallable || rule.onAnyPlatform);
+          this.apply(rules, { ...this.scope, repository, recipe }, candidate.directory);
         });
       }
     });

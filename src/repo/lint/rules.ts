@@ -6,7 +6,7 @@ import { parseDependencies } from '../../core/dependency-list.ts';
 import { isFile, listDirectory, readHead } from '../../core/files.ts';
 import type { DigestAlgorithm } from '../../core/digest.ts';
 import { postOrder } from '../../core/graph.ts';
-import type { Recipe } from '../../core/recipe.ts';
+import type { Recipe, Remark } from '../../core/recipe.ts';
 import { formatSpec, type Spec } from '../../core/spec.ts';
 import { didYouMean } from '../../core/suggest.ts';
 import { type Line, readLines, readText } from '../../core/text.ts';
@@ -17,12 +17,7 @@ import { exportMetadata } from '../../formats/theory/metadata.ts';
 import { dependencyFiles, metadataFile } from '../../formats/theory/repository.ts';
 import type { Catalog } from '../catalog.ts';
 
-export interface Problem {
-  /** `file` or `file:line`. */
-  origin: string;
-  message: string;
-  remedy: string;
-}
+export type Problem = Remark;
 
 export interface Scope {
   catalog: Catalog;
@@ -41,6 +36,8 @@ export interface Rule<Subject> {
   severity: 'error' | 'warning';
   /** The formats that it is for, if not all. */
   formats?: string[];
+  /** Also for a release that this machine cannot install. */
+  onAnyPlatform?: boolean;
   /** A CptError that it throws is a finding too. */
   check(subject: Subject): Iterable<Problem> | void;
 }
@@ -147,6 +144,7 @@ function* cycles({ recipe, catalog, isSupplied }: PackageSubject): Generator<Pro
 export const PACKAGE_RULES: Rule<PackageSubject>[] = [
   { name: 'script', severity: 'error', check: ({ recipe }) => void recipe.instructions() },
   { name: 'sources', severity: 'error', check: ({ recipe }) => void recipe.sources('required') },
+  { name: 'definition', severity: 'warning', onAnyPlatform: true, check: ({ recipe }) => recipe.remarks?.() },
   {
     name: 'syntax',
     severity: 'error',
@@ -245,7 +243,9 @@ export const PACKAGE_RULES: Rule<PackageSubject>[] = [
         .map(({ origin, text }) => ({
           origin,
           message: `nothing fixes the content of ${text}`,
-          remedy: 'give it a checksum, or a #commit',
+          remedy: recipe.prebuilt
+            ? `run \`cpt c ${recipe.id.name}#${recipe.id.version}\``
+            : 'give it a checksum, or a #commit',
         })),
   },
   {
