@@ -3,17 +3,30 @@ import { describeArchive } from '../archive/package-reader.ts';
 import { CptError } from '../core/errors.ts';
 import { isDirectory, isFile } from '../core/files.ts';
 import type { PackageArchive, Recipe } from '../core/recipe.ts';
+import { parseSpec } from '../core/spec.ts';
+import { isYamlName } from '../repo/catalog.ts';
 import { roomIn } from '../root/areas.ts';
 import type { Command } from './command.ts';
 import { BUILD_FLAGS } from './shared/flags.ts';
 import { installTargets } from './shared/installing.ts';
-import { findRecipe, openCatalog, orCurrent } from './shared/recipes.ts';
+import { findRecipe, isUrl, openCatalog, orCurrent } from './shared/recipes.ts';
 import { recoverFirst } from './shared/session.ts';
 
 function isArchivePath(operand: string): boolean {
+  if (isUrl(operand) || isYamlName(operand)) return false;
   if (isDirectory(operand) || !/\/|\.tar(\.\w+)?$/.test(operand)) return false;
   if (isFile(operand)) return true;
   throw new CptError('not-found', `${operand}: no such file`);
+}
+
+function parseRequirements(text: string): Map<string, string> {
+  const specs = text.split(' ').filter(Boolean).map(parseSpec);
+  return new Map(
+    specs.map(({ name, range }) => {
+      if (!range) throw new CptError('usage', `--remember takes NAME@RANGE, not ${name}`);
+      return [name, range];
+    }),
+  );
 }
 
 export const command: Command = {
@@ -21,6 +34,10 @@ export const command: Command = {
   flags: [
     ...BUILD_FLAGS,
     { syntax: '--as-dependency <names>', help: 'do not record these, separated by commas, as asked for' },
+    {
+      syntax: '--remember <specs>',
+      help: 'for archives: NAME@RANGE for upgrades to obey, separated by spaces',
+    },
   ],
   access: 'changes',
   async run(operands, context) {
@@ -35,6 +52,7 @@ export const command: Command = {
       );
     }
     const unnamed = new Set(context.flags.get('as-dependency')?.split(','));
-    return installTargets(targets, catalog, context, { unnamed });
+    const requirements = parseRequirements(context.flags.get('remember') ?? '');
+    return installTargets(targets, catalog, context, { unnamed, requirements });
   },
 };
