@@ -1,0 +1,27 @@
+// Bringing one package to a version, whatever its format.
+import { CptError } from '../core/errors.ts';
+import type { Subject } from './packages.ts';
+import type { Tools } from './upstream.ts';
+
+export interface Bumped {
+  from: string | undefined;
+  to: string;
+  /** Undefined if there was nothing to write. */
+  path?: string;
+}
+
+/** Without `wanted`, it goes to upstream's latest release, and never back. */
+export async function bump(subject: Subject, wanted: string | undefined, tools: Tools): Promise<Bumped> {
+  const upstream = await subject.open(tools);
+  const from = upstream.current;
+  if (wanted && upstream.has(wanted)) return { from, to: wanted };
+  if (!wanted && upstream.untracked) {
+    throw new CptError('not-found', `cannot find its latest release: ${upstream.untracked}`, {
+      hint: `give the version: \`cpt bump ${subject.name} VERSION\``,
+    });
+  }
+  const release = await (wanted ? upstream.release(wanted) : upstream.latest());
+  const to = release.version;
+  if (!wanted && !upstream.isNewer(to)) return { from, to: from ?? to };
+  return upstream.has(to) ? { from, to } : { from, to, path: await release.write() };
+}

@@ -1,0 +1,116 @@
+// Moving a CPT port or a theory package to another version.
+import { basename, dirname, join } from 'node:path';
+import { CptError, errorAt } from '../../core/errors.ts';
+import { isFile, lstat, readBytes } from '../../core/files.ts';
+import type { Recipe } from '../../core/recipe.ts';
+import { isTheoryVersion } from '../../core/spec.ts';
+import { RecipeDirectory } from '../../formats/recipe-directory.ts';
+import { type Edit, lineEnd, readOriginal, rewrite } from '../rewrite.ts';
+import type { Tools } from '../upstream.ts';
+import { escapeRegExp, replaceInUrl, versionPattern } from '../versions.ts';
+import { draftChecksums } from './checksums.ts';
+import type { Origin } from './origin.ts';
+
+export interface PortChange {
+  version: string;
+  origin: Origin | undefined;
+  /** For a tag that is not just the old one with another number. */
+  retag?: { expected: string; actual: string };
+}
+
+/** The first word of a line, if it is remote. Local files keep their names, and comments their words. */
+const REMOTE_SOURCE = /^(\ufeff?[ \t]*)((?:(?:git|hg|fossil)\+|[a-z]+:\/\/)\S+)/gim;
+
+function renumberSources(text: string, from: string, { version, origin, retag }: PortChange): string {
+  return text.replace(REMOTE_SOURCE, (_, margin: string, location: string) => {
+    // A repository's name may hold a number that only looks like the version.
+    const at = origin ? location.indexOf(origin.repository) : -1;
+    const fixed =
+      origin && at >= 0 ? at + origin.repository.length : Math.max(0, location.search(/(?<=^git\+.*)#/));
+    let moved = replaceInUrl(location, from, version, fixed);
+    if (retag) {
+      const spell = (tag: string): string =>
+        moved.includes('${PV}') ? tag.replace(version, () => '${PV}') : tag;
+      const tag = new RegExp(`(?<=[/#@])${escapeRegExp(spell(retag.expected))}(?=/|\\.[a-z]|$)`);
+      moved = moved.replace(tag, () => spell(retag.actual));
+    }
+    return margin + moved;
+  });
+}
+
+/** A new version starts again at release 1. */
+function renumberVersion(text: string, version: string): string {
+  return text.replace(
+    /^(\ufeff?[ \t]*)[^\s#]\S*([ \t]+)\S+/m,
+    (_, margin: string, gap: string) => `${margin}${version}${gap}1`,
+  );
+}
+
+function theoryTarget({ id, directory }: Recipe, version: string): string {
+  if (!isTheoryVersion(version)) {
+    throw new CptError('usage', `${version} cannot be the version of a theory package`, {
+      hint: 'a version holds lower-case letters, digits, ., _ and -',
+    });
+  }
+  const target = join(dirname(directory), `${id.name}#${version}`);
+  if (lstat(target)) throw errorAt('conflict', target, 'already exists');
+  if (lstat(directory)?.isSymbolicLink()) {
+    throw errorAt('conflict', directory, 'is a link to another package', { hint: 'bump that one' });
+  }
+  return target;
+}
+
+/** Returns the directory that the recipe is in afterwards. */
+export async function bumpPort(recipe: Recipe, change: PortChange, tools: Tools): Promise<string> {
+  const { id, directory } = recipe;
+  const { version } = change;
+  const files = new RecipeDirectory(directory);
+  const target =
+    basename(directory) === `${id.name}#${id.version}` ? theoryTarget(recipe, version) : undefined;
+  const warn = (message: string): void => tools.emit({ type: 'warning', message });
+
+  const [sources, checksums] = [readOriginal(files.file('sources')), readOriginal(files.file('checksums'))];
+  const text = renumberSources(sources.text, id.version, change);
+  const before = recipe.sources('if-present');
+  const isRemote = before.some((source) => 'url' in source);
+  if (isRemote && text === sources.text && !(target && /^[^#\n]*\S*\$\{PV\}/m.test(text))) {
+    throw errorAt('invalid-recipe', sources.path, `no source names the version ${id.version}`, {
+      hint: `edit the recipe, then run \`cpt c ${id.name}\``,
+    });
+  }
+  const edits: Edit[] = [{ original: sources, text }];
+  if (!target) {
+    const original = readOriginal(files.file('version'));
+    edits.push({ original, text: renumberVersion(original.text, version) });
+  }
+
+  const variables: Record<string, string> = target ? { PN: id.name, PV: version } : {};
+  const recorded = await draftChecksums(
+    { id: { ...id, version }, directory, sources: text, variables, before },
+    tools,
+  );
+  if (recorded.changed)
+    edits.push({ original: checksums, text: mergeChecksums(checksums.text, recorded.text) });
+  rewrite(edits, target ? { from: directory, to: target } : undefined);
+
+  for (const source of recorded.replaced.filter(({ kind }) => kind === 'file')) {
+    warn(`${id.name}: ${source.text} has changed since its checksum was written`);
+  }
+  const script = new RecipeDirectory(target ?? directory).file(target ? 'action' : 'build');
+  if (
+    id.version.includes('.') &&
+    isFile(script) &&
+    versionPattern(id.version).test(String(readBytes(script)))
+  ) {
+    warn(`${script} still names ${id.version}`);
+  }
+  return target ?? directory;
+}
+
+/** Puts each new line in the place of the old one, so that comments and line ends stay. */
+function mergeChecksums(old: string, recorded: string): string {
+  const lines = recorded.split('\n').slice(0, -1);
+  const entry = /(?<=^\ufeff?[ \t]*)(?!git\s)[^\s#]\S*(?:[ \t]+[^\s#]\S*)?/gm;
+  if (old.match(entry)?.length !== lines.length) return recorded.replaceAll('\n', lineEnd(old));
+  return old.replace(entry, () => lines.shift() ?? '');
+}

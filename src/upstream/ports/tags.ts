@@ -1,0 +1,45 @@
+// Asking a port's origin for its tags.
+import { messageOf } from '../../core/errors.ts';
+import { openGit } from '../../core/git.ts';
+import { interrupt } from '../../core/interrupt.ts';
+import { withoutPassword } from '../../sources/transfer.ts';
+import { ForgeApi } from '../forge-api.ts';
+import { findProject } from '../forges.ts';
+import { quoted, type Tools, upstreamError } from '../upstream.ts';
+import type { Origin } from './origin.ts';
+
+export async function gitTags(repository: string, { settings }: Tools): Promise<string[]> {
+  // A repository that is gone asks for a password, which would hold up all the others.
+  process.env.GIT_TERMINAL_PROMPT ??= '0';
+  const git = openGit('/', settings.downloadTimeoutMs);
+  const listing = await git.raw('ls-remote', '--tags', '--refs', repository).catch((error: unknown) => {
+    interrupt.throwIfAborted();
+    const reason = messageOf(error).trim().split('\n')[0] ?? '';
+    throw upstreamError(`cannot list the tags of ${withoutPassword(repository)}: ${quoted(reason)}`);
+  });
+  return listing.split('\n').flatMap((line) => /\trefs\/tags\/(.+)$/.exec(line)?.[1] ?? []);
+}
+
+/** Releases come newest first, so the pages after the one with the port's own are older. */
+async function releasedTags(api: ForgeApi, own: string): Promise<string[]> {
+  const tags: string[] = [];
+  for await (const page of api.releases()) {
+    tags.push(...page.filter(({ stable }) => stable).map(({ tag }) => tag));
+    if (page.some(({ tag }) => tag === own)) break;
+  }
+  return tags;
+}
+
+export async function listTags(
+  { repository, tag, attached, isGitLab }: Origin,
+  tools: Tools,
+): Promise<string[]> {
+  const project = findProject(repository, isGitLab ? 'gitlab' : undefined);
+  const api = project && new ForgeApi(project, tools.web);
+  if (api && attached) return releasedTags(api, tag);
+  // git gives every tag in one answer, and uses up no rate limit. The API needs no git, and takes a token.
+  return gitTags(repository, tools).catch((error: unknown) => {
+    if (!api) throw error;
+    return api.tags();
+  });
+}

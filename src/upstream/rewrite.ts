@@ -1,0 +1,77 @@
+// Changing a recipe's files: all of them or none, and no byte that was not meant.
+import fs from 'node:fs';
+import { dirname } from 'node:path';
+import { decodeBytes, encodeBytes } from '../core/bytes.ts';
+import { asCptError, errorAt } from '../core/errors.ts';
+import { lstat, readBytes, stat, temporaryBeside } from '../core/files.ts';
+
+/** A file as it was read. */
+export interface Original {
+  path: string;
+  /** With its line ends and any byte-order mark. Empty for a file that is absent. */
+  text: string;
+}
+
+export interface Edit {
+  original: Original;
+  text: string;
+}
+
+export function readOriginal(path: string): Original {
+  const bytes = readBytes(path) ?? Buffer.alloc(0);
+  if (bytes.includes(0)) {
+    throw errorAt('invalid-recipe', path, 'only UTF-8 can be edited', { hint: 'save the file as UTF-8' });
+  }
+  return { path, text: decodeBytes(bytes) };
+}
+
+export const lineEnd = (text: string): string => (text.includes('\r\n') ? '\r\n' : '\n');
+
+function stage({ original: { path }, text }: Edit, temporary: string): void {
+  const old = stat(path);
+  fs.writeFileSync(temporary, encodeBytes(text), { flush: true });
+  if (old) fs.chmodSync(temporary, old.mode & 0o777);
+  const owner = old ?? fs.statSync(dirname(path));
+  if (process.getuid?.() === 0) fs.chownSync(temporary, owner.uid, owner.gid);
+}
+
+/**
+ * Replaces the files, then renames their directory if `move` says so. A symlink is replaced and not
+ * followed, since what it points at is another recipe's.
+ */
+export function rewrite(edits: Edit[], move?: { from: string; to: string }): void {
+  // Downloads take long enough for someone to have saved the recipe since.
+  const stale = edits.find(({ original }) => readOriginal(original.path).text !== original.text);
+  if (stale) throw errorAt('conflict', stale.original.path, 'changed meanwhile', { hint: 'run this again' });
+
+  const steps = edits
+    .filter(({ original, text }) => text !== original.text)
+    .map((edit) => {
+      const { path } = edit.original;
+      // A backup outside a directory that moves is still there to be removed.
+      return { edit, path, staged: temporaryBeside(path), backup: temporaryBeside(move?.from ?? path) };
+    });
+  const undo: (() => void)[] = [];
+  let at = '';
+  try {
+    for (const { edit, path, staged } of steps) {
+      at = path;
+      stage(edit, staged);
+    }
+    for (const { path, staged, backup } of steps) {
+      at = path;
+      if (lstat(path)) {
+        fs.renameSync(path, backup);
+        undo.push(() => fs.renameSync(backup, path));
+      } else undo.push(() => fs.rmSync(path, { force: true }));
+      fs.renameSync(staged, path);
+    }
+    if (move) fs.renameSync((at = move.from), move.to);
+  } catch (error) {
+    for (const step of undo.reverse()) step();
+    throw asCptError(error, at) ?? error;
+  } finally {
+    for (const { staged } of steps) fs.rmSync(staged, { force: true });
+  }
+  for (const { backup } of steps) fs.rmSync(backup, { force: true });
+}

@@ -1,0 +1,55 @@
+// What each recipe format provides in order to be followed and bumped.
+import { CptError } from '../core/errors.ts';
+import type { Emit } from '../core/events.ts';
+import type { Settings } from '../core/settings.ts';
+import type { Web } from './web.ts';
+
+export interface Tools {
+  settings: Settings;
+  emit: Emit;
+  web: Web;
+}
+
+export interface Release {
+  /** As the recipe would write it. */
+  version: string;
+  /** Downloads what it must, and only then writes. Returns the recipe's path. */
+  write(): Promise<string>;
+}
+
+/** One package, as its maintainer sees it. */
+export interface Upstream {
+  name: string;
+  /** The newest version that the recipe has. */
+  current: string | undefined;
+  /** Why there is nobody to ask. */
+  untracked?: string;
+  has(version: string): boolean;
+  isNewer(version: string): boolean;
+  latest(): Promise<Release>;
+  release(version: string): Promise<Release>;
+}
+
+export function upstreamError(message: string, hint?: string): CptError {
+  return new CptError('download', message, { hint });
+}
+
+/** Text from a server, fit for one line of a message. */
+export function quoted(text: string): string {
+  return JSON.stringify(text.length > 200 ? `${text.slice(0, 200)}…` : text);
+}
+
+/** The value under `key`, for data whose shape nobody vouches for. */
+export function field(data: unknown, key: string): unknown {
+  const has = typeof data === 'object' && data !== null && Object.hasOwn(data, key);
+  return has ? (data as Record<string, unknown>)[key] : undefined;
+}
+
+export function textField(data: unknown, key: string): string | undefined {
+  const value = field(data, key);
+  return typeof value === 'string' && value ? value : undefined;
+}
+
+export function entriesOf(data: unknown): [string, unknown][] {
+  return typeof data === 'object' && data !== null ? Object.entries(data) : [];
+}

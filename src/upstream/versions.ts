@@ -1,0 +1,54 @@
+// Versions as they appear inside tags and URLs.
+import { compareVersions } from '../core/version.ts';
+
+export const escapeRegExp = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
+
+/** What may go into a recipe as a version: it means nothing to a shell, a path or YAML. */
+export const isPlainVersion = (text: string): boolean => /^[A-Za-z0-9][\w.+-]{0,99}$/.test(text);
+
+export function newest<T>(items: T[], versionOf: (item: T) => string): T | undefined {
+  return items.toSorted((a, b) => compareVersions(versionOf(a), versionOf(b))).at(-1);
+}
+
+/** 1.0.0 is not newer than 1.0, nor 1.06 than 1.6. */
+export function isNewer(version: string, than: string | undefined): boolean {
+  const plain = (text: string): string => text.replace(/(\.0+)+$/, '').replace(/(?<!\d)0+(?=\d)/g, '');
+  return than === undefined || compareVersions(plain(version), plain(than)) > 0;
+}
+
+/** Matches the version where it is not part of a longer number, or for `3` of a word such as `b3sum`. */
+export function versionPattern(version: string): RegExp {
+  const number = `(?<!\\d\\.?)${escapeRegExp(version)}(?!\\.?\\d)`;
+  return new RegExp(/^\d+$/.test(version) ? `(?<![a-z]{2}|[^\\W\\d_vr])${number}(?![a-z])` : number, 'gi');
+}
+
+/** What projects write between the parts of a version. */
+export const SEPARATORS = ['.', '_', '-'];
+
+/** Puts `to` where the text has `from`, in whichever spelling: 1.2.3, 1_2_3 or 1-2-3. */
+export function replaceVersion(text: string, from: string, to: string): string {
+  const spellings = from.includes('.') ? SEPARATORS : ['.'];
+  const pattern = spellings.map((each) => `(${versionPattern(from.replaceAll('.', each)).source})`).join('|');
+  return text.replace(new RegExp(pattern, 'gi'), (...groups: unknown[]) =>
+    to.replaceAll('.', spellings.find((_, i) => groups[i + 1]) ?? '.'),
+  );
+}
+
+/** The same for a URL, whose host stays, and whose directory for the series (`/v1.2/`) follows along. */
+export function replaceInUrl(url: string, from: string, to: string, fixedLength = 0): string {
+  const start = Math.max(fixedLength, /^[^/]*\/\/[^/]*/.exec(url)?.[0].length ?? 0);
+  const series = (version: string, parts: number): string => version.split('.').slice(0, parts).join('.');
+  const segments = url.slice(start).split('/');
+  const hasVersion = (text: string): boolean =>
+    replaceVersion(text, from, '') !== text || text.includes('${PV}');
+  const last = segments.findLastIndex(hasVersion);
+  const replaced = segments.map((segment, i) => {
+    if (hasVersion(segment)) return replaceVersion(segment, from, to);
+    const [, v = '', number] = /^(v?)(\d+\.\d+|\d+)$/.exec(segment) ?? [];
+    const parts = number?.split('.').length ?? 0;
+    // A lone number further up is more likely the version of an API.
+    const isSeries = i < last && number === series(from, parts) && (parts > 1 || i === last - 1);
+    return isSeries ? v + series(to, parts) : segment;
+  });
+  return url.slice(0, start) + replaced.join('/');
+}
