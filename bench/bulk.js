@@ -1,21 +1,14 @@
-// Trees of one-file ports, each with up to three dependencies on any of the ports before it.
+// Trees of one-file ports, built from nothing and then with nothing changed.
 import assert from 'node:assert/strict';
-import { bareNode, compare, cpt, measure, place, race, seeded, writePort } from './measure.js';
+import { portTree } from './fixtures.js';
+import { bareNode, compare, cpt, measure, place, race, writePort } from './measure.js';
 
 const BARE_SANDBOXES =
   'for i in $(seq 200); do bwrap --unshare-all --ro-bind / / --proc /proc --dev /dev true; done';
 
 function tree(size) {
   const env = place(`bulk-${size}`);
-  const random = seeded(5);
-  for (let n = 0; n < size; n++) {
-    const depends = new Set(
-      Array.from({ length: n && Math.floor(random() * 4) }, () => `p${Math.floor(random() * n)}\n`),
-    );
-    writePort(env, `p${n}`, `mkdir -p "$1/usr/share"\necho ${n} > "$1/usr/share/p${n}"`, {
-      depends: [...depends].join(''),
-    });
-  }
+  for (const { name, build, depends } of portTree(size)) writePort(env, name, build, { depends });
   const bulk = (expected) => {
     const result = cpt(['bulk'], env);
     assert.ok(result.stdout.includes(`${size} ${expected},`), result.stdout);

@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 
-export const CPT = resolve('dist/cpt.js');
+export const CPT = resolve('dist/cpt.cjs');
 export const scratch = fs.mkdtempSync(join(process.env.BENCH_DIR ?? tmpdir(), 'cpt-bench-'));
 process.on('exit', () => spawnSync('rm', ['-rf', scratch]));
 

@@ -1,5 +1,5 @@
 // usage: npm run bench [-- PART...]
-const PARTS = ['bulk', 'memory'];
+const PARTS = ['packages', 'queries', 'bulk', 'growth', 'memory'];
 
 const asked = process.argv.slice(2);
 const unknown = asked.find((part) => !PARTS.includes(part));

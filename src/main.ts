@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { dispatch } from './commands/shared/dispatch.ts';
 import { decodeBytes } from './core/bytes.ts';
 import { readBytes } from './core/files.ts';

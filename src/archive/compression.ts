@@ -1,13 +1,15 @@
 // gzip runs in this process. The other compressions use the system's programs.
 import fs from 'node:fs';
-import { pipeline, type Readable } from 'node:stream';
+import { pipeline, Readable } from 'node:stream';
 import { pipeline as pipelineAsync } from 'node:stream/promises';
-import { createGunzip, createGzip } from 'node:zlib';
+import { promisify } from 'node:util';
+import { createGunzip, gunzipSync } from 'node:zlib';
 import { asCptError, CptError, errnoOf, messageOf } from '../core/errors.ts';
-import { readHead } from '../core/files.ts';
+import { readHead, writeFully } from '../core/files.ts';
 import { requireProgram } from '../core/programs.ts';
 import type { Compression } from '../core/settings.ts';
 import { invalidArchive } from './member.ts';
+import { gzip } from './parallel-gzip.ts';
 
 type External = Exclude<Compression, 'gz'>;
 
@@ -27,7 +29,9 @@ const MAGIC: [Compression, RegExp][] = [
   ['lz', /^4c5a49500[01]/],
 ];
 
-const CHUNK_SIZE = 256 * 1024;
+const CHUNK_SIZE = 1024 * 1024;
+/** Lets zlib's thread run ahead while this one writes files. */
+const UNPACKING = { chunkSize: CHUNK_SIZE, readableHighWaterMark: 2 * CHUNK_SIZE };
 
 /** The content decides, since files are often named for a compression that they do not have. */
 function detectCompression(file: string): Compression | undefined {
@@ -37,7 +41,7 @@ function detectCompression(file: string): Compression | undefined {
 
 async function* gunzip(input: Readable): AsyncGenerator<Buffer> {
   try {
-    yield* pipeline(input, createGunzip({ chunkSize: CHUNK_SIZE }), () => undefined);
+    yield* pipeline(input, createGunzip(UNPACKING), () => undefined);
   } catch (error) {
     if (errnoOf(error) === 'Z_BUF_ERROR') throw invalidArchive('the archive is cut short');
     throw asCptError(error) ?? invalidArchive(`the archive is damaged: ${messageOf(error)}`);
@@ -64,8 +68,21 @@ async function* decompressWith(compression: External, file: string): AsyncGenera
   throw invalidArchive(`the archive is damaged or cut short (${reason || `${name} failed`})`);
 }
 
-export function decompress(file: string): AsyncIterable<Buffer> {
+/** Setting streams up costs more than a small archive does. One that is damaged or grows large is left to them. */
+function gunzipSmall(file: string): Buffer | undefined {
+  try {
+    return fs.statSync(file).size > 64 * 1024
+      ? undefined
+      : gunzipSync(fs.readFileSync(file), { maxOutputLength: 1024 * 1024 });
+  } catch {
+    return undefined;
+  }
+}
+
+export function decompress(file: string): AsyncIterable<Buffer> | Buffer[] {
   const compression = detectCompression(file);
+  const whole = compression === 'gz' && gunzipSmall(file);
+  if (whole) return [whole];
   if (compression && compression !== 'gz') return decompressWith(compression, file);
   const input = fs.createReadStream(file, { highWaterMark: CHUNK_SIZE });
   return compression ? gunzip(input) : input;
@@ -75,16 +92,30 @@ export function checkCompressor(compression: Compression): void {
   if (compression !== 'gz') requireProgram(PROGRAMS[compression].name, `write .tar.${compression} archives`);
 }
 
+async function writeGzip(chunks: Iterable<Buffer>, file: string, signal: AbortSignal): Promise<void> {
+  const fd = fs.openSync(file, 'w');
+  try {
+    for await (const chunk of gzip(chunks)) {
+      signal.throwIfAborted();
+      writeFully(fd, chunk);
+    }
+    await promisify(fs.fsync)(fd);
+  } finally {
+    fs.closeSync(fd);
+  }
+}
+
 export async function compress(
-  input: Readable,
+  chunks: Iterable<Buffer>,
   compression: Compression,
   file: string,
   signal: AbortSignal,
 ): Promise<void> {
-  const output = fs.createWriteStream(file, { flush: true });
-  if (compression === 'gz')
-    return pipelineAsync(input, createGzip({ chunkSize: CHUNK_SIZE }), output, { signal });
-
+  if (compression === 'gz') return writeGzip(chunks, file, signal);
+  const [input, output] = [
+    Readable.from(chunks, { objectMode: false }),
+    fs.createWriteStream(file, { flush: true }),
+  ];
   const { name, flags } = PROGRAMS[compression];
   const { execa } = await import('execa');
   const child = execa(name, ['-c', ...flags], { buffer: { stdout: false }, reject: false });

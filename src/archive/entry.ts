@@ -40,8 +40,8 @@ export function checkFormat(found: unknown, known: number, file: string): void {
   );
 }
 
-export function parseVersion(content: Buffer): Pick<PackageId, 'version' | 'release'> {
-  const [version = '', release = ''] = decodeText(content).trim().split(/\s+/);
+export function parseVersion(text: string): Pick<PackageId, 'version' | 'release'> {
+  const [version = '', release = ''] = text.trim().split(/\s+/);
   return { version, release };
 }
 
@@ -68,7 +68,7 @@ export function parseEntry(
     });
 
   return {
-    id: { name, ...parseVersion(read('version') ?? Buffer.alloc(0)), repository: values('repository')[0] },
+    id: { name, ...parseVersion(read('version')?.toString() ?? ''), repository: values('repository')[0] },
     requires,
     recipeDigest: values('recipe')[0],
     prefix: values('prefix').map((word) => unescape(word))[0],

@@ -1,5 +1,6 @@
 // What any archive is held to, a package or a source. Real ones stay far below.
 import { formatSize } from '../core/bytes.ts';
+import { keepHeapSmall, LARGE_PACKAGE } from '../core/heap.ts';
 import { invalidArchive, type Member } from './member.ts';
 
 export const MAX_MEMBERS = 1_000_000;
@@ -41,6 +42,7 @@ export class Tally {
       throw invalidArchive(`the target of ${path} is longer than ${MAX_PATH_BYTES} bytes`);
     if (++this.members > MAX_MEMBERS)
       throw invalidArchive(`it has more than ${MAX_MEMBERS.toLocaleString('en')} entries`);
+    if (this.members === LARGE_PACKAGE) keepHeapSmall();
     this.pathBytes += path.length + link.length;
     if (this.pathBytes > MAX_ALL_PATHS_BYTES) throw invalidArchive('its paths come to more than 256 MB');
     this.bytes += size;

@@ -1,31 +1,27 @@
 // Lets a parser be written as straight code that asks for bytes, while chunks arrive as they will.
-import { type Body, bufferBody, invalidArchive } from './member.ts';
+import { type Body, invalidArchive } from './member.ts';
 
 interface Want {
   length: number;
-  body?: Body;
+  body?: Pick<Body, 'write'>;
   /** The stream may end here, before the first of these bytes. */
   optional?: boolean;
 }
 
 export type Parser<T = void> = Generator<Want, T, void>;
 
-export function* pass(length: number, body?: Body, optional = false): Parser {
+export function* pass(length: number, body?: Body): Parser {
   try {
-    if (length > 0) yield { length, body, optional };
+    if (length > 0) yield { length, body };
   } finally {
     body?.close();
   }
 }
 
 export function* take(length: number, optional = false): Parser<Buffer> {
-  let taken: Buffer = Buffer.alloc(0);
-  yield* pass(
-    length,
-    bufferBody((content) => (taken = content)),
-    optional,
-  );
-  return taken;
+  const pieces: Buffer[] = [];
+  if (length > 0) yield { length, optional, body: { write: (piece) => void pieces.push(piece) } };
+  return pieces.length === 1 && pieces[0] ? pieces[0] : Buffer.concat(pieces);
 }
 
 /** Padding is read to the end, since that is where a compressor keeps its checksum. */

@@ -1,6 +1,5 @@
 import fs from 'node:fs';
 import { dirname } from 'node:path';
-import { Readable } from 'node:stream';
 import { temporaryBeside } from '../core/files.ts';
 import { interrupt } from '../core/interrupt.ts';
 import type { Compression } from '../core/settings.ts';
@@ -18,12 +17,7 @@ export async function writeArchive(
   makeDirectories(dirname(path));
   const partial = temporaryBeside(path);
   try {
-    await compress(
-      Readable.from(writeTar(members, mtime), { objectMode: false }),
-      compression,
-      partial,
-      interrupt,
-    );
+    await compress(writeTar(members, mtime), compression, partial, interrupt);
     fs.renameSync(partial, path);
   } finally {
     fs.rmSync(partial, { force: true });

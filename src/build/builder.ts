@@ -86,7 +86,13 @@ export function buildPlan(
         let started = 0;
         const onStart = (): void => {
           started = performance.now();
-          emit({ type: 'build-started', id, position: ++position, total: tasks.length });
+          emit({
+            type: 'build-started',
+            id,
+            position: ++position,
+            total: tasks.length,
+            prebuilt: recipe.prebuilt,
+          });
         };
         try {
           const dependencies = dependenciesFor(names, archives, root).filter(

@@ -7,6 +7,7 @@ import type { OutgoingMember } from '../archive/tar-writer.ts';
 import { osPath } from '../core/bytes.ts';
 import { CptError } from '../core/errors.ts';
 import { ifPresent, lstat, readLink } from '../core/files.ts';
+import { keepHeapSmall, LARGE_PACKAGE } from '../core/heap.ts';
 import { isBelow, isWithin } from '../core/paths.ts';
 import { walkTree } from '../core/tree.ts';
 import { type ObjectFile, readObjectFile } from './elf.ts';
@@ -61,7 +62,7 @@ export function scanDestdir(name: string, destdir: string): Payload {
       link: '',
       content: undefined,
     };
-    payload.members.push(member);
+    if (payload.members.push(member) === LARGE_PACKAGE) keepHeapSmall();
     if (stats.isSymbolicLink()) {
       Object.assign(member, { type: 'symlink', link: readLink(file) });
       continue;

@@ -35,6 +35,8 @@ export interface Layers {
   /** For `cpt list` in the build: the packages laid over, and the roots to ask, as the build sees them. */
   packages: PackageId[];
   queried: string[];
+  /** Where the prebuilt packages among the dependencies are. */
+  prefixes: string[];
   /** Lets the next build have the trees. */
   release(): void;
 }
@@ -143,6 +145,11 @@ export class LayerStore {
       databases: [...all.map(({ database }) => database).reverse(), ...(seesDatabase ? [root] : [])],
       packages: all.map(({ entry }) => entry.id),
       queried: seesDatabase ? [this.executor.confined ? '/' : root.directory] : [],
+      prefixes: [
+        ...new Set(
+          dependencies.flatMap(({ id }) => (byName.get(id.name)?.entry ?? root.entry(id.name))?.prefix ?? []),
+        ),
+      ],
       release: () => void (merged && this.idle.add(merged)),
     };
   }

@@ -4,6 +4,7 @@ import { machine } from 'node:os';
 import { INSTALLED_DIRECTORY } from '../archive/entry.ts';
 import { CptError } from '../core/errors.ts';
 import { isDirectory, readBytes } from '../core/files.ts';
+import { childOf } from '../core/paths.ts';
 import { type BuildInstructions, type Recipe, runsTests } from '../core/recipe.ts';
 import { copyPlainFile } from '../core/tree.ts';
 import type { FetchedSource } from '../sources/fetch.ts';
@@ -61,6 +62,7 @@ export class PhaseRunner {
       ...this.tree.variables(),
       ...(runsTests(recipe, settings.tests) && { CPT_TEST: '1' }),
     };
+    if (executor.confined) this.reachPrebuilt(layers.prefixes);
   }
 
   /** Returns the phases that the recipe defines, of those that have a default. */
@@ -111,6 +113,16 @@ export class PhaseRunner {
         this.site.emit({ type: 'build-output', id: recipe.id, chunk });
       },
     };
+  }
+
+  /** Puts prebuilt dependencies on PATH, and gives Clyde's launchers their `$CLYDE_HOME/inst`. */
+  private reachPrebuilt(prefixes: string[]): void {
+    const { tree, environment } = this;
+    const [first] = prefixes;
+    if (!first) return;
+    fs.symlinkSync(first, `${tree.input}/inst`);
+    const PATH = [...prefixes.map((prefix) => childOf(prefix, 'bin')), environment.PATH].join(':');
+    Object.assign(environment, { PATH, CLYDE_HOME: tree.inside(tree.input), CLYDE_INST_DIR: first });
   }
 
   /** Does all that must come before the script's main run, and returns the first phases of that run. */

@@ -2,7 +2,6 @@
 import { archivePath } from '../archive/cache.ts';
 import { checkCompressor } from '../archive/compression.ts';
 import { asCptError } from '../core/errors.ts';
-import { keepHeapSmall } from '../core/heap.ts';
 import type { PackageArchive, Recipe } from '../core/recipe.ts';
 import { formatSpec } from '../core/spec.ts';
 import type { FetchedSource } from '../sources/fetch.ts';
@@ -90,7 +89,6 @@ export function withWorkshop<T>(
   jobs: number | undefined,
   work: (workshop: Workshop) => Promise<T>,
 ): Promise<T> {
-  keepHeapSmall();
   return withSite(surroundings, (site) => {
     const workshop = new Workshop(site, jobs);
     return work(workshop).finally(() => workshop.close());

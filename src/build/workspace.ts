@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { CptError } from '../core/errors.ts';
 import { interruptible } from '../core/interrupt.ts';
 import type { Settings } from '../core/settings.ts';
+import { removeTreeQuickly } from '../core/trash.ts';
 import { makeDirectories, removeIfEmpty, removeTree } from '../core/tree.ts';
 
 export const WORKSPACE_PREFIX = 'cpt-work-';
@@ -13,6 +14,7 @@ export class Workspace {
   private readonly isNamed: boolean;
   private made: string | undefined;
   private guest: number | undefined;
+  private readonly removals = new Set<Promise<unknown>>();
   private count = 0;
   private kept = new Set<string>();
 
@@ -56,7 +58,7 @@ export class Workspace {
     try {
       return await work(directory);
     } finally {
-      if (!this.kept.has(directory)) removeTree(directory);
+      this.discard(directory);
     }
   }
 
@@ -64,10 +66,20 @@ export class Workspace {
     this.kept.add(directory);
   }
 
-  close(): void {
+  /** Starts to remove the directory, and does not wait. `close` reports what could not be removed. */
+  discard(directory: string): void {
+    if (this.kept.has(directory)) return;
+    const removal = removeTreeQuickly(directory)
+      .catch(() => undefined)
+      .finally(() => this.removals.delete(removal));
+    this.removals.add(removal);
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.removals);
     if (!this.made) return;
     const { top, kept } = this;
-    if (kept.size === 0) removeTree(top);
+    if (kept.size === 0) await removeTreeQuickly(top);
     else
       for (const name of fs.readdirSync(top)) if (!kept.has(`${top}/${name}`)) removeTree(`${top}/${name}`);
     if (this.isNamed) removeIfEmpty(this.parent);

@@ -61,7 +61,11 @@ export class BulkGraph {
         };
         const isSource = ['cpt', 'theory'].includes(repository.format);
         return attempt('', () => {
-          if (!isSource) return [this.nodeOf(catalog.get({ name, repository: repository.name }))];
+          // One that has no asset for this machine is not this machine's to stage.
+          if (!isSource)
+            return [catalog.find({ name, repository: repository.name }) ?? []]
+              .flat()
+              .map((recipe) => this.nodeOf(recipe));
           return catalog.offered(repository, name).flatMap((candidate) => {
             const key = `${name}#${candidate.version}`;
             // A flat repository may hold directories that are no ports.

@@ -174,7 +174,14 @@ export class BulkRun {
     if (settings.dryRun) return;
     const onStart = (): void => {
       Object.assign(result, { start: this.now(), log: logPath(id, settings) });
-      emit({ type: 'build-started', id, position: ++this.position, total: this.nodes.length, reason });
+      emit({
+        type: 'build-started',
+        id,
+        position: ++this.position,
+        total: this.nodes.length,
+        reason,
+        prebuilt: recipe.prebuilt,
+      });
     };
     const sources = early ?? (await this.fetch(recipe));
     const archive = await this.executor.build(

@@ -6,7 +6,7 @@ import { isPlainVersion } from '../upstream/versions.ts';
 import { Web } from '../upstream/web.ts';
 import { printable, printLines } from '../ui/terminal.ts';
 import type { Command } from './command.ts';
-import { findSubject } from './outdated.ts';
+import { findSubject } from './shared/subjects.ts';
 import { openCatalog } from './shared/recipes.ts';
 
 export const command: Command = {

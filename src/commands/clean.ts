@@ -21,13 +21,15 @@ const sum = (sizes: number[]): number => sizes.reduce((total, size) => total + s
 
 async function cleanHistory(context: Context): Promise<number> {
   const { root, settings, emit } = context;
-  const records = listRecords(root);
-  if (settings.dryRun || records.length === 0) {
-    return sum(
-      records.flatMap(({ directory, areas }) => [directory, ...areas.directories.slice(1)].map(treeSize)),
-    );
+  const size = (): number => sum(listRecords(root).map((record) => record.size()));
+  if (settings.dryRun || listRecords(root).length === 0) return size();
+  if (isWritable(root)) {
+    return asWriter(sessionOf(context), async () => {
+      const before = size();
+      await pruneHistory(root, 0);
+      return before - size();
+    });
   }
-  if (isWritable(root)) return asWriter(sessionOf(context), () => pruneHistory(root, 0));
   emit({ type: 'warning', message: 'the history stays; `cpt clean --history` frees it as root' });
   return 0;
 }

@@ -2,6 +2,7 @@ import { CptError, throwAll } from '../core/errors.ts';
 import type { PackageId } from '../core/recipe.ts';
 import { satisfies, tryParseSpec } from '../core/spec.ts';
 import { notInstalled, type Root } from '../root/root.ts';
+import { describeInstalled } from '../ui/plans.ts';
 import { printResults, writeOut } from '../ui/terminal.ts';
 import type { Command } from './command.ts';
 import { currentName } from './shared/installed.ts';
@@ -35,7 +36,7 @@ export const command: Command = {
     if (flags.has('quiet')) return absent.length ? 1 : 0;
     const ids = wanted.length ? wanted.flatMap((operand) => find(operand, root) ?? []) : root.ids();
     const rows = ids.map(({ name, version, release }) => ({ name, version, release }));
-    printResults(rows, flags.has('json'), ({ name, version, release }) => `${name} ${version} ${release}`);
+    printResults(rows, flags.has('json'), describeInstalled);
     return throwAll(absent.map((name) => notInstalled(name, root)));
   },
 };

@@ -1,31 +1,13 @@
 import { resolve } from 'node:path';
-import { CptError, throwAll } from '../core/errors.ts';
-import { parseSpec } from '../core/spec.ts';
+import { throwAll } from '../core/errors.ts';
 import { plural } from '../core/text.ts';
-import type { Catalog } from '../repo/catalog.ts';
 import { printable, printJson, printLines } from '../ui/terminal.ts';
 import { checkAll } from '../upstream/check.ts';
-import {
-  allSubjects,
-  portSubject,
-  type Subject,
-  yamlSubjectAt,
-  yamlSubjectNamed,
-} from '../upstream/packages.ts';
+import { allSubjects } from '../upstream/packages.ts';
 import { Web } from '../upstream/web.ts';
-import type { Command, Context } from './command.ts';
-import { findRecipe, isPath, isUrl, openCatalog } from './shared/recipes.ts';
-
-export async function findSubject(operand: string, catalog: Catalog, context: Context): Promise<Subject> {
-  if (isUrl(operand))
-    throw new CptError('usage', 'a recipe at a URL cannot be followed', {
-      hint: 'download it, and give its path',
-    });
-  const yaml = isPath(operand)
-    ? yamlSubjectAt(resolve(operand), catalog)
-    : yamlSubjectNamed(parseSpec(operand), catalog);
-  return yaml ?? portSubject(await findRecipe(operand, catalog, context));
-}
+import type { Command } from './command.ts';
+import { openCatalog } from './shared/recipes.ts';
+import { findSubject } from './shared/subjects.ts';
 
 export const command: Command = {
   operands: '[package...]',

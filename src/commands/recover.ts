@@ -1,5 +1,5 @@
 import { asWriter } from '../root/transaction.ts';
-import { unfinishedWork } from '../root/unfinished.ts';
+import { unfinishedWork } from '../root/unfinished-work.ts';
 import { printLines } from '../ui/terminal.ts';
 import type { Command } from './command.ts';
 import { asRootIfNeeded } from './shared/elevate.ts';

@@ -1,5 +1,6 @@
 import { buildPlan, dependenciesFor } from '../build/builder.ts';
 import { buildShell } from '../build/shell.ts';
+import { CptError } from '../core/errors.ts';
 import { planBuild } from '../plan/plans.ts';
 import { describePlan } from '../ui/plans.ts';
 import type { Command } from './command.ts';
@@ -15,6 +16,10 @@ export const command: Command = {
     const { root, flags } = context;
     const catalog = openCatalog(context);
     const recipe = await findRecipe(operand, catalog, context);
+    if (recipe.prebuilt)
+      throw new CptError('usage', `${recipe.id.name} is prebuilt, and has no build`, {
+        hint: `\`cpt chbuild ${recipe.id.name}\` opens a shell that has it`,
+      });
     const whole = await planBuild([recipe], worldOf(catalog, context));
     const plan = { ...whole, builds: whole.builds.filter(({ askedBy }) => askedBy) };
     if (plan.builds.length) await confirmPlan(describePlan(plan, root), context);

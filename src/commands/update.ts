@@ -17,7 +17,7 @@ import { archivesOf, describeInstall, installPlan, provideArchives } from './sha
 import { openCatalog } from './shared/recipes.ts';
 import { recoverFirst } from './shared/session.ts';
 import { syncRepositories } from './shared/syncing.ts';
-import { worldOf } from './shared/world.ts';
+import { findPublished, worldOf } from './shared/world.ts';
 
 async function sync(context: Context): Promise<boolean> {
   const hooks = new Hooks(context.root, context.settings);
@@ -35,8 +35,9 @@ async function buildWithDependents(upgrades: Recipe[], catalog: Catalog, context
   const { root, settings, emit } = context;
   const built: Archives = new Map();
   const rebuilt = new Set<Recipe>();
+  const fetched = new Set<Recipe>();
   for (;;) {
-    const plan = await provideArchives([...upgrades, ...rebuilt], catalog, context, {
+    const plan = await provideArchives([...upgrades, ...fetched], catalog, context, {
       built,
       confirmed: true,
     });
@@ -62,9 +63,20 @@ async function buildWithDependents(upgrades: Recipe[], catalog: Catalog, context
 
     for (const { reason, recipe } of broken)
       emit({ type: recipe ? 'notice' : 'warning', message: recipe ? `rebuilding: ${reason}` : reason });
-    const rebuild = await planBuild(recipes, worldOf(catalog, context, built));
-    for (const [name, archive] of await buildPlan({ ...rebuild, overlay }, context)) built.set(name, archive);
-    for (const recipe of recipes) rebuilt.add(recipe);
+    for (const recipe of recipes) {
+      // A binary cache may have it rebuilt already. If its archive needs the library too, the next round builds.
+      const published = fetched.has(recipe) ? undefined : await findPublished(recipe, context);
+      fetched.add(recipe);
+      if (published) built.set(recipe.id.name, published);
+      else rebuilt.add(recipe);
+    }
+    const rebuild = await planBuild(
+      recipes.filter((recipe) => rebuilt.has(recipe)),
+      worldOf(catalog, context, built),
+    );
+    const newest = overlay.map((archive) => built.get(archive.id.name) ?? archive);
+    for (const [name, archive] of await buildPlan({ ...rebuild, overlay: newest }, context))
+      built.set(name, archive);
   }
 }
 

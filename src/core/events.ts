@@ -6,7 +6,14 @@ export type Event =
   | { type: 'notice'; message: string }
   | { type: 'download-started'; id: PackageId; url: string }
   | { type: 'download-retry'; id: PackageId; url: string; reason: string; delayMs: number }
-  | { type: 'build-started'; id: PackageId; position: number; total: number; reason?: string }
+  | {
+      type: 'build-started';
+      id: PackageId;
+      position: number;
+      total: number;
+      reason?: string;
+      prebuilt?: boolean;
+    }
   | { type: 'phase-started'; id: PackageId; phase: string }
   | { type: 'build-output'; id: PackageId; chunk: Buffer }
   | { type: 'build-finished'; id: PackageId; archive: string; seconds: number; log?: string }

@@ -1,5 +1,4 @@
 // File-system calls that keep names that are not UTF-8, and take a missing file calmly.
-import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { decodeBytes, osPath, sortBytewise } from './bytes.ts';
@@ -95,7 +94,7 @@ export function writeFully(fd: number, bytes: Buffer): void {
 
 /** An unused name beside `path`, to be renamed onto it. It holds the pid, so leftovers can be told. */
 export function temporaryBeside(path: string): string {
-  return join(dirname(path), `.partial-${process.pid}-${randomBytes(6).toString('hex')}`);
+  return join(dirname(path), `.partial-${process.pid}-${crypto.randomUUID().slice(-12)}`);
 }
 
 /** Replaces a file whole or not at all, through any symlink, keeping its mode and owner. */

@@ -11,7 +11,7 @@ function findHome(directory: string): string {
 
 const home = findHome(dirname(fileURLToPath(import.meta.url)));
 
-export const PROGRAM: string = join(home, 'dist', 'cpt.js');
+export const PROGRAM: string = join(home, 'dist', 'cpt.cjs');
 export const BUNDLED_REPOSITORIES: string = join(home, 'repos');
 
 const loaded = new Map<string, string>();

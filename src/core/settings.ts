@@ -79,6 +79,8 @@ export function parseColor(name: string, text: string): Settings['color'] {
   return oneOf(name, { 0: 'never', 1: 'always' }[text] ?? text, ['auto', 'always', 'never']);
 }
 
+export const rootFromEnvironment = (env: Environment): string => resolve(env.CPT_ROOT || '/');
+
 /** The root that `--user` keeps. */
 export function userRoot(env: Environment): string {
   return resolve(env.XDG_DATA_HOME || join(homedir(), '.local', 'share'), 'cpt');
@@ -96,7 +98,7 @@ export function settingsFromEnvironment(env: Environment): Settings {
     'seconds above 0',
   );
   return {
-    root: resolve(env.CPT_ROOT || '/'),
+    root: rootFromEnvironment(env),
     prefix: resolve('/', env.CPT_PREFIX || '/usr/local'),
     repositoryPath: (env.CPT_PATH ?? '')
       .split(':')

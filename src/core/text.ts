@@ -2,8 +2,8 @@
 import { isUtf8 } from 'node:buffer';
 import fs from 'node:fs';
 import { decodeBytes, osPath } from './bytes.ts';
-import { errorAt } from './errors.ts';
-import { stat } from './files.ts';
+import { errnoOf, errorAt, isMissing } from './errors.ts';
+import { isFile } from './files.ts';
 
 const MAX_TEXT_BYTES = 1024 * 1024;
 
@@ -28,16 +28,34 @@ export function decodeText(bytes: Buffer, kind: TextKind = 'code'): string {
   return text.replace(/^\ufeff/, '').replace(text.includes('\n') ? /\r+\n/g : /\r/g, '\n');
 }
 
+let scratch: Buffer | undefined;
+
+/** In three system calls, since a command may read thousands. It never waits on a pipe or a device. */
+function readSmallFile(file: string): Buffer | undefined {
+  let fd: number | undefined;
+  try {
+    fd = fs.openSync(osPath(file), fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
+    scratch ??= Buffer.allocUnsafe(MAX_TEXT_BYTES + 1);
+    const length = fs.readSync(fd, scratch, 0, scratch.length, 0);
+    if (length <= MAX_TEXT_BYTES) return scratch.subarray(0, length);
+  } catch (error) {
+    if (isMissing(error)) return undefined;
+    if (!['EISDIR', 'ESPIPE', 'ENXIO'].includes(errnoOf(error) ?? '')) throw error;
+  } finally {
+    if (fd !== undefined) fs.closeSync(fd);
+  }
+  throw errorAt(
+    'invalid-recipe',
+    file,
+    isFile(file) ? "larger than the 1 MB that a recipe's text file may have" : 'not a regular file',
+  );
+}
+
 /** Returns undefined if there is no such file. */
 export function readText(file: string, kind: TextKind = 'code'): string | undefined {
-  const stats = stat(file);
-  if (!stats) return undefined;
-  if (!stats.isFile()) throw errorAt('invalid-recipe', file, 'not a regular file');
-  if (stats.size > MAX_TEXT_BYTES) {
-    throw errorAt('invalid-recipe', file, `larger than the 1 MB that a recipe's text file may have`);
-  }
-  const text = decodeText(fs.readFileSync(osPath(file)), kind);
-  if (text.includes('\0')) throw errorAt('invalid-recipe', file, 'not text; it holds a NUL byte');
+  const bytes = readSmallFile(file);
+  const text = bytes && decodeText(bytes, kind);
+  if (text?.includes('\0')) throw errorAt('invalid-recipe', file, 'not text; it holds a NUL byte');
   return text;
 }
 
@@ -49,13 +67,12 @@ export interface Line {
 
 /** The words of each line that has any. A word that starts with `#` starts a comment. */
 export function splitLines(text: string, file: string): Line[] {
-  return text.split('\n').flatMap((line, index): Line[] => {
-    const [first, ...rest] = line
-      .replace(/(^|\s)#.*/s, '')
-      .trim()
-      .split(/\s+/);
-    return first ? [{ words: [first, ...rest], origin: `${file}:${index + 1}` }] : [];
+  const lines: Line[] = [];
+  text.split('\n').forEach((line, index) => {
+    const words = (line.includes('#') ? line.replace(/(^|\s)#.*/s, '') : line).match(/\S+/g);
+    if (words) lines.push({ words: words as Line['words'], origin: `${file}:${index + 1}` });
   });
+  return lines;
 }
 
 export function readLines(file: string): Line[] {

@@ -1,23 +1,24 @@
-import { join } from 'node:path';
+import fs from 'node:fs';
 import { listDirectory } from '../core/files.ts';
 
 /** A recipe's own files, whose names may be in any case. */
 export class RecipeDirectory {
   readonly path: string;
-  private readonly names: Set<string>;
+  private names: string[] | undefined;
 
   constructor(path: string) {
     this.path = path;
-    this.names = new Set(listDirectory(path));
   }
 
-  /** The name as it is on disk. */
+  /** The name as it is on disk. The directory is listed only if that is not the lower-case one. */
   find(name: string): string | undefined {
-    return this.names.has(name) ? name : [...this.names].sort().find((other) => other.toLowerCase() === name);
+    if (fs.existsSync(`${this.path}/${name}`)) return name;
+    this.names ??= listDirectory(this.path).sort();
+    return this.names.find((other) => other.toLowerCase() === name);
   }
 
   /** The file's path; for one that is absent, the path that it would get. */
   file(name: string): string {
-    return join(this.path, this.find(name) ?? name);
+    return `${this.path}/${this.find(name) ?? name}`;
   }
 }

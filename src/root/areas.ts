@@ -7,6 +7,7 @@ import { CptError, errnoOf } from '../core/errors.ts';
 import { freeSpace, lstat, mayAccess, readBytes, readLink } from '../core/files.ts';
 import { mountPoints } from '../core/mounts.ts';
 import { ancestorsOf, childOf, isBelow, parentOf, under } from '../core/paths.ts';
+import { removeTreeQuickly } from '../core/trash.ts';
 import { makeDirectories, removeIfEmpty, removeTree } from '../core/tree.ts';
 import { syncPath } from './durability.ts';
 import type { Root } from './root.ts';
@@ -114,11 +115,9 @@ export class Areas {
     return total;
   }
 
-  /** Returns the bytes freed. */
-  remove(): number {
-    const freed = this.directories.reduce((sum, area) => sum + removeTree(area), 0);
+  async remove(): Promise<void> {
+    for (const area of this.directories) if (lstat(area)?.isDirectory()) await removeTreeQuickly(area);
     for (const area of this.directories.slice(1)) removeIfEmpty(parentOf(area));
-    return freed;
   }
 
   private foreignArea(top: string): string {

@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import { CptError } from '../core/errors.ts';
 import { listDirectory, lstat, readLink } from '../core/files.ts';
+import { keepHeapSmall, LARGE_PACKAGE } from '../core/heap.ts';
 import { mountPoints } from '../core/mounts.ts';
 import { baseName, childOf, parentOf, resolveLinks, under } from '../core/paths.ts';
 import { type Fingerprint, ofDirectory, ofFile, ofPath } from './fingerprint.ts';
@@ -115,7 +116,7 @@ export class Draft {
 
   set(path: string, node: Node | null): void {
     this.forget(path);
-    this.changes.set(path, node);
+    if (this.changes.set(path, node).size === LARGE_PACKAGE) keepHeapSmall();
     if (node) this.countAdded(path, 1);
     if (node && isSymlink(node)) this.resolved.clear();
   }

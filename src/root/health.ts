@@ -1,7 +1,7 @@
 // What can be wrong with a database, short of reading every file as `verify` does.
 import { formatSpec, satisfies } from '../core/spec.ts';
 import type { Root } from './root.ts';
-import { unfinishedWork } from './unfinished.ts';
+import { unfinishedWork } from './unfinished-work.ts';
 
 export function* databaseProblems(
   root: Root,

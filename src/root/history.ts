@@ -4,12 +4,13 @@ import { checkFormat } from '../archive/entry.ts';
 import { decodeLines, encodeLines } from '../core/bytes.ts';
 import { CptError } from '../core/errors.ts';
 import { listDirectory, lstat, readBytes, writeChunks } from '../core/files.ts';
-import { removeTree } from '../core/tree.ts';
+import { keepHeapSmall } from '../core/heap.ts';
+import { removeTree, treeSize } from '../core/tree.ts';
 import { Areas } from './areas.ts';
 import { syncPath } from './durability.ts';
 import type { Root } from './root.ts';
 import type { Step } from './steps.ts';
-import { HISTORY_DIRECTORY } from './unfinished.ts';
+import { HISTORY_DIRECTORY } from './unfinished-work.ts';
 
 const FORMAT = 1;
 
@@ -84,6 +85,7 @@ export class TransactionRecord {
 
   steps(): Step[] {
     const file = `${this.directory}/steps`;
+    keepHeapSmall();
     return Array.from(decodeLines(fs.readFileSync(file)), (line) => parseJson<Step>(line, file));
   }
 
@@ -106,13 +108,22 @@ export class TransactionRecord {
     });
   }
 
-  /** Returns the bytes freed. The summary goes first, so a half-removed record is never rolled back to. */
-  discard(): number {
+  /** The bytes that discarding it would free. */
+  size(): number {
+    return [this.directory, ...this.areas.directories.slice(1)].reduce(
+      (sum, path) => sum + treeSize(path),
+      0,
+    );
+  }
+
+  /** The summary goes first, so a half-removed record is never rolled back to. */
+  async discard(): Promise<void> {
     if (this.isCommitted) {
       fs.unlinkSync(this.summaryFile);
       syncPath(this.directory);
     }
-    return this.areas.remove() + removeTree(this.directory);
+    await this.areas.remove();
+    removeTree(this.directory);
   }
 }
 
@@ -136,11 +147,9 @@ export function beginRecord(root: Root): TransactionRecord {
   return record;
 }
 
-/** Keeps the newest `keep`, and any that still owes a script. Returns the bytes freed. */
-export function pruneHistory(root: Root, keep: number): number {
+/** Keeps the newest `keep`, and any that still owes a script. */
+export async function pruneHistory(root: Root, keep: number): Promise<void> {
   const records = listRecords(root);
   const old = records.slice(0, Math.max(0, records.length - keep));
-  return old
-    .filter((record) => record.owed().length === 0)
-    .reduce((freed, record) => freed + record.discard(), 0);
+  for (const record of old) if (record.owed().length === 0) await record.discard();
 }

@@ -9,7 +9,7 @@ import { syncFileSystems, syncPath } from './durability.ts';
 import { listRecords, readSummary, type Summary, TransactionRecord } from './history.ts';
 import type { Root } from './root.ts';
 import type { Step } from './steps.ts';
-import { journalFile } from './unfinished.ts';
+import { journalFile } from './unfinished-work.ts';
 
 function syncPrepared({ directory, areas }: TransactionRecord): void {
   syncFileSystems(areas.directories, function* () {
@@ -94,7 +94,7 @@ export function commit(
 }
 
 /** Undoes a transaction that was cut off, and removes what others left. Returns the one undone. */
-export function recoverFiles(root: Root): Summary | undefined {
+export async function recoverFiles(root: Root): Promise<Summary | undefined> {
   let undone = readSummary(journalFile(root));
   if (undone) {
     const record = new TransactionRecord(root, undone.id);
@@ -107,6 +107,6 @@ export function recoverFiles(root: Root): Summary | undefined {
       abandon(root, record, record.steps());
     }
   }
-  for (const record of listRecords(root)) if (!record.isCommitted) record.discard();
+  for (const record of listRecords(root)) if (!record.isCommitted) await record.discard();
   return undone;
 }

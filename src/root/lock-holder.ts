@@ -55,6 +55,6 @@ export function describeHolder(name: string): string {
   } catch {
     // /proc may hide other users' processes.
   }
-  const start = words.findIndex((word) => /(^|\/)cpt(-\w+|\.js)?$/.test(word));
+  const start = words.findIndex((word) => /(^|\/)cpt(-\w+|\.cjs)?$/.test(word));
   return `process ${pid}${start < 0 ? '' : ` (${['cpt', ...words.slice(start + 1)].join(' ')})`}`;
 }

@@ -11,7 +11,7 @@ import {
 } from '../archive/entry.ts';
 import { sortBytewise } from '../core/bytes.ts';
 import { CptError } from '../core/errors.ts';
-import { ifPresent, isFile, listDirectory, lstat, readBytes, readLink } from '../core/files.ts';
+import { ifPresent, isFile, lstat, readBytes, readLink } from '../core/files.ts';
 import { baseName, childOf, parentOf, resolveLinks, under } from '../core/paths.ts';
 import type { PackageId } from '../core/recipe.ts';
 import { isPackageName } from '../core/spec.ts';
@@ -78,8 +78,10 @@ export class Root {
 
   /** Reads one file, for `cpt list`. */
   idOf(name: string): PackageId | undefined {
-    const content = this.readEntryFile(name, 'version');
-    return content && { name, ...parseVersion(content) };
+    const text = isPackageName(name)
+      ? ifPresent(() => fs.readFileSync(`${this.entryDirectory(name)}/version`, 'utf8'))
+      : undefined;
+    return text === undefined ? undefined : { name, ...parseVersion(text) };
   }
 
   ids(): PackageId[] {
@@ -88,7 +90,7 @@ export class Root {
 
   /** Also holds the directories of entries that a transaction is just writing. */
   names(): string[] {
-    return sortBytewise(listDirectory(this.installedDirectory)).filter(isPackageName);
+    return sortBytewise(ifPresent(() => fs.readdirSync(this.installedDirectory)) ?? []).filter(isPackageName);
   }
 
   entry(name: string): Entry | undefined {

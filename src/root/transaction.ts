@@ -3,7 +3,6 @@ import fs from 'node:fs';
 import { asCptError, attemptAll, CptError, messageOf } from '../core/errors.ts';
 import type { Emit } from '../core/events.ts';
 import { lstat, mayAccess } from '../core/files.ts';
-import { keepHeapSmall } from '../core/heap.ts';
 import { interrupt, interruptible } from '../core/interrupt.ts';
 import { parentOf } from '../core/paths.ts';
 import type { Settings } from '../core/settings.ts';
@@ -22,7 +21,8 @@ import { withLock } from './lock.ts';
 import type { Root } from './root.ts';
 import type { ScriptRunner } from './scripts.ts';
 import { prepareSteps } from './steps.ts';
-import { HISTORY_DIRECTORY, journalFile, unfinishedWork, warnIfUnfinished } from './unfinished.ts';
+import { warnIfUnfinished } from './unfinished.ts';
+import { HISTORY_DIRECTORY, journalFile, unfinishedWork } from './unfinished-work.ts';
 
 export interface Session {
   root: Root;
@@ -78,7 +78,7 @@ function runOwed({ root, scripts }: Session, record: TransactionRecord): Promise
 
 async function recover(session: Session): Promise<void> {
   const { root, emit } = session;
-  const undone = recoverFiles(root);
+  const undone = await recoverFiles(root);
   if (undone)
     emit({
       type: 'notice',
@@ -111,16 +111,16 @@ export function asWriter<T>(session: Session, work: () => T | Promise<T>): Promi
         await recover(session);
         return await work();
       } finally {
-        tidy(session, () => removeIfEmpty(root.locate(HISTORY_DIRECTORY)));
+        await tidy(session, () => removeIfEmpty(root.locate(HISTORY_DIRECTORY)));
       }
     }),
   );
 }
 
 /** Clearing up must hide neither a failure nor a success. The next writer tries again. */
-function tidy({ emit }: Session, work: () => unknown): void {
+async function tidy({ emit }: Session, work: () => unknown): Promise<void> {
   try {
-    work();
+    await work();
   } catch (error) {
     const known = asCptError(error);
     if (!known) throw error;
@@ -152,7 +152,6 @@ export async function transact(
   report: (outcome: Outcome) => void,
 ): Promise<void> {
   const { root, settings } = session;
-  keepHeapSmall();
   if (settings.dryRun) {
     const draft = new Draft(root);
     const { action, packages } = (await change(session, undefined))(draft);
@@ -164,7 +163,7 @@ export async function transact(
     try {
       report(await carryOut(session, change, record));
     } catch (error) {
-      if (!record.isCommitted && !lstat(journalFile(root))) tidy(session, () => record.discard());
+      if (!record.isCommitted && !lstat(journalFile(root))) await tidy(session, () => record.discard());
       throw error;
     }
     await runOwed(session, record).finally(() => tidy(session, () => pruneHistory(root, settings.history)));

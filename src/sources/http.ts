@@ -1,45 +1,11 @@
-import type { Agent } from 'node:http';
-import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { checkServerIdentity, type PeerCertificate } from 'node:tls';
-import { HttpProxyAgent } from 'http-proxy-agent';
-import { HttpsProxyAgent } from 'https-proxy-agent';
 import fetch, { type Response } from 'node-fetch';
-import { getProxyForUrl } from 'proxy-from-env';
-import {
-  type Attempt,
-  networkFailure,
-  type PartialFile,
-  stalled,
-  TransferFailure,
-  withoutPassword,
-} from './transfer.ts';
+import { proxyAgent } from './proxy.ts';
+import { type Attempt, networkFailure, type PartialFile, stalled, TransferFailure } from './transfer.ts';
 
 const MAX_REDIRECTS = 20;
 const REDIRECTS = [301, 302, 303, 307, 308];
-
-/** Left to itself, the agent checks the certificate of a host given by address against `localhost`. */
-class TunnelAgent extends HttpsProxyAgent<string> {
-  override connect(...[request, options]: Parameters<HttpsProxyAgent<string>['connect']>): Promise<Socket> {
-    const check = (_: string, certificate: PeerCertificate): Error | undefined =>
-      checkServerIdentity(options.host ?? '', certificate);
-    return super.connect(request, Object.assign({ checkServerIdentity: check }, options));
-  }
-}
-
-function proxyAgent(url: URL, signal: AbortSignal): Agent | undefined {
-  // As for curl, a proxy given without a scheme speaks plain HTTP.
-  let proxy = getProxyForUrl(url.href);
-  if (!proxy) return undefined;
-  if (!Object.values(process.env).includes(proxy)) proxy = proxy.replace(/^https:/, 'http:');
-  if (!/^https?:/i.test(proxy) || !URL.canParse(proxy)) {
-    throw new TransferFailure(`the proxy ${withoutPassword(proxy)} is not an http or https URL`, false);
-  }
-  return url.protocol === 'https:'
-    ? new TunnelAgent(proxy, { signal })
-    : new HttpProxyAgent(proxy, { signal });
-}
 
 function requestHeaders(url: URL, file: PartialFile): Record<string, string> {
   const headers: Record<string, string> = { 'user-agent': 'cpt', 'accept-encoding': 'identity' };

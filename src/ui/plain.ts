@@ -24,7 +24,7 @@ function report(event: Event, verbose: boolean): void {
     case 'build-started':
       return progress(
         formatSpec(event.id),
-        `building (${event.position}/${event.total})${event.reason ? `: ${event.reason}` : ''}`,
+        `${event.prebuilt ? 'unpacking' : 'building'} (${event.position}/${event.total})${event.reason ? `: ${event.reason}` : ''}`,
       );
     case 'phase-started':
       if (verbose) progress(event.id.name, event.phase);

@@ -1,5 +1,5 @@
 // Plans and outcomes as lines.
-import { fullVersion } from '../core/recipe.ts';
+import { fullVersion, type PackageId } from '../core/recipe.ts';
 import { formatSpec } from '../core/spec.ts';
 import type { PlanNode } from '../plan/node.ts';
 import type { Plan } from '../plan/plans.ts';
@@ -23,6 +23,9 @@ export function describePlan({ builds, installs }: Plan, root: Root): string[] {
     }),
   ];
 }
+
+export const describeInstalled = ({ name, version, release }: PackageId): string =>
+  `${name} ${version} ${release}`;
 
 export function describeChange({ name, from, to }: PackageChange, done: boolean): string {
   const [verb, versions] = !to

@@ -1,6 +1,7 @@
 // Standard output and standard error.
-import { isatty } from 'node:tty';
+import fs from 'node:fs';
 import { encodeBytes } from '../core/bytes.ts';
+import { errnoOf } from '../core/errors.ts';
 import type { Settings } from '../core/settings.ts';
 
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, blue: 34 } as const;
@@ -16,7 +17,7 @@ export function chooseColor(choice: Settings['color']): void {
 export function paint(style: Style, text: string): string {
   const { NO_COLOR, TERM } = process.env;
   const colored =
-    colorChoice === 'auto' ? isatty(2) && !NO_COLOR && TERM !== 'dumb' : colorChoice === 'always';
+    colorChoice === 'auto' ? isTerminal(2) && !NO_COLOR && TERM !== 'dumb' : colorChoice === 'always';
   return colored ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text;
 }
 
@@ -27,23 +28,43 @@ export function printable(text: string): string {
   return plain.replace(/(?![\t\n])\p{Cc}/gu, (c) => `\\x${c.charCodeAt(0).toString(16).padStart(2, '0')}`);
 }
 
-const prepared = new Set<NodeJS.WriteStream>();
+export const isTerminal = (fd: number): boolean =>
+  fs.fstatSync(fd).isCharacterDevice() &&
+  !!(fd === 2 ? process.stderr : fd ? process.stdout : process.stdin).isTTY;
 
-function write(stream: NodeJS.WriteStream, data: string | Buffer): void {
-  if (!prepared.has(stream)) {
-    // A reader that has gone, as in `cpt l | head`, must not cut a build or a transaction off.
-    prepared.add(
-      stream.on(
-        'error',
-        (error: NodeJS.ErrnoException) => void (error.code === 'EPIPE' || (process.exitCode = 1)),
-      ),
-    );
+const closed = new Set<number>();
+
+/** Straight to the descriptor, since setting up Node's streams takes a tenth of a query's time. */
+function write(fd: number, data: string | Buffer): void {
+  const bytes = typeof data === 'string' ? encodeBytes(data) : data;
+  for (let written = 0; written < bytes.length && !closed.has(fd);) {
+    try {
+      written += fs.writeSync(fd, bytes, written);
+    } catch (error) {
+      if (errnoOf(error) === 'EAGAIN') Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
+      else closed.add(fd);
+      // A reader that has gone, as in `cpt l | head`, is no failure, and must not cut any work off.
+      if (!['EAGAIN', 'EPIPE'].includes(errnoOf(error) ?? '')) process.exitCode = 1;
+    }
   }
-  if (stream.writable) stream.write(typeof data === 'string' ? encodeBytes(data) : data);
 }
 
-export const writeOut = (data: string | Buffer): void => write(process.stdout, data);
-export const writeErr = (data: string | Buffer): void => write(process.stderr, data);
+let beforeWriting: (() => void) | undefined;
+
+/** Lets a live view give way to whatever is written next. */
+export function yieldTerminalWith(release: (() => void) | undefined): void {
+  beforeWriting = release;
+}
+
+export function writeOut(data: string | Buffer): void {
+  if (beforeWriting && isTerminal(1)) beforeWriting();
+  write(1, data);
+}
+
+export function writeErr(data: string | Buffer): void {
+  beforeWriting?.();
+  write(2, data);
+}
 
 export function printLines(lines: string[]): void {
   if (lines.length) writeOut(`${lines.join('\n')}\n`);

@@ -4,7 +4,7 @@ import fetch, { type Headers } from 'node-fetch';
 import { interrupt } from '../core/interrupt.ts';
 import type { Settings } from '../core/settings.ts';
 import { networkFailure, stalled, TransferFailure } from '../sources/transfer.ts';
-import { proxyAgent } from './proxy.ts';
+import { proxyAgent } from '../sources/proxy.ts';
 import { quoted, upstreamError } from './upstream.ts';
 
 const MAX_BYTES = 32 * 1024 * 1024;

@@ -90,7 +90,7 @@ test('a queue that is not there is an error, and one machine never loads BullMQ'
   const bare = w.path('bare');
   for (const name of ['dist', 'libexec', 'package.json'])
     fs.cpSync(`${HOME}/${name}`, `${bare}/${name}`, { recursive: true });
-  const wrap = ['sh', '-c', `node=$1; shift 2; exec "$node" ${bare}/dist/cpt.js "$@"`, 'sh'];
+  const wrap = ['sh', '-c', `node=$1; shift 2; exec "$node" ${bare}/dist/cpt.cjs "$@"`, 'sh'];
   expect((await w.run('bulk', '--queue', 'redis://127.0.0.1:1', { wrap })).stderr).toContain(
     'needs the optional package bullmq',
   );

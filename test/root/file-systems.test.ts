@@ -183,7 +183,7 @@ test('the shell, libc, Node and cpt itself can be upgraded while cpt is using th
     w.top,
     w.top,
   ];
-  const viaRoot = ['/bin/sh', '-c', 'shift 2; exec /bin/node /cpt/dist/cpt.js "$@"', 'sh'];
+  const viaRoot = ['/bin/sh', '-c', 'shift 2; exec /bin/node /cpt/dist/cpt.cjs "$@"', 'sh'];
   expect((await w.ok('i', upgrade, { wrap: [...wrap, ...viaRoot], env: { CPT_ROOT: '' } })).stderr).toContain(
     'hello',
   );
@@ -194,7 +194,7 @@ test('the shell, libc, Node and cpt itself can be upgraded while cpt is using th
 
 test('a script that calls cpt to change the same root gets an error, not a deadlock', async () => {
   const w = new World();
-  writeFiles(w.path('bin'), { cpt: script(`exec ${NODE} ${HOME}/dist/cpt.js "$@"`) });
+  writeFiles(w.path('bin'), { cpt: script(`exec ${NODE} ${HOME}/dist/cpt.cjs "$@"`) });
   const archive = w.archive(
     'a',
     '1',

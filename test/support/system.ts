@@ -7,13 +7,24 @@ import { HOME } from './world.ts';
  */
 export function withSystem(w, { env = {}, lend = ['/usr', '/etc'] } = {}) {
   const system = ['/bin', '/sbin', '/lib', '/lib64'].filter(fs.existsSync).flatMap((path) => {
-    if (fs.lstatSync(`${w.root}${path}`, { throwIfNoEntry: false })?.isSymbolicLink()) return [];
-    return fs.lstatSync(path).isSymbolicLink()
-      ? ['--symlink', fs.readlinkSync(path), path]
-      : ['--ro-bind', path, path];
+    if (!fs.lstatSync(path).isSymbolicLink()) return ['--ro-bind', path, path];
+    if (!w.has(path)) fs.symlinkSync(fs.readlinkSync(path), w.root + path);
+    return [];
   });
   const wrap = [
-    ...['bwrap', '--unshare-user', '--bind', w.root, '/', '--dev', '/dev', '--bind', '/proc', '/proc', ...system],
+    ...[
+      'bwrap',
+      '--unshare-user',
+      '--bind',
+      w.root,
+      '/',
+      '--dev',
+      '/dev',
+      '--bind',
+      '/proc',
+      '/proc',
+      ...system,
+    ],
     ...[...lend, HOME].flatMap((path) => ['--ro-bind', path, path]),
     ...['--bind', w.top, w.top],
   ];

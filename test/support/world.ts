@@ -10,7 +10,7 @@ import { packageArchive } from './archives.ts';
 
 export const HOME = inject('home');
 export const NODE = join(HOME, 'node');
-export const PROGRAM = join(HOME, 'dist/cpt.js');
+export const PROGRAM = join(HOME, 'dist/cpt.cjs');
 export const IS_ROOT = process.getuid() === 0;
 const NOBODY = 65534;
 

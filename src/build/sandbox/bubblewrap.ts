@@ -5,7 +5,6 @@ import { ifPresent, readBytes } from '../../core/files.ts';
 import { isWithin } from '../../core/paths.ts';
 import { DEFAULT_PATH } from '../../core/programs.ts';
 import type { Settings } from '../../core/settings.ts';
-import { removeTree } from '../../core/tree.ts';
 import type { Workspace } from '../workspace.ts';
 import { bubblewrapArguments, type Mount } from './arguments.ts';
 import type { Executor, Job, JobMount } from './job.ts';
@@ -88,7 +87,7 @@ export class Bubblewrap implements Executor {
       const environment = { ...job.environment, PATH: process.env.PATH ?? DEFAULT_PATH };
       return await this.spawner.run(command, { ...job, ...start, environment });
     } finally {
-      if (directory) removeTree(directory);
+      if (directory) this.workspace.discard(directory);
     }
   }
 

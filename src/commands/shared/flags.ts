@@ -44,7 +44,11 @@ export const NO_SANDBOX: Flag = {
 };
 
 export const TEST_FLAGS: Flag[] = [
-  { syntax: '-t, --test', help: 'run the tests of CPT ports too', apply: (s) => (s.tests = true) },
+  {
+    syntax: '-t, --test',
+    help: 'run the tests of CPT ports and Clyde packages too',
+    apply: (s) => (s.tests = true),
+  },
   { syntax: '--no-test', help: 'run no tests', apply: (s) => (s.tests = false) },
 ];
 

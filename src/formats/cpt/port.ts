@@ -3,7 +3,7 @@ import { parseDependencies } from '../../core/dependency-list.ts';
 import { type CptError, errorAt } from '../../core/errors.ts';
 import { isFile, readHead, stat } from '../../core/files.ts';
 import { portPhases } from '../../core/port-phases.ts';
-import type { BuildInstructions, Recipe } from '../../core/recipe.ts';
+import type { BuildInstructions, PackageId, Recipe } from '../../core/recipe.ts';
 import { isVersion } from '../../core/spec.ts';
 import { readLines } from '../../core/text.ts';
 import { readAbout } from '../about.ts';
@@ -61,14 +61,14 @@ function readInstructions(directory: RecipeDirectory): BuildInstructions {
   return { parts, usesDistfiles: false, hasTests: isFile(directory.file('test')), editable };
 }
 
-export function loadPort(name: string, repository: string, directory: RecipeDirectory): Recipe {
+export function loadPort(id: PackageId, directory: RecipeDirectory): Recipe {
   return {
-    id: { name, ...readVersion(directory), repository },
+    id,
     directory: directory.path,
-    dependencies: parseDependencies(readLines(directory.file('depends'))),
+    dependencies: directory.find('depends') ? parseDependencies(readLines(directory.file('depends'))) : [],
     testsByDefault: false,
     about: () => readAbout(directory.path),
     instructions: () => readInstructions(directory),
-    ...sourceMethods(name, directory, SOURCE_RULES),
+    ...sourceMethods(id.name, directory, SOURCE_RULES),
   };
 }

@@ -1,5 +1,5 @@
 // A flat repository: one directory a port.
-import { basename, dirname, join } from 'node:path';
+import { basename, dirname } from 'node:path';
 import { errorAt } from '../../core/errors.ts';
 import { isDirectory, listSubdirectories } from '../../core/files.ts';
 import { isPackageName } from '../../core/spec.ts';
@@ -11,14 +11,25 @@ const looksLikePort = (directory: RecipeDirectory): boolean =>
   ['version', 'build'].some((name) => directory.find(name));
 
 function findPort(repository: string, name: string): Candidate[] {
-  const path = join(repository, name);
-  if (!isDirectory(path)) return [];
+  const path = `${repository}/${name}`;
   const directory = new RecipeDirectory(path);
-  const load = (): ReturnType<Candidate['load']> => loadPort(name, basename(repository), directory);
-  if (looksLikePort(directory)) return [{ version: readVersion(directory).version, directory: path, load }];
+  if (looksLikePort(directory)) {
+    const id = { name, ...readVersion(directory), repository: basename(repository) };
+    return [{ version: id.version, directory: path, load: () => loadPort(id, directory) }];
+  }
+  if (!isDirectory(path)) return [];
   // git leaves such a directory behind when a port with untracked files is moved away.
   const defect = errorAt('invalid-recipe', path, 'not a port: it has no version and no build file');
-  return [{ version: '', directory: path, defect, load }];
+  return [
+    {
+      version: '',
+      directory: path,
+      defect,
+      load: () => {
+        throw defect;
+      },
+    },
+  ];
 }
 
 export const cptFormat: Format = {

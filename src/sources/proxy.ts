@@ -5,7 +5,7 @@ import { checkServerIdentity, type PeerCertificate } from 'node:tls';
 import { HttpProxyAgent } from 'http-proxy-agent';
 import { HttpsProxyAgent } from 'https-proxy-agent';
 import { getProxyForUrl } from 'proxy-from-env';
-import { TransferFailure, withoutPassword } from '../sources/transfer.ts';
+import { TransferFailure, withoutPassword } from './transfer.ts';
 
 /** Left to itself, the agent checks the certificate of a host given by address against `localhost`. */
 class TunnelAgent extends HttpsProxyAgent<string> {

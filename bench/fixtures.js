@@ -1,0 +1,84 @@
+// What the benchmark installs, and the system that it installs into.
+import fs from 'node:fs';
+import { seeded, writeFile } from './measure.js';
+
+const BYTES_PER_FILE = 5400;
+
+/** Text files of log-normal size, 5.4 kB on average, that gzip brings to about 43%. */
+export function writePayload(directory, count) {
+  const random = seeded(1);
+  const word = () =>
+    Array.from({ length: 2 + Math.floor(random() * 8) }, () => String.fromCharCode(97 + random() * 26)).join(
+      '',
+    );
+  const words = Array.from({ length: 4000 }, word);
+  const text = Buffer.from(
+    Array.from(
+      { length: 1_500_000 },
+      (_, n) => words[Math.floor(random() ** 3 * words.length)] + (n % 12 ? ' ' : '\n'),
+    ).join(''),
+  );
+  const normal = () => Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
+  const weights = Array.from({ length: count }, () => Math.exp(1.2 * normal()));
+  const scale = (count * BYTES_PER_FILE) / weights.reduce((a, b) => a + b);
+  for (const [n, weight] of weights.entries()) {
+    const size = Math.min(Math.ceil(weight * scale), text.length);
+    const start = Math.floor(random() * (text.length - size));
+    const folder = `${directory}/usr/share/big/part-${Math.floor(n / 1000)}/section-${Math.floor(n / 50)}`;
+    if (n % 50 === 0) fs.mkdirSync(folder, { recursive: true });
+    fs.writeFileSync(`${folder}/file-${n}.txt`, text.subarray(start, start + size));
+  }
+}
+
+const lines = (items) => items.map((item) => `${item}\n`).join('');
+
+/** Packages of 200 files each, entered in the databases of cpt and, with `peers`, of pacman and dpkg, whose files then exist too. */
+export function writeSystem(root, count, peers) {
+  const status = [];
+  for (let n = 0; n < count; n++) {
+    const name = `installed-${n}`;
+    const files = Array.from({ length: 200 }, (_, f) => `usr/lib/${name}/file-${n}-${f}`);
+    const paths = ['usr/', 'usr/lib/', `usr/lib/${name}/`, ...files];
+    writeFile(`${root}/var/db/cpt/installed/${name}/version`, '1.0 1\n');
+    writeFile(
+      `${root}/var/db/cpt/installed/${name}/manifest`,
+      lines(
+        paths
+          .map((path) => `/${path}`)
+          .sort()
+          .reverse(),
+      ),
+    );
+    if (!peers) continue;
+    fs.mkdirSync(`${root}/usr/lib/${name}`, { recursive: true });
+    for (const file of files) fs.writeFileSync(`${root}/${file}`, '');
+    writeFile(`${root}/var/lib/pacman/local/${name}-1.0-1/desc`, `%NAME%\n${name}\n\n%VERSION%\n1.0-1\n\n`);
+    writeFile(`${root}/var/lib/pacman/local/${name}-1.0-1/files`, `%FILES%\n${lines(paths.sort())}\n`);
+    writeFile(
+      `${root}/var/lib/dpkg/info/${name}.list`,
+      lines(paths.map((path) => `/${path.replace(/\/$/, '')}`)),
+    );
+    status.push(
+      `Package: ${name}\nStatus: install ok installed\nVersion: 1.0-1\nArchitecture: all\nMaintainer: none\nDescription: none\n`,
+    );
+  }
+  if (!peers) return;
+  writeFile(`${root}/var/lib/pacman/local/ALPM_DB_VERSION`, '9\n');
+  writeFile(`${root}/var/lib/dpkg/status`, lines(status));
+  fs.mkdirSync(`${root}/var/lib/dpkg/updates`);
+}
+
+/** Ports named p0, p1 and so on, each with up to three dependencies on any of those before it. */
+export function* portTree(size) {
+  const random = seeded(5);
+  for (let n = 0; n < size; n++) {
+    const depends = new Set(
+      Array.from({ length: n && Math.floor(random() * 4) }, () => `p${Math.floor(random() * n)}`),
+    );
+    yield {
+      name: `p${n}`,
+      build: `mkdir -p "$1/usr/share"\necho ${n} > "$1/usr/share/p${n}"`,
+      depends: lines([...depends]),
+    };
+  }
+}

@@ -1,0 +1,19 @@
+import { resolve } from 'node:path';
+import { CptError } from '../../core/errors.ts';
+import { parseSpec } from '../../core/spec.ts';
+import type { Catalog } from '../../repo/catalog.ts';
+import { portSubject, type Subject, yamlSubjectAt, yamlSubjectNamed } from '../../upstream/packages.ts';
+import type { Context } from '../command.ts';
+import { findRecipe, isPath, isUrl } from './recipes.ts';
+
+/** The package whose upstream an operand means. */
+export async function findSubject(operand: string, catalog: Catalog, context: Context): Promise<Subject> {
+  if (isUrl(operand))
+    throw new CptError('usage', 'a recipe at a URL cannot be followed', {
+      hint: 'download it, and give its path',
+    });
+  const yaml = isPath(operand)
+    ? yamlSubjectAt(resolve(operand), catalog)
+    : yamlSubjectNamed(parseSpec(operand), catalog);
+  return yaml ?? portSubject(await findRecipe(operand, catalog, context));
+}

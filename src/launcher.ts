@@ -1,0 +1,35 @@
+#!/usr/bin/env node
+// The program's entry. Scripts call a bare `cpt list` in loops, and starting Node's module loader takes
+// longer than answering it, so this file is CommonJS and answers that itself when all is well.
+import { rootFromEnvironment } from './core/settings.ts';
+import { Root } from './root/root.ts';
+import { unfinishedWork } from './root/unfinished-work.ts';
+import { describeInstalled } from './ui/plans.ts';
+import { printLines } from './ui/terminal.ts';
+
+function listed(): boolean {
+  const [, program = '', ...args] = process.argv;
+  if (
+    !(
+      program.endsWith('/cpt-list')
+        ? ['']
+        : program.includes('/cpt-', program.lastIndexOf('/'))
+          ? []
+          : ['l', 'list']
+    ).includes(args.join(' '))
+  )
+    return false;
+  try {
+    const root = new Root(rootFromEnvironment(process.env));
+    if (unfinishedWork(root)) return false;
+    printLines(root.ids().map(describeInstalled));
+    return true;
+  } catch {
+    // The whole program will meet the same fault, and can explain it.
+    return false;
+  }
+}
+
+// Deleting many files mostly waits for the disk, so it pays to have more threads than cores.
+process.env.UV_THREADPOOL_SIZE ??= '16';
+if (!listed()) void import('./main.js');
