@@ -1,41 +1,84 @@
-// Bundles src/ into dist/, so that each command loads only what it uses.
+// Bundles src/ into dist/, split so that a command loads only what it uses. It is CommonJS because
+// starting Node's module loader takes longer than most queries do.
+import { isAscii } from 'node:buffer';
 import { chmodSync, readFileSync, rmSync } from 'node:fs';
 import { build } from 'esbuild';
 
 const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
 const common = { bundle: true, platform: 'node', target: 'node20', outdir: 'dist', logLevel: 'warning' };
 const define = { CPT_VERSION: JSON.stringify(version), 'process.env.NODE_ENV': '"production"' };
-const asCommonJs = { format: 'cjs', outExtension: { '.js': '.cjs' } };
+const commonJs = {
+  ...common,
+  format: 'cjs',
+  outExtension: { '.js': '.cjs' },
+  define: { ...define, 'import.meta.dirname': '__dirname' },
+};
 
-/** A library that our source calls require() for gets a file of its own, which is not even parsed until then. */
-const lazyLibraries = {};
-const requireLazily = {
-  name: 'require-lazily',
+/** Always needed, or too small to be worth a file. */
+const INLINED = ['commander', 'leven', 'p-limit', 'tar/header'];
+/** Optional, and so never bundled. */
+const UNBUNDLED = ['bullmq'];
+
+/** Each library gets a file of its own, which is not even read until a module that imports it runs. */
+const libraries = {};
+const splitLibraries = {
+  name: 'split-libraries',
   setup(bundler) {
-    bundler.onResolve({ filter: /^[a-z][^:]*$/ }, ({ kind, importer, path }) => {
-      if (kind !== 'require-call' || importer.includes('node_modules')) return undefined;
-      const name = `library-${path.replace(/\W/g, '-')}`;
-      lazyLibraries[name] = path;
-      return { path: `./${name}.cjs`, external: true };
+    bundler.onResolve({ filter: /^[@a-z][^:]*$/ }, ({ importer, path }) => {
+      if (!importer || importer.includes('node_modules') || INLINED.includes(path)) return undefined;
+      if (UNBUNDLED.includes(path)) return { path, external: true };
+      libraries[`library-${path}`] = path;
+      return { path: `./library-${path}.cjs`, external: true };
     });
   },
 };
 
+/** Node's rule for importing CommonJS would bury the default export of a library that was an ES module. */
+const exposeDefault = {
+  js: 'if (module.exports.__esModule && typeof module.exports.default === "function") module.exports = Object.assign(module.exports.default, module.exports);',
+};
+
 rmSync('dist', { recursive: true, force: true });
 await build({
-  ...common,
+  ...commonJs,
   entryPoints: { main: 'src/main.ts' },
+  supported: { 'dynamic-import': false },
+  minifyWhitespace: true,
+  legalComments: 'none',
+  plugins: [splitLibraries],
+});
+await build({
+  ...commonJs,
+  entryPoints: { cpt: 'src/launcher.ts', 'slot-thread': 'src/root/slot-thread.ts' },
+});
+await build({ ...commonJs, entryPoints: libraries, footer: exposeDefault });
+// ink and QuickJS need to be ES modules.
+await build({
+  ...common,
   format: 'esm',
-  splitting: true,
   define,
-  // BullMQ is optional, and ink asks for React's developer tools only under DEV=true.
-  external: ['bullmq', 'react-devtools-core'],
-  plugins: [requireLazily],
-  // Bundled CommonJS dependencies call require() for Node's own modules.
+  outExtension: { '.js': '.mjs' },
+  entryPoints: {
+    'script-thread': 'src/upstream/clyde/script-worker.ts',
+    'live-view': 'src/ui/live/view.tsx',
+  },
+  // ink asks for React's developer tools only under DEV=true.
+  alias: { 'react-devtools-core': 'node:os' },
+  jsx: 'automatic',
   banner: {
     js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
   },
 });
-await build({ ...common, ...asCommonJs, entryPoints: lazyLibraries });
-await build({ ...common, ...asCommonJs, entryPoints: { cpt: 'src/launcher.ts' }, external: ['./main.js'] });
 chmodSync('dist/cpt.cjs', 0o755);
+
+// The launcher reads it as Latin-1, which is quickest.
+if (!isAscii(readFileSync('dist/main.cjs')))
+  throw new Error('dist/main.cjs is not ASCII; write \\u escapes in regular expressions');
+const { outputFiles } = await build({
+  ...common,
+  format: 'esm',
+  write: false,
+  entryPoints: ['src/core/compiled.ts'],
+});
+const { saveBytecode } = await import(`data:text/javascript,${encodeURIComponent(outputFiles[0].text)}`);
+await saveBytecode('dist/main.cjs');

@@ -1,6 +1,7 @@
 #!/usr/bin/env node
-// The program's entry. Scripts call a bare `cpt list` in loops, and starting Node's module loader takes
-// longer than answering it, so this file is CommonJS and answers that itself when all is well.
+// The program's entry. Scripts call a bare `cpt list` in loops, and loading the rest of cpt takes
+// longer than answering it, so this file answers that itself when all is well.
+import { runCompiled } from './core/compiled.ts';
 import { rootFromEnvironment } from './core/settings.ts';
 import { Root } from './root/root.ts';
 import { unfinishedWork } from './root/unfinished-work.ts';
@@ -32,4 +33,4 @@ function listed(): boolean {
 
 // Deleting many files mostly waits for the disk, so it pays to have more threads than cores.
 process.env.UV_THREADPOOL_SIZE ??= '16';
-if (!listed()) void import('./main.js');
+if (!listed()) runCompiled(`${import.meta.dirname}/main.cjs`);

@@ -17,5 +17,6 @@ function commandLine(): string[] {
 
 // What cpt makes, and what builds make, must not depend on the caller's umask.
 process.umask(0o022);
-const status = await dispatch(process.argv[1] ?? 'cpt', commandLine()).catch(reportError);
-process.exitCode ||= interruptStatus() ?? status;
+void dispatch(process.argv[1] ?? 'cpt', commandLine())
+  .catch(reportError)
+  .then((status) => (process.exitCode ||= interruptStatus() ?? status));

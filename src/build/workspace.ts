@@ -1,4 +1,6 @@
 // The private directory that one run of cpt works in.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { CptError } from '../core/errors.ts';
@@ -9,12 +11,16 @@ import { makeDirectories, removeIfEmpty, removeTree } from '../core/tree.ts';
 
 export const WORKSPACE_PREFIX = 'cpt-work-';
 
+const TRASH_SIZE = 32;
+const QUICK_MS = 500;
+
 export class Workspace {
   private readonly parent: string;
   private readonly isNamed: boolean;
   private made: string | undefined;
   private guest: number | undefined;
   private readonly removals = new Set<Promise<unknown>>();
+  private readonly trash: string[] = [];
   private count = 0;
   private kept = new Set<string>();
 
@@ -54,11 +60,13 @@ export class Workspace {
   }
 
   async withDirectory<T>(purpose: string, work: (directory: string) => Promise<T>): Promise<T> {
-    const directory = this.directory(purpose);
+    const [directory, started] = [this.directory(purpose), Date.now()];
     try {
       return await work(directory);
     } finally {
-      this.discard(directory);
+      // What took long may have filled the disk.
+      if (Date.now() - started < QUICK_MS || this.kept.has(directory)) this.discard(directory);
+      else this.meanwhile(removeTreeQuickly(directory));
     }
   }
 
@@ -66,16 +74,21 @@ export class Workspace {
     this.kept.add(directory);
   }
 
-  /** Starts to remove the directory, and does not wait. `close` reports what could not be removed. */
+  /** Removes a small directory some time before `close`. One `rm` for many costs this thread least. */
   discard(directory: string): void {
-    if (this.kept.has(directory)) return;
-    const removal = removeTreeQuickly(directory)
-      .catch(() => undefined)
-      .finally(() => this.removals.delete(removal));
+    if (this.kept.has(directory) || this.trash.push(directory) < TRASH_SIZE) return;
+    const rm = spawn('rm', ['-rf', '--', ...this.trash.splice(0)], { stdio: 'ignore' });
+    this.meanwhile(once(rm, 'exit'));
+  }
+
+  /** What fails here is tried again by `close`. */
+  private meanwhile(work: Promise<unknown>): void {
+    const removal = work.catch(() => undefined).finally(() => this.removals.delete(removal));
     this.removals.add(removal);
   }
 
   async close(): Promise<void> {
+    this.trash.length = 0;
     await Promise.all(this.removals);
     if (!this.made) return;
     const { top, kept } = this;

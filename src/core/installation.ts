@@ -1,7 +1,6 @@
 // Where cpt's own files are.
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 
 /** The bundle runs from dist/ and the source from src/core/, so look upwards. */
 function findHome(directory: string): string {
@@ -9,9 +8,10 @@ function findHome(directory: string): string {
   return found ? directory : findHome(dirname(directory));
 }
 
-const home = findHome(dirname(fileURLToPath(import.meta.url)));
+const home = findHome(import.meta.dirname);
 
-export const PROGRAM: string = join(home, 'dist', 'cpt.cjs');
+export const bundled = (file: string): string => join(home, 'dist', file);
+export const PROGRAM: string = bundled('cpt.cjs');
 export const BUNDLED_REPOSITORIES: string = join(home, 'repos');
 
 const loaded = new Map<string, string>();

@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import { listDirectory } from '../core/files.ts';
+import { type Line, readLines, readText, splitLines } from '../core/text.ts';
 
 /** A recipe's own files, whose names may be in any case. */
 export class RecipeDirectory {
@@ -15,6 +16,14 @@ export class RecipeDirectory {
     if (fs.existsSync(`${this.path}/${name}`)) return name;
     this.names ??= listDirectory(this.path).sort();
     return this.names.find((other) => other.toLowerCase() === name);
+  }
+
+  /** Undefined if there is no such file. */
+  lines(name: string): Line[] | undefined {
+    const usual = `${this.path}/${name}`;
+    const text = readText(usual);
+    if (text !== undefined) return splitLines(text, usual);
+    return this.find(name) ? readLines(this.file(name)) : undefined;
   }
 
   /** The file's path; for one that is absent, the path that it would get. */

@@ -4,12 +4,15 @@ import { fullVersion, type PackageArchive } from '../core/recipe.ts';
 import { planSwaps, type Swap } from './alternatives.ts';
 import { etcsumHasher } from './config-files.ts';
 import { Draft } from './draft.ts';
+import { startSyncing } from './durability.ts';
 import { planChanges } from './plan-changes.ts';
 import { checkRequirements, recordReasons, recordRequested } from './requirements.ts';
 import { planRollback } from './rollback.ts';
 import { definesPhase, installedDefines, type RootPhase } from './scripts.ts';
 import { hasProgram, type StagedPackage, Stager } from './stage.ts';
 import type { Change } from './transaction.ts';
+
+const WORTH_SYNCING_EARLY = 2000;
 
 export interface Incoming {
   archive: PackageArchive;
@@ -33,8 +36,15 @@ export function changePackages(
     const incoming: StagedPackage[] = [];
     for (const { archive } of install) incoming.push(await stager.stage(archive));
 
+    if (areas && incoming.reduce((sum, { files }) => sum + files.length, 0) > WORTH_SYNCING_EARLY)
+      startSyncing(areas.directories);
     const entries = incoming.map(({ entry }) => entry);
-    if (!force) checkRequirements(root.entries(), entries, remove, root.provided(settings.provided));
+    // Only what is replaced or removed can break the others, and reading them all takes time.
+    const displaces = remove.length > 0 || entries.some(({ id }) => root.idOf(id.name));
+    const concerned = displaces
+      ? root.entries()
+      : entries.flatMap(({ requires }) => requires.flatMap(({ name }) => root.entry(name) ?? []));
+    if (!force) checkRequirements(concerned, entries, remove, root.provided(settings.provided));
     const blake3 = await etcsumHasher(root, [...remove, ...reasons.map(({ name }) => name)]);
 
     const having = (phase: RootPhase): StagedPackage[] =>

@@ -1,4 +1,4 @@
-import { spawnSync } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { osPath } from '../core/bytes.ts';
 import { errnoOf } from '../core/errors.ts';
@@ -14,6 +14,11 @@ export function syncPath(path: string): void {
   } finally {
     fs.closeSync(fd);
   }
+}
+
+/** Lets the disk work while cpt plans. It guarantees nothing. */
+export function startSyncing(directories: string[]): void {
+  spawn('sync', ['-f', ...directories], { stdio: 'ignore' }).on('error', () => undefined);
 }
 
 /**

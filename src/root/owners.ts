@@ -1,4 +1,5 @@
 // Who owns which path, by real paths: /usr/sbin/x and /usr/bin/x are one file if sbin links to bin.
+import { decodeBytes } from '../core/bytes.ts';
 import { CptError } from '../core/errors.ts';
 import { baseName } from '../core/paths.ts';
 import type { Draft } from './draft.ts';
@@ -27,16 +28,29 @@ export function tryRealPath(draft: Draft, line: string): string | undefined {
   }
 }
 
+/** It looks at every path of the system, so it makes a string of no more than each one's last name. */
+function linesEndingIn(names: ReadonlySet<string>, manifest: Buffer = Buffer.alloc(0)): string[] {
+  const text = decodeBytes(manifest);
+  const lines: string[] = [];
+  for (let start = 0, end; start < text.length; start = end + 1) {
+    end = (text.indexOf('\n', start) + 1 || text.length + 1) - 1;
+    const last = text[end - 1] === '/' ? end - 1 : end;
+    if (text[start] === '/' && names.has(text.slice(text.lastIndexOf('/', last - 1) + 1, last)))
+      lines.push(text.slice(start, end));
+  }
+  return lines;
+}
+
 /**
  * Reads the manifests of `packages`. Resolving every line would touch the whole disk, so only those
  * whose last name is in `names` are taken.
  */
 export function findOwners(draft: Draft, packages: string[], names: () => Set<string>): Owners {
   const owners: Owners = { files: new Map(), directories: new Map() };
-  const wanted = packages.length ? names() : new Set();
+  const wanted = packages.length ? names() : new Set<string>();
   for (const name of packages) {
-    for (const line of draft.root.manifest(name)) {
-      const path = wanted.has(nameOfLine(line)) && tryRealPath(draft, line);
+    for (const line of linesEndingIn(wanted, draft.root.readEntryFile(name, 'manifest'))) {
+      const path = tryRealPath(draft, line);
       if (!path) continue;
       if (line.endsWith('/')) owners.directories.set(path, name);
       else owners.files.set(path, { name, line });

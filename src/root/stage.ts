@@ -1,8 +1,8 @@
 // Unpacks a package into numbered slots. Its own names never reach the disk here.
-import { createHash } from 'node:crypto';
+import { createHash, type Hash, hash as hashOnce } from 'node:crypto';
 import fs from 'node:fs';
 import { type Entry, entryDirectory, parseEtcsums, parseManifest } from '../archive/entry.ts';
-import { type Body, fileBody, invalidArchive, type Member } from '../archive/member.ts';
+import { type Body, invalidArchive, type Member } from '../archive/member.ts';
 import { EntryCollector } from '../archive/package-reader.ts';
 import { readArchive } from '../archive/read.ts';
 import { osPath } from '../core/bytes.ts';
@@ -13,6 +13,7 @@ import { fullVersion, type PackageArchive } from '../core/recipe.ts';
 import { type Areas, linkOrCopy, type Slot } from './areas.ts';
 import type { Draft, FileNode } from './draft.ts';
 import { type Fingerprint, ofFile, ofSymlink } from './fingerprint.ts';
+import { SlotWriter } from './slot-writer.ts';
 
 export interface StagedFile extends FileNode {
   line: string;
@@ -48,6 +49,9 @@ function checkManifest(
 export class Stager {
   private readonly draft: Draft;
   private readonly areas: Areas | undefined;
+  private readonly writer = new SlotWriter();
+  /** Hard links, which wait until the files that they name are written. */
+  private readonly links: [from: string, to: string][] = [];
   private stagedBytes = 0;
 
   /** Without areas nothing is written, for a dry run. `draft` is the root as it is now. */
@@ -85,7 +89,10 @@ export class Stager {
       files.set(line, file);
       return this.write(member, file, files, copy);
     };
-    await readArchive(archive.path, take, { room: areas && (() => areas.freeSpace() - before) });
+    await readArchive(archive.path, take, { room: areas && (() => areas.freeSpace() - before) }).finally(() =>
+      this.writer.finish(),
+    );
+    for (const [from, to] of this.links.splice(0)) linkOrCopy(from, to);
 
     const entry = collector.entry(archive.path);
     if (entry.id.name !== archive.id.name || fullVersion(entry.id) !== fullVersion(archive.id)) {
@@ -127,21 +134,24 @@ export class Stager {
     if (original) {
       file.target = original.target;
       file.fingerprint = original.fingerprint;
-      if (areas && path) linkOrCopy(areas.pathOf(original.content), path);
+      if (areas && path) this.links.push([areas.pathOf(original.content), path]);
       return undefined;
     }
 
     this.stagedBytes += member.size;
-    const hash = createHash('sha256');
-    const body = path === undefined ? undefined : fileBody(path, member.mode, member.mtime);
+    // Most files come in one piece, and need no hash object.
+    let [whole, hash]: [string?, Hash?] = [];
+    const body =
+      path === undefined ? undefined : this.writer.file(path, member.mode, member.mtime, member.size);
     return {
       write(chunk) {
-        hash.update(chunk);
+        if (chunk.length === member.size) whole = hashOnce('sha256', chunk);
+        else (hash ??= createHash('sha256')).update(chunk);
         body?.write(chunk);
         copy?.write(chunk);
       },
       close() {
-        file.fingerprint = ofFile(member.mode, hash.digest('hex'));
+        file.fingerprint = ofFile(member.mode, whole ?? (hash ?? createHash('sha256')).digest('hex'));
         copy?.close();
         body?.close();
       },

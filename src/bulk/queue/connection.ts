@@ -17,7 +17,7 @@ async function loadBullMq(): Promise<typeof BullMq> {
   try {
     return await import('bullmq');
   } catch (error) {
-    if (errnoOf(error) !== 'ERR_MODULE_NOT_FOUND') throw error;
+    if (errnoOf(error) !== 'MODULE_NOT_FOUND') throw error;
     throw new CptError('usage', 'a queue needs the optional package bullmq', {
       hint: 'install cpt again without --omit=optional',
     });

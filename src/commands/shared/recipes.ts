@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { CptError, messageOf, throwAll } from '../../core/errors.ts';
 import { isFile, stat } from '../../core/files.ts';
 import type { Recipe } from '../../core/recipe.ts';
-import { formatSpec, parseSpec, type Spec } from '../../core/spec.ts';
+import { formatSpec, parseSpec } from '../../core/spec.ts';
 import { Catalog, fullSpec, isYamlName } from '../../repo/catalog.ts';
 import { Repositories } from '../../repo/repositories.ts';
 import { REPOSITORIES_DIRECTORY } from '../../root/root.ts';
@@ -26,13 +26,6 @@ export function openCatalogLeniently(context: Context): Catalog {
   return openCatalog(context, (_, error) => context.emit({ type: 'warning', message: messageOf(error) }));
 }
 
-async function disambiguate(spec: Spec, catalog: Catalog, { settings }: Context): Promise<Spec> {
-  const options = catalog.best(spec).map((match) => fullSpec(spec.name, match));
-  return options.length > 1 && settings.prompt && canChoose()
-    ? choose(`Which ${spec.name}?`, options, formatSpec)
-    : spec;
-}
-
 export const isUrl = (operand: string): boolean => /^[a-z][a-z0-9+]*:\/\//i.test(operand);
 export const isPath = (operand: string): boolean =>
   operand === '.' || operand.includes('/') || isYamlName(operand);
@@ -49,11 +42,22 @@ export async function findRecipe(operand: string, catalog: Catalog, context: Con
   if (isUrl(operand)) return fromUrl(operand, catalog, context);
   if (isYamlName(operand) && !stat(operand)) throw new CptError('not-found', `${operand}: no such file`);
   if (isPath(operand)) return catalog.inDirectory(resolve(operand));
-  const spec = await disambiguate(parseSpec(operand), catalog, context);
+  const spec = parseSpec(operand);
+  const matches = catalog.best(spec);
+  if (matches.length > 1 && context.settings.prompt && canChoose()) {
+    return catalog.get(
+      await choose(
+        `Which ${spec.name}?`,
+        matches.map((match) => fullSpec(spec.name, match)),
+        formatSpec,
+      ),
+    );
+  }
   // As in CPT 7, a port that has left every repository can be rebuilt from its entry.
   const entry = context.root.entryDirectory(spec.name);
-  const isOrphaned = !catalog.best(spec).length && operand === spec.name && isFile(`${entry}/build`);
-  return isOrphaned ? catalog.fromEntry(entry) : catalog.get(spec);
+  return !matches.length && operand === spec.name && isFile(`${entry}/build`)
+    ? catalog.fromEntry(entry)
+    : catalog.get(spec);
 }
 
 /** No operand means the current directory. */

@@ -5,7 +5,6 @@ import { isFile, readHead, stat } from '../../core/files.ts';
 import { portPhases } from '../../core/port-phases.ts';
 import type { BuildInstructions, PackageId, Recipe } from '../../core/recipe.ts';
 import { isVersion } from '../../core/spec.ts';
-import { readLines } from '../../core/text.ts';
 import { readAbout } from '../about.ts';
 import type { RecipeDirectory } from '../recipe-directory.ts';
 import { sourceMethods, type SourceRules } from '../sources-file.ts';
@@ -19,9 +18,11 @@ const SOURCE_RULES: SourceRules = {
   },
 };
 
-export function readVersion(directory: RecipeDirectory): { version: string; release: string } {
-  const file = directory.file('version');
-  const [line] = readLines(file);
+/** Undefined for a directory that is no port at all. */
+export function readVersion(directory: RecipeDirectory): { version: string; release: string } | undefined {
+  const lines = directory.lines('version');
+  if (!lines && !directory.find('build')) return undefined;
+  const line = lines?.[0];
   const [version = '', release = ''] = line?.words ?? [];
   if (isVersion(version) && isVersion(release)) return { version, release };
   const problem = !line
@@ -29,7 +30,7 @@ export function readVersion(directory: RecipeDirectory): { version: string; rele
     : !release
       ? 'the release number is missing'
       : `${JSON.stringify(line.words.join(' '))} cannot be part of a file name`;
-  throw errorAt('invalid-recipe', line?.origin ?? file, problem, {
+  throw errorAt('invalid-recipe', line?.origin ?? directory.file('version'), problem, {
     hint: 'write the version and the release number, as in `1.3.2 1`',
   });
 }
@@ -65,7 +66,7 @@ export function loadPort(id: PackageId, directory: RecipeDirectory): Recipe {
   return {
     id,
     directory: directory.path,
-    dependencies: directory.find('depends') ? parseDependencies(readLines(directory.file('depends'))) : [],
+    dependencies: parseDependencies(directory.lines('depends') ?? []),
     testsByDefault: false,
     about: () => readAbout(directory.path),
     instructions: () => readInstructions(directory),

@@ -2,6 +2,7 @@
 import { basename, dirname } from 'node:path';
 import { errorAt } from '../../core/errors.ts';
 import { isDirectory, listSubdirectories } from '../../core/files.ts';
+import { baseName } from '../../core/paths.ts';
 import { isPackageName } from '../../core/spec.ts';
 import type { Candidate, Format } from '../format.ts';
 import { RecipeDirectory } from '../recipe-directory.ts';
@@ -13,8 +14,9 @@ const looksLikePort = (directory: RecipeDirectory): boolean =>
 function findPort(repository: string, name: string): Candidate[] {
   const path = `${repository}/${name}`;
   const directory = new RecipeDirectory(path);
-  if (looksLikePort(directory)) {
-    const id = { name, ...readVersion(directory), repository: basename(repository) };
+  const found = readVersion(directory);
+  if (found) {
+    const id = { name, version: found.version, release: found.release, repository: baseName(repository) };
     return [{ version: id.version, directory: path, load: () => loadPort(id, directory) }];
   }
   if (!isDirectory(path)) return [];

@@ -1,31 +1,12 @@
 // The thread in which a fetch.js runs. A thread can block in httpGet, and can be stopped in any loop.
-import { type MessagePort, parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
+import { parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
 import type { QuickJSContext } from 'quickjs-emscripten-core';
+import { MEMORY_MB, type Reply, type Report, type ScriptJob } from './script-messages.ts';
 
-/** The bundler gives this file no name of its own, so it says where it has ended up. */
-export const WORKER_URL = new URL(import.meta.url);
-
-export const MEMORY_MB = 256;
 const PAGES_PER_MB = 16;
 const STACK_BYTES = 256 * 1024;
 const MAX_LOG_LINES = 200;
 const MAX_LINE_LENGTH = 2000;
-
-export interface ScriptJob {
-  fetchScript: string;
-  /** Replies arrive here, and then `signal` turns 1. */
-  replies: MessagePort;
-  signal: Int32Array;
-}
-
-export type Reply = { status: number; text: string } | { error: string };
-
-export type Report =
-  | { type: 'started' }
-  | { type: 'log'; text: string }
-  | { type: 'get'; url: string }
-  | { type: 'result'; json: string | undefined }
-  | { type: 'error'; text: string };
 
 // Node's types leave WebAssembly out.
 declare const WebAssembly: { Memory: new (pages: { initial: number; maximum: number }) => never };
@@ -91,4 +72,4 @@ async function run({ fetchScript, replies, signal }: ScriptJob): Promise<void> {
 }
 
 // A failure here reaches the main thread as the worker's error.
-if ((workerData as Partial<ScriptJob> | null)?.fetchScript !== undefined) void run(workerData as ScriptJob);
+void run(workerData as ScriptJob);

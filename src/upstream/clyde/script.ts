@@ -2,10 +2,11 @@
 import { on } from 'node:events';
 import { MessageChannel, Worker } from 'node:worker_threads';
 import { type CptError, errorAt, messageOf } from '../../core/errors.ts';
+import { bundled } from '../../core/installation.ts';
 import { interrupt } from '../../core/interrupt.ts';
 import { readText } from '../../core/text.ts';
 import { field, textField, type Tools } from '../upstream.ts';
-import { MEMORY_MB, type Reply, type Report, type ScriptJob, WORKER_URL } from './script-worker.ts';
+import { MEMORY_MB, type Reply, type Report, type ScriptJob } from './script-messages.ts';
 
 /** Not counting the time that it waits for servers. */
 const TIME_LIMIT_MS = 10_000;
@@ -26,7 +27,12 @@ async function evaluate(
   const signal = new Int32Array(new SharedArrayBuffer(4));
   const workerData: ScriptJob = { fetchScript, replies, signal };
   // The engine prints when it aborts, and only ui/ may.
-  const worker = new Worker(WORKER_URL, { workerData, transferList: [replies], env: {}, stderr: true });
+  const worker = new Worker(bundled('script-thread.mjs'), {
+    workerData,
+    transferList: [replies],
+    env: {},
+    stderr: true,
+  });
 
   const stop = new AbortController();
   const abort = (): void => stop.abort();
