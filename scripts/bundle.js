@@ -60,11 +60,13 @@ await build({
   outExtension: { '.js': '.mjs' },
   entryPoints: {
     'script-thread': 'src/upstream/clyde/script-worker.ts',
-    'live-view': 'src/ui/live/view.tsx',
+    'live-thread': 'src/ui/live/thread.tsx',
+    picker: 'src/ui/live/picker.tsx',
   },
   // ink asks for React's developer tools only under DEV=true.
   alias: { 'react-devtools-core': 'node:os' },
   jsx: 'automatic',
+  splitting: true,
   banner: {
     js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
   },

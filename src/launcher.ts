@@ -8,18 +8,14 @@ import { unfinishedWork } from './root/unfinished-work.ts';
 import { describeInstalled } from './ui/plans.ts';
 import { printLines } from './ui/terminal.ts';
 
-function listed(): boolean {
+function isBareList(): boolean {
   const [, program = '', ...args] = process.argv;
-  if (
-    !(
-      program.endsWith('/cpt-list')
-        ? ['']
-        : program.includes('/cpt-', program.lastIndexOf('/'))
-          ? []
-          : ['l', 'list']
-    ).includes(args.join(' '))
-  )
-    return false;
+  const name = program.slice(program.lastIndexOf('/') + 1);
+  if (name.startsWith('cpt-')) return name === 'cpt-list' && args.length === 0;
+  return args.length === 1 && (args[0] === 'l' || args[0] === 'list');
+}
+
+function listed(): boolean {
   try {
     const root = new Root(rootFromEnvironment(process.env));
     if (unfinishedWork(root)) return false;
@@ -33,4 +29,4 @@ function listed(): boolean {
 
 // Deleting many files mostly waits for the disk, so it pays to have more threads than cores.
 process.env.UV_THREADPOOL_SIZE ??= '16';
-if (!listed()) runCompiled(`${import.meta.dirname}/main.cjs`);
+if (!isBareList() || !listed()) runCompiled(`${import.meta.dirname}/main.cjs`);

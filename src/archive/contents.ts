@@ -7,7 +7,7 @@ import { INSTALLED_DIRECTORY } from './entry.ts';
 import { readArchive } from './read.ts';
 
 /** Each path's type, mode and content, as one string. */
-export async function listContents(archive: string): Promise<Map<string, string>> {
+async function listContents(archive: string): Promise<Map<string, string>> {
   const contents = new Map<string, string>();
   await readArchive(archive, ({ path, type, mode, link }) => {
     const hash = createHash('sha256').update(encodeBytes(link));

@@ -3,7 +3,7 @@ import { formatSize } from '../core/bytes.ts';
 import { keepHeapSmall, LARGE_PACKAGE } from '../core/heap.ts';
 import { invalidArchive, type Member } from './member.ts';
 
-export const MAX_MEMBERS = 1_000_000;
+const MAX_MEMBERS = 1_000_000;
 /** Leaves room, below the kernel's 4096, for the directory that the archive is unpacked in. */
 export const MAX_PATH_BYTES = 3072;
 const MAX_NAME_BYTES = 255;

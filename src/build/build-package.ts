@@ -50,6 +50,7 @@ export async function buildPackage(
   const { work, destdir, recipeCopy } = runner.tree;
   const defined = await runner.build(sources);
 
+  emit({ type: 'phase-started', id, phase: 'pack' });
   const payload = scanDestdir(id.name, destdir);
   const isEmpty = payload.members.every(({ path }) => isWithin(INSTALLED_DIRECTORY, `/${path}`));
   if (isEmpty && sources.length)

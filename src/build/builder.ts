@@ -12,6 +12,7 @@ import { Hooks } from './hooks.ts';
 import type { Dependency } from './layers.ts';
 import { logPath } from './log.ts';
 import type { Surroundings } from './site.ts';
+import { readTimes, recordTimes } from './times.ts';
 import { withWorkshop } from './workshop.ts';
 
 /** By name. */
@@ -60,6 +61,11 @@ export function buildPlan(
     // Whatever can fail early does so before the first build.
     for (const recipe of recipes) if (!recipe.prebuilt) recipe.instructions();
     await workshop.check(recipes);
+    const [earlier, measured] = [readTimes(settings.cache), new Map<string, number>()];
+    emit({
+      type: 'builds-planned',
+      builds: recipes.map(({ id }) => ({ id, seconds: earlier.get(id.name) })),
+    });
     const fetched = new Map<Recipe, FetchedSource[]>();
     await new SourceFetcher(settings, emit).forEach(
       recipes,
@@ -77,6 +83,7 @@ export function buildPlan(
     await runSchedule({
       tasks,
       parallel: jobs ?? 1,
+      weight: ({ recipe }) => Math.max(1, earlier.get(recipe.id.name) ?? 1),
       needs: ({ names }) => postOrder(names, { edges: through }).flatMap((name) => byName.get(name) ?? []),
       skip: ({ recipe }, cause) =>
         emit({ type: 'build-skipped', id: recipe.id, because: cause.recipe.id.name }),
@@ -105,13 +112,9 @@ export function buildPlan(
             onStart,
           });
           archives.set(id.name, archive);
-          emit({
-            type: 'build-finished',
-            id,
-            archive: archive.path,
-            seconds: (performance.now() - started) / 1000,
-            log,
-          });
+          const seconds = (performance.now() - started) / 1000;
+          measured.set(id.name, seconds);
+          emit({ type: 'build-finished', id, archive: archive.path, seconds, log });
           return true;
         } catch (error) {
           interrupt.throwIfAborted();
@@ -121,6 +124,7 @@ export function buildPlan(
         }
       },
     });
+    recordTimes(settings.cache, measured);
     throwAll(failures);
     return archives;
   });

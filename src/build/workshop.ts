@@ -23,7 +23,7 @@ export interface Order {
   onStart?(): void;
 }
 
-export class Workshop {
+class Workshop {
   readonly site: Site;
   private readonly jobs: number | undefined;
   private jobserver: Jobserver | undefined;

@@ -90,8 +90,6 @@ export function portableKeyOf(inputs: Inputs): string {
   return keyOf({ ...inputs, [TOOLCHAIN]: '' });
 }
 
-export const recipeDigestIn = (inputs: Inputs): string | undefined => inputs[RECIPE];
-
 export function explainChange(before: Inputs, now: Inputs): string {
   const changed = Object.keys({ ...before, ...now }).filter((name) => before[name] !== now[name]);
   // The recipe's digest covers its libraries.

@@ -2,15 +2,12 @@
 import { DIGESTS_FILE } from '../archive/entry.ts';
 import { callerEnvironment } from '../build/environment.ts';
 import { Hooks } from '../build/hooks.ts';
-import type { Dependency } from '../build/layers.ts';
 import { logPath } from '../build/log.ts';
 import type { Surroundings } from '../build/site.ts';
 import { sha256, sha256File } from '../core/digest.ts';
 import { asCptError, CptError } from '../core/errors.ts';
-import { postOrder } from '../core/graph.ts';
 import { interrupt } from '../core/interrupt.ts';
-import { type BuiltPackage, fullVersion, type PackageArchive, type Recipe } from '../core/recipe.ts';
-import { formatSpec, satisfies } from '../core/spec.ts';
+import { fullVersion, type PackageArchive, type Recipe } from '../core/recipe.ts';
 import { baseSystem } from '../plan/reasons.ts';
 import { runSchedule } from '../plan/schedule.ts';
 import type { FetchedSource, SourceFetcher } from '../sources/fetch.ts';
@@ -25,18 +22,10 @@ import {
   recipeInputs,
   sharedInputs,
 } from './inputs.ts';
+import { Products } from './products.ts';
 import { type BuildRecord, Records } from './records.ts';
 import type { BulkResult, PackageResult } from './result.ts';
 import { identifyToolchain, type Toolchain } from './toolchain.ts';
-
-/** A package that is there now. */
-interface Product {
-  archive: PackageArchive;
-  /** What it needs to run. */
-  needs: BulkNode[];
-  /** A digest of its files and of theirs. */
-  closure: string;
-}
 
 const ENDS_THE_RUN = ['sandbox', 'queue', 'usage', 'signature', 'interrupted'];
 
@@ -48,7 +37,7 @@ export class BulkRun {
   private readonly earlier: Map<BulkNode, BuildRecord | undefined>;
   private readonly toolchain: Toolchain;
   private readonly shared: Inputs;
-  private readonly products = new Map<BulkNode, Product>();
+  private readonly products = new Products();
   private readonly results = new Map<BulkNode, PackageResult>();
   private readonly started = new Date();
   private fetcher: SourceFetcher | undefined;
@@ -77,6 +66,8 @@ export class BulkRun {
   }
 
   async run(parallel: number): Promise<void> {
+    const builds = this.nodes.map((node) => ({ id: node.id, seconds: this.earlier.get(node)?.seconds }));
+    this.surroundings.emit({ type: 'builds-planned', builds });
     await runSchedule({
       tasks: this.nodes,
       parallel,
@@ -131,6 +122,7 @@ export class BulkRun {
       });
       this.surroundings.emit({ type: 'build-failed', id: node.id });
     }
+    if (result.status === 'cached') this.surroundings.emit({ type: 'build-cached', id: node.id });
     if (!result.log) this.position++;
     this.results.set(node, result);
     return result.status !== 'failed';
@@ -140,7 +132,7 @@ export class BulkRun {
     const { settings, emit } = this.surroundings;
     const { id } = node;
     // In a dry run, what a dependency will be built to is not known.
-    const pending = node.needs.find((need) => !this.products.has(need));
+    const pending = node.needs.find((need) => !this.products.digestOf(need));
     if (pending)
       return void Object.assign(result, {
         status: 'built',
@@ -156,13 +148,14 @@ export class BulkRun {
     const cached = isSame && this.records.archiveOf(id, record);
     if (cached) {
       Object.assign(result, { status: 'cached', reason: 'nothing changed' });
-      return this.keep(node, cached, record);
+      return this.products.add(node, cached, record.content);
     }
 
     const published = await this.fetchPublished(recipe, inputs);
     if (published) {
       Object.assign(result, { status: 'cached', reason: 'from the binary cache' });
-      return this.keep(node, published, await this.records.write(published, inputs, record?.seconds ?? 0));
+      const { content } = await this.records.write(published, inputs, record?.seconds ?? 0);
+      return this.products.add(node, published, content);
     }
 
     const reason = !record
@@ -185,12 +178,13 @@ export class BulkRun {
     };
     const sources = early ?? (await this.fetch(recipe));
     const archive = await this.executor.build(
-      { recipe, sources, dependencies: this.dependenciesOf(node), onStart },
+      { recipe, sources, dependencies: this.products.dependenciesOf(node), onStart },
       key,
     );
     result.seconds = this.now() - result.start;
     emit({ type: 'build-finished', id, archive: archive.path, seconds: result.seconds });
-    this.keep(node, archive, await this.records.write(archive, inputs, result.seconds));
+    const { content } = await this.records.write(archive, inputs, result.seconds);
+    this.products.add(node, archive, content);
   }
 
   private inputsOf(node: BulkNode, recipe: Recipe, fetched: FetchedSource[]): Inputs {
@@ -201,7 +195,7 @@ export class BulkRun {
     );
     const inputs = recipe.prebuilt ? own : { ...this.shared, ...own };
     for (const need of node.needs)
-      inputs[`the dependency ${need.id.name}`] = this.products.get(need)?.closure ?? '';
+      inputs[`the dependency ${need.id.name}`] = this.products.digestOf(need) ?? '';
     for (const { id } of node.installed)
       inputs[`the dependency ${id.name}`] = this.digestOfInstalled(id.name);
     return inputs;
@@ -212,42 +206,6 @@ export class BulkRun {
     const id = root.idOf(name);
     const lines = String(root.readEntryFile(name, DIGESTS_FILE) ?? (id && fullVersion(id)));
     return sha256(lines.replace(/^.* \/var\/db\/cpt\/installed\/.*\n/gm, ''));
-  }
-
-  /** A library that it turned out to link against may be a dependency's dependency. */
-  private keep(node: BulkNode, archive: PackageArchive, { content }: BuildRecord): void {
-    const find = (name: string): BulkNode | undefined =>
-      node.needs.find(({ id }) => id.name === name) ??
-      this.closureOf(node.needs).find(({ id }) => id.name === name);
-    const needs = [...new Set(archive.requires.flatMap(({ name }) => find(name) ?? []))];
-    const closure = sha256([content, ...needs.map((need) => this.products.get(need)?.closure).sort()].join());
-    this.products.set(node, { archive, needs, closure });
-  }
-
-  private closureOf(needs: BulkNode[]): BulkNode[] {
-    return postOrder(needs, { edges: (node) => this.products.get(node)?.needs ?? [] });
-  }
-
-  /** One version of each name, which must be one that all who ask for it accept. */
-  private dependenciesOf(node: BulkNode): Dependency[] {
-    const closure = this.closureOf(node.needs);
-    const archives = closure.flatMap((need) => this.products.get(need)?.archive ?? []);
-    const installed = [node, ...closure].flatMap((each): BuiltPackage[] => each.installed);
-    if (new Set(archives.map(({ id }) => id.name)).size === archives.length)
-      return [...installed, ...archives];
-
-    const asked = [
-      ...(node.recipe?.dependencies.map(({ spec }) => spec) ?? []),
-      ...archives.flatMap(({ requires }) => requires),
-    ];
-    const accepted = archives.filter(({ id }) =>
-      asked.every((spec) => spec.name !== id.name || satisfies(id, spec)),
-    );
-    const lost = archives.find(({ id }) => !accepted.some((other) => other.id.name === id.name));
-    if (!lost) return [...installed, ...accepted];
-    throw new CptError('dependency', `${formatSpec(node.id)}: conflicting dependencies on ${lost.id.name}`, {
-      details: asked.filter(({ name }) => name === lost.id.name).map(formatSpec),
-    });
   }
 
   private async fetch(recipe: Recipe): Promise<FetchedSource[]> {

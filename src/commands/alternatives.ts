@@ -43,6 +43,7 @@ function swapsFromInput(): Swap[] {
 
 export const command: Command = {
   operands: '[package] [path]',
+  takesInstalled: true,
   flags: [
     { syntax: '-p, --preferred', help: "add each path's present owner" },
     { syntax: '--json', help: 'list in JSON' },

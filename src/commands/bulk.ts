@@ -6,7 +6,6 @@ import { onThisMachine } from '../bulk/local.ts';
 import { type BulkResult, countOf, STATUSES } from '../bulk/result.ts';
 import { BulkRun } from '../bulk/run.ts';
 import { CptError } from '../core/errors.ts';
-import type { Emit } from '../core/events.ts';
 import { interruptible } from '../core/interrupt.ts';
 import { formatSpec } from '../core/spec.ts';
 import { makeDirectories } from '../core/tree.ts';
@@ -67,14 +66,12 @@ export const command: Command = {
     },
   ],
   access: 'changes',
-  async run(operands, given) {
-    const { settings, flags } = given;
+  isQuietInParallel: true,
+  async run(operands, context) {
+    const { settings, flags } = context;
     settings.declaredOnly = true;
     const [url, store, report] = ['queue', 'store', 'report'].map((name) => flags.get(name));
     const jobs = settings.jobs ?? availableParallelism();
-    // The output of builds that run side by side goes only to their logs.
-    const emit: Emit = (event) => (jobs > 1 && event.type === 'build-output' ? undefined : given.emit(event));
-    const context = { ...given, emit };
     if (report) makeDirectories(resolve(report));
 
     const nodes = await chooseNodes(operands, context);

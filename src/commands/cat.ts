@@ -5,6 +5,7 @@ import { installedOrCurrent } from './shared/installed.ts';
 
 export const command: Command = {
   operands: '[package] [file...]',
+  takesInstalled: true,
   access: 'query',
   run([operand, ...files], { root, flags }) {
     const [name = ''] = installedOrCurrent(operand ? [operand] : [], root);

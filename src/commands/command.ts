@@ -24,6 +24,10 @@ export interface Context {
 export interface Command {
   /** As commander reads it: `[package...]`. */
   operands?: string;
+  /** Its operands are installed packages, and not recipes. */
+  takesInstalled?: boolean;
+  /** Builds that run side by side write only to their logs. */
+  isQuietInParallel?: boolean;
   flags?: Flag[];
   /** A `query` gets --json, and a command that `changes` the root gets --dry-run. */
   access?: 'query' | 'changes';

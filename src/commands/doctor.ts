@@ -19,21 +19,17 @@ interface Result {
 }
 
 /** What each is needed for. cpt cannot work at all without the first few. */
-const ESSENTIAL_TOOLS = { sh: 'every script', mkfifo: 'every script', cat: 'every script' };
+const ESSENTIAL_TOOLS = { sh: 'every script', mkfifo: 'every script' };
 const OTHER_TOOLS = {
-  ...{
-    cc: 'most builds',
-    make: 'most builds',
-    patch: 'patches',
-    strip: 'stripping',
-    sync: 'fast transactions',
-  },
-  ...{
-    git: 'git sources and repositories',
-    xz: '.xz archives',
-    bzip2: '.bz2 archives',
-    zstd: '.zst archives',
-  },
+  cc: 'most builds',
+  make: 'most builds',
+  patch: 'patches',
+  strip: 'stripping',
+  sync: 'fast transactions',
+  git: 'git sources and repositories',
+  xz: '.xz archives',
+  bzip2: '.bz2 archives',
+  zstd: '.zst archives',
 };
 
 function failure(error: unknown): Result {

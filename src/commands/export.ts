@@ -10,6 +10,7 @@ import { installedOrCurrent } from './shared/installed.ts';
 
 export const command: Command = {
   operands: '[package]',
+  takesInstalled: true,
   async run(operands, { root, settings: { compression } }) {
     const [name = ''] = installedOrCurrent(operands, root);
     const path = resolve(`${name}#${fullVersion(root.requireEntry(name).id)}.tar.${compression}`);

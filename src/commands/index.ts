@@ -22,6 +22,7 @@ export const COMMANDS: CommandListing[] = [
   { name: 'checksum', alias: 'c', classic: true, summary: 'write the checksums of sources', load: () => import('./checksum.ts') },
   { name: 'chroot', classic: true, summary: 'enter another root', load: () => import('./chroot.ts') },
   { name: 'clean', summary: 'free history, old archives, sources and logs', load: () => import('./clean.ts') },
+  { name: 'completion', summary: 'print a completion script for bash, zsh or fish', load: () => import('./completion.ts') },
   { name: 'depends', classic: true, summary: "print an installed package's dependencies", load: () => import('./depends.ts') },
   { name: 'doctor', summary: 'check the sandbox, tools, repositories and database', load: () => import('./doctor.ts') },
   { name: 'download', alias: 'd', classic: true, summary: 'download and verify sources', load: () => import('./download.ts') },

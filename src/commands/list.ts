@@ -15,6 +15,7 @@ function find(operand: string, root: Root): PackageId | undefined {
 
 export const command: Command = {
   operands: '[package...]',
+  takesInstalled: true,
   flags: [
     { syntax: '-q, --quiet', help: 'only set the exit status' },
     { syntax: '-c, --current', help: 'the package of the current directory' },

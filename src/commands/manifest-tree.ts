@@ -29,6 +29,7 @@ function draw(tree: Tree, indent = ''): string[] {
 
 export const command: Command = {
   operands: '[package]',
+  takesInstalled: true,
   access: 'query',
   run(operands, { root, flags }) {
     const [name = ''] = installedOrCurrent(operands, root);

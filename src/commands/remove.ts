@@ -7,6 +7,7 @@ import { recoverFirst } from './shared/session.ts';
 
 export const command: Command = {
   operands: '[package...]',
+  takesInstalled: true,
   flags: [{ syntax: '--recursive', help: 'also remove the dependencies that nothing needs any more' }],
   access: 'changes',
   async run(operands, context) {

@@ -8,6 +8,7 @@ import { currentName } from './shared/installed.ts';
 
 export const command: Command = {
   operands: '[package]',
+  takesInstalled: true,
   flags: [
     { syntax: '-t, --tree', help: 'also those that need it through others' },
     { syntax: '-m, --make', help: 'also those that need it only to build or test' },

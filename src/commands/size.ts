@@ -29,6 +29,7 @@ function format({ name, kibibytes }: Row): string {
 
 export const command: Command = {
   operands: '[package...]',
+  takesInstalled: true,
   flags: [
     { syntax: '-s, --sort', help: 'smallest first' },
     { syntax: '-t, --total', help: 'one line for each package' },

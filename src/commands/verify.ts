@@ -10,6 +10,7 @@ function describe({ package: name, path, problem, edited }: Finding): string {
 
 export const command: Command = {
   operands: '[package...]',
+  takesInstalled: true,
   access: 'query',
   async run(operands, { root, flags }) {
     const names = operands.length ? installedNames(operands, root) : root.ids().map(({ name }) => name);

@@ -5,6 +5,15 @@ export type Event =
   | { type: 'warning'; message: string }
   | { type: 'notice'; message: string }
   | { type: 'download-started'; id: PackageId; url: string }
+  | { type: 'download-progress'; url: string; received: number; total?: number }
+  | { type: 'download-ended'; url: string }
+  /** `seconds` is how long each took last time. */
+  | { type: 'builds-planned'; builds: { id: PackageId; seconds?: number }[] }
+  | { type: 'build-cached'; id: PackageId }
+  /** Work with no progress to report begins or, without a text, ends. */
+  | { type: 'activity'; text?: string }
+  /** A transaction is committed. One word for each package, such as `installed`. */
+  | { type: 'changed'; words: string[] }
   | { type: 'download-retry'; id: PackageId; url: string; reason: string; delayMs: number }
   | {
       type: 'build-started';

@@ -86,3 +86,10 @@ export function joinLines(lines: Iterable<string>): string {
 export function plural(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
+
+export function formatDuration(seconds: number): string {
+  if (seconds < 60)
+    return `${Number.isInteger(seconds) || seconds >= 10 ? Math.floor(seconds) : seconds.toFixed(1)} s`;
+  const [large, small] = [Math.floor(seconds / 60), Math.floor(seconds % 60)];
+  return large < 60 ? `${large} min ${small} s` : `${Math.floor(large / 60)} h ${large % 60} min`;
+}

@@ -6,7 +6,7 @@ import { joinLines, readLines, readText } from '../core/text.ts';
 import { makeDirectories } from '../core/tree.ts';
 import type { Repository } from '../formats/format.ts';
 
-export const UNIVERSE = 'universe';
+const UNIVERSE = 'universe';
 
 export class Universe {
   private readonly entries: string;

@@ -55,7 +55,7 @@ export function isWritable(root: Root): boolean {
   return process.getuid?.() === 0 || mayAccess(directory, fs.constants.W_OK);
 }
 
-export function requireWritable(root: Root): void {
+function requireWritable(root: Root): void {
   if (isWritable(root)) return;
   throw new CptError('system', `you may not change the root ${root.directory}`, {
     hint: 'run this as its owner, or choose another root with --root',
@@ -161,7 +161,8 @@ export async function transact(
   await asWriter(session, async () => {
     const record = beginRecord(root);
     try {
-      report(await carryOut(session, change, record));
+      session.emit({ type: 'activity', text: 'changing the root' });
+      report(await carryOut(session, change, record).finally(() => session.emit({ type: 'activity' })));
     } catch (error) {
       if (!record.isCommitted && !lstat(journalFile(root))) await tidy(session, () => record.discard());
       throw error;

@@ -62,6 +62,7 @@ export async function provideCheckout(
     emit({ type: 'warning', message: `cannot fetch ${url} (${details[0]}); using ${latest} from the cache` });
     return join(store, latest);
   } finally {
+    emit({ type: 'download-ended', url });
     removeTree(partial);
   }
 }

@@ -8,7 +8,7 @@ import { isFile, readBytes, temporaryBeside } from '../core/files.ts';
 import { makeDirectories } from '../core/tree.ts';
 import type { DownloadSource, PackageId } from '../core/recipe.ts';
 import type { Settings } from '../core/settings.ts';
-import { download } from './download.ts';
+import { downloadFor } from './download.ts';
 import { TransferFailure, withoutPassword } from './transfer.ts';
 import { findMismatch } from './verify.ts';
 
@@ -70,11 +70,8 @@ export async function provideDownload(
   try {
     for (const location of locations(request, settings.refetch ? [] : settings.mirrors)) {
       const url = withoutPassword(location);
-      emit({ type: 'download-started', id, url });
       try {
-        await download(location, partial, settings, (reason, delayMs) =>
-          emit({ type: 'download-retry', id, url, reason, delayMs }),
-        );
+        await downloadFor(id, location, partial, settings, emit);
       } catch (error) {
         if (!(error instanceof TransferFailure)) throw error;
         reasons.push(`${url}: ${error.message}`);

@@ -4,10 +4,12 @@ import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { messageOf, systemReason } from '../core/errors.ts';
+import type { Emit } from '../core/events.ts';
 import { isFile } from '../core/files.ts';
 import { interrupt } from '../core/interrupt.ts';
+import type { PackageId } from '../core/recipe.ts';
 import type { Settings } from '../core/settings.ts';
-import { type Attempt, PartialFile, TransferFailure } from './transfer.ts';
+import { type Attempt, PartialFile, type Progress, TransferFailure, withoutPassword } from './transfer.ts';
 
 const FIRST_DELAY_MS = 250;
 const MAX_DELAY_MS = 30_000;
@@ -35,12 +37,13 @@ export async function download(
   path: string,
   settings: Settings,
   onRetry: (reason: string, delayMs: number) => void,
+  onProgress: Progress = () => undefined,
 ): Promise<void> {
   if (!URL.canParse(url)) throw new TransferFailure('not a URL', false);
   if (settings.downloader && !url.startsWith('file:')) {
     return (await import('./external.ts')).downloadWith(settings.downloader, url, path);
   }
-  const file = new PartialFile(path);
+  const file = new PartialFile(path, onProgress);
   try {
     for (let failures = 0, furthest = 0; ;) {
       interrupt.throwIfAborted();
@@ -68,4 +71,23 @@ export async function download(
   } finally {
     file.close();
   }
+}
+
+/** The same, for a package's file, with the events that show how it goes. */
+export function downloadFor(
+  id: PackageId,
+  location: string,
+  path: string,
+  settings: Settings,
+  emit: Emit,
+): Promise<void> {
+  const url = withoutPassword(location);
+  emit({ type: 'download-started', id, url });
+  return download(
+    location,
+    path,
+    settings,
+    (reason, delayMs) => emit({ type: 'download-retry', id, url, reason, delayMs }),
+    (received, total) => emit({ type: 'download-progress', url, received, total }),
+  ).finally(() => emit({ type: 'download-ended', url }));
 }

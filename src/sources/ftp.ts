@@ -16,6 +16,7 @@ export async function transferFtp(url: URL, { file, timeoutMs, signal }: Attempt
     // The path of an ftp URL starts at the directory that one logs in to.
     const path = decodeURIComponent(url.pathname.slice(1));
     const size = await client.size(path).catch(() => 0);
+    file.total = size || undefined;
     await client.downloadTo(file.appender(), path, file.size);
     if (file.size < size) throw new TransferFailure('the connection was cut off', true);
   } catch (error) {

@@ -71,6 +71,7 @@ export async function transferHttp(url: URL, { file, timeoutMs, signal }: Attemp
   try {
     response = await request(url, file, controller.signal);
     accept(response, file);
+    file.total = file.size + Number(response.headers.get('content-length') ?? NaN) || undefined;
     watchdog.refresh();
     if (response.body)
       await pipeline(

@@ -30,6 +30,8 @@ export function networkFailure(error: unknown): TransferFailure {
   return new TransferFailure(reason || code, !LASTING.test(code));
 }
 
+export type Progress = (received: number, total: number | undefined) => void;
+
 /** The file that one URL is downloaded to, over as many attempts as it takes. */
 export class PartialFile {
   size = 0;
@@ -37,9 +39,13 @@ export class PartialFile {
   validator: string | undefined;
   /** Kept apart, since a full disk must not be taken for a fault of the network. */
   writeError: unknown;
+  /** The whole file's size, if the server says. */
+  total: number | undefined;
   private readonly fd: number;
+  private readonly onProgress: Progress;
 
-  constructor(path: string) {
+  constructor(path: string, onProgress: Progress) {
+    this.onProgress = onProgress;
     this.fd = fs.openSync(path, 'a');
     this.restart();
   }
@@ -60,6 +66,7 @@ export class PartialFile {
         }
         this.size += chunk.length;
         onData();
+        this.onProgress(this.size, this.total);
         done();
       },
     });

@@ -5,46 +5,48 @@ import type { PackageId } from '../core/recipe.ts';
 import { formatSpec } from '../core/spec.ts';
 import { paint, printable, writeErr, writeOut } from './terminal.ts';
 
-function progress(subject: string, text: string): void {
-  writeErr(
-    `${paint('blue', '->')} ${subject ? `${paint('bold', printable(subject))} ` : ''}${printable(text)}\n`,
-  );
+export interface Reporter {
+  emit: Emit;
+  /** Called when the command has ended, before its error is printed. */
+  close(): void;
 }
 
-function report(event: Event, verbose: boolean): void {
+function progress(subject: string, text: string): string {
+  return `${paint('blue', '->')} ${subject ? `${paint('bold', printable(subject))} ` : ''}${printable(text)}\n`;
+}
+
+/** What goes to standard error, which for many events is nothing. */
+export function describeEvent(event: Event, verbose: boolean): string {
   switch (event.type) {
     case 'warning':
-      return writeErr(`${paint('yellow', 'warning:')} ${printable(event.message)}\n`);
+      return `${paint('yellow', 'warning:')} ${printable(event.message)}\n`;
     case 'notice':
       return progress('', event.message);
     case 'download-started':
       return progress(event.id.name, `fetching ${event.url}`);
     case 'download-retry':
       return progress(event.id.name, `${event.reason}; trying again in ${event.delayMs / 1000} s`);
-    case 'build-started':
+    case 'build-started': {
+      const { id, prebuilt, position, total, reason } = event;
       return progress(
-        formatSpec(event.id),
-        `${event.prebuilt ? 'unpacking' : 'building'} (${event.position}/${event.total})${event.reason ? `: ${event.reason}` : ''}`,
+        formatSpec(id),
+        `${prebuilt ? 'unpacking' : 'building'} (${position}/${total})${reason ? `: ${reason}` : ''}`,
       );
+    }
     case 'phase-started':
-      if (verbose) progress(event.id.name, event.phase);
-      return;
-    case 'build-output':
-      return;
+      return verbose ? progress(event.id.name, event.phase) : '';
     case 'build-failed':
       return progress(event.id.name, 'failed');
     case 'build-skipped':
       return progress(event.id.name, `skipped, since ${event.because} failed`);
-    case 'script-output':
-      return writeOut(event.chunk);
     case 'build-finished':
       return progress(event.id.name, `built in ${event.seconds.toFixed(1)} s: ${event.archive}`);
     case 'lock-waiting':
       return progress('', `waiting for ${event.holder}, which holds the lock on this root`);
     case 'message':
-      return writeErr(
-        `\n${paint('bold', `== ${event.id.name} ==`)}\n${printable(event.text).replace(/\n?$/, '\n')}`,
-      );
+      return `\n${paint('bold', `== ${event.id.name} ==`)}\n${printable(event.text).replace(/\n?$/, '\n')}`;
+    default:
+      return '';
   }
 }
 
@@ -65,10 +67,14 @@ class BuildOutput {
   }
 }
 
-export function plainReporter(verbose: boolean): Emit {
+export function plainReporter(verbose: boolean, showsBuilds: boolean): Reporter {
   const output = new BuildOutput();
-  return (event) => {
-    output.hear(event);
-    report(event, verbose);
+  return {
+    emit(event) {
+      if (showsBuilds) output.hear(event);
+      if (event.type === 'script-output') writeOut(event.chunk);
+      writeErr(describeEvent(event, verbose));
+    },
+    close: () => undefined,
   };
 }

@@ -3,7 +3,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isatty } from 'node:tty';
 import { promisify } from 'node:util';
 import { CptError, errnoOf } from '../core/errors.ts';
-import { paint, writeErr } from './terminal.ts';
+import { bundled } from '../core/installation.ts';
+import type * as Picker from './live/picker.tsx';
+import { isLive, paint, printable, writeErr } from './terminal.ts';
 
 /** Byte by byte, so that what follows is left for the next question or the next program. */
 async function readLine(): Promise<string | undefined> {
@@ -43,6 +45,12 @@ export async function confirm(question: string): Promise<boolean> {
 export const canChoose = (): boolean => isatty(0) && isatty(2);
 
 export async function choose<T>(question: string, options: T[], label: (option: T) => string): Promise<T> {
+  if (isLive()) {
+    const { pick } = (await importModule(bundled('picker.mjs'))) as typeof Picker;
+    const picked = options[(await pick(question, options.map(label).map(printable))) ?? -1];
+    if (picked === undefined) throw new CptError('declined', 'stopped; nothing was chosen');
+    return picked;
+  }
   writeErr(options.map((option, index) => `  ${index + 1}) ${label(option)}\n`).join(''));
   for (;;) {
     const chosen = options[Number(await ask(`${question} [1-${options.length}]`)) - 1];

@@ -13,11 +13,19 @@ export function chooseColor(choice: Settings['color']): void {
   colorChoice = choice;
 }
 
+/** Whether there is a person at a terminal that can take more than plain lines. */
+export function isLive(): boolean {
+  const { NO_COLOR, CI, TERM } = process.env;
+  return (
+    colorChoice !== 'never' && !NO_COLOR && !CI && !!TERM && TERM !== 'dumb' && isTerminal(1) && isTerminal(2)
+  );
+}
+
 /** Styles text that goes to standard error. */
 export function paint(style: Style, text: string): string {
-  const { NO_COLOR, TERM } = process.env;
+  const { NO_COLOR, CI, TERM } = process.env;
   const colored =
-    colorChoice === 'auto' ? isTerminal(2) && !NO_COLOR && TERM !== 'dumb' : colorChoice === 'always';
+    colorChoice === 'auto' ? !NO_COLOR && !CI && TERM !== 'dumb' && isTerminal(2) : colorChoice === 'always';
   return colored ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text;
 }
 
@@ -28,7 +36,7 @@ export function printable(text: string): string {
   return plain.replace(/(?![\t\n])\p{Cc}/gu, (c) => `\\x${c.charCodeAt(0).toString(16).padStart(2, '0')}`);
 }
 
-export const isTerminal = (fd: number): boolean =>
+const isTerminal = (fd: number): boolean =>
   fs.fstatSync(fd).isCharacterDevice() &&
   !!(fd === 2 ? process.stderr : fd ? process.stdout : process.stdin).isTTY;
 

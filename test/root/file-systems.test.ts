@@ -43,6 +43,29 @@ test('however little room a disk has left, an upgrade is whole or not at all', a
   await w.ok('verify', inside);
 });
 
+test('a package of thousands of files is whole, and leaves nothing when the disk runs out of inodes', async () => {
+  const w = new World();
+  const { inside, root, state, shell } = await mounted(w, 'mount -t tmpfs -o nr_inodes=1200 none root');
+  const tree = {
+    ...files(2500, 300),
+    'usr/large': randomBytes(400_000),
+    'usr/link': { hardlink: 'usr/f2499' },
+  };
+  const archive = w.archive('a', '1', tree);
+  const before = state();
+  expect(await w.fails('i', archive, inside)).toMatch(/no space left|not enough free/);
+  expect(state()).toEqual(before);
+  expect(fs.statfsSync(root).ffree).toBeGreaterThan(1150);
+
+  shell('mount -o remount,nr_inodes=20000 root');
+  await w.ok('i', archive, inside);
+  const wrong = Object.keys(tree).filter(
+    (path) => !fs.readFileSync(`${root}/${path}`).equals(tree[tree[path].hardlink ?? path]),
+  );
+  expect(wrong).toEqual([]);
+  expect(fs.statSync(`${root}/usr/link`).ino).toBe(fs.statSync(`${root}/usr/f2499`).ino);
+});
+
 test('a full disk does not stop the recovery, nor clean', async () => {
   const w = new World();
   const { inside, root, state } = await mounted(w, 'mount -t tmpfs -o size=512k none root');

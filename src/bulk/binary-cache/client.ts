@@ -9,11 +9,11 @@ import { sha256, sha256File } from '../../core/digest.ts';
 import { CptError } from '../../core/errors.ts';
 import { readBytes, replaceFile, temporaryBeside } from '../../core/files.ts';
 import { interruptible } from '../../core/interrupt.ts';
-import { fullVersion, type PackageArchive, type Recipe } from '../../core/recipe.ts';
+import { fullVersion, type PackageArchive, type PackageId, type Recipe } from '../../core/recipe.ts';
 import { recipeDigest } from '../../core/recipe-digest.ts';
 import { COMPRESSIONS, type Settings } from '../../core/settings.ts';
 import { makeDirectories } from '../../core/tree.ts';
-import { download } from '../../sources/download.ts';
+import { download, downloadFor } from '../../sources/download.ts';
 import { TransferFailure, withoutPassword } from '../../sources/transfer.ts';
 import { KEYS_DIRECTORY, trustedKeys } from './keys.ts';
 import { type Index, INDEX_FILE, openIndex, type Published } from './signed-index.ts';
@@ -25,13 +25,16 @@ function withDownload<T>(
   { settings, emit }: Surroundings,
   url: string,
   path: string,
+  id: PackageId | undefined,
   use: (file: string) => T,
 ): Promise<T | undefined> {
   makeDirectories(dirname(path));
   const partial = temporaryBeside(path);
   return interruptible(async () => {
     try {
-      await download(url, partial, settings, () => undefined);
+      await (id
+        ? downloadFor(id, url, partial, settings, emit)
+        : download(url, partial, settings, () => undefined));
       return use(partial);
     } catch (error) {
       if (!(error instanceof TransferFailure)) throw error;
@@ -63,7 +66,7 @@ class BinaryCache {
     recipe: Recipe,
     wanted: Pick<Published, 'key' | 'portableKey'> = {},
   ): Promise<PackageArchive | undefined> {
-    const { settings, emit } = this.surroundings;
+    const { settings } = this.surroundings;
     const { id } = recipe;
     const found = this.packages.get(`${id.name}#${fullVersion(id)}`);
     const compression = COMPRESSIONS.find((each) => found?.file.endsWith(`.${each}`));
@@ -75,8 +78,7 @@ class BinaryCache {
       return undefined;
 
     const [url, path] = [`${this.url}/${found.file}`, archivePath(settings.cache, id, compression)];
-    emit({ type: 'download-started', id, url: withoutPassword(url) });
-    const arrived = await withDownload(this.surroundings, url, path, (file) => {
+    const arrived = await withDownload(this.surroundings, url, path, id, (file) => {
       if (sha256File(file) !== found.sha256) {
         throw new CptError(
           'signature',
@@ -100,7 +102,7 @@ async function open(surroundings: Surroundings, given: string): Promise<BinaryCa
   const seenFile = join(settings.cache, 'binary-caches', sha256(shownAs));
   const keys = trustedKeys(root);
 
-  return withDownload(surroundings, `${url}/${INDEX_FILE}`, seenFile, (file) => {
+  return withDownload(surroundings, `${url}/${INDEX_FILE}`, seenFile, undefined, (file) => {
     const text = fs.statSync(file).size > MAX_INDEX_BYTES ? '' : fs.readFileSync(file, 'utf8');
     const index = openIndex(
       text,

@@ -1,5 +1,6 @@
 // The report as one page that needs no other file.
 import { createHash } from 'node:crypto';
+import { formatDuration } from '../../core/text.ts';
 import { type BulkResult, countOf, type PackageResult, STATUSES } from '../result.ts';
 import { markup, Markup } from './markup.ts';
 
@@ -44,13 +45,6 @@ filter();`;
 
 const POLICY = `default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-${createHash('sha256').update(SCRIPT).digest('base64')}'`;
 
-function duration(seconds: number): string {
-  const minutes = Math.floor(seconds / 60);
-  return minutes
-    ? `${minutes} min ${Math.floor(seconds % 60)} s`
-    : `${seconds.toFixed(seconds < 1 ? 2 : 1)} s`;
-}
-
 const filterable = ({ id, status }: Row): Markup =>
   markup`class="${status}" data-status="${status}" data-name="${id.name}"`;
 const logLink = ({ logFile }: Row): Markup =>
@@ -76,19 +70,19 @@ function timeline(rows: Row[], total: number): Markup {
     if (lane.bars.length === 0) lanes.push(lane);
     lane.end = row.start + row.seconds;
     lane.bars.push(
-      markup`<a ${filterable(row)} href="#package-${index}" style="left:${percent(row.start)}%;width:${percent(row.seconds)}%" title="${row.id.name}: ${duration(row.seconds)}">${row.id.name}</a>`,
+      markup`<a ${filterable(row)} href="#package-${index}" style="left:${percent(row.start)}%;width:${percent(row.seconds)}%" title="${row.id.name}: ${formatDuration(row.seconds)}">${row.id.name}</a>`,
     );
   }
   if (lanes.length === 0) return markup`<p>Nothing was built.</p>`;
   const ticks = [0, 1, 2, 3, 4].map(
-    (quarter) => markup`<span>${quarter ? duration((total * quarter) / 4) : '0'}</span>`,
+    (quarter) => markup`<span>${quarter ? formatDuration((total * quarter) / 4) : '0'}</span>`,
   );
   return markup`${lanes.map(({ bars }) => markup`<div class="lane">${bars}</div>\n`)}<div class="axis">${ticks}</div>`;
 }
 
 function tableRow(row: Row, index: number): Markup {
   const cells = markup`<td>${row.id.name}</td><td>${row.id.version}</td><td class="status">${row.status}</td><td>${row.reason}</td>`;
-  return markup`<tr id="package-${index}" ${filterable(row)}>${cells}<td class="number">${row.log ? duration(row.seconds) : ''}</td><td>${logLink(row)}</td></tr>\n`;
+  return markup`<tr id="package-${index}" ${filterable(row)}>${cells}<td class="number">${row.log ? formatDuration(row.seconds) : ''}</td><td>${logLink(row)}</td></tr>\n`;
 }
 
 export function page(result: BulkResult, rows: Row[]): Markup {
@@ -106,7 +100,7 @@ export function page(result: BulkResult, rows: Row[]): Markup {
 <title>${title}</title>
 <style>${new Markup(STYLE)}</style>
 <h1>${title}</h1>
-<p>Started ${result.started.slice(0, 19).replace('T', ' ')} UTC, and took ${duration(result.seconds)}.</p>
+<p>Started ${result.started.slice(0, 19).replace('T', ' ')} UTC, and took ${formatDuration(result.seconds)}.</p>
 <form>${switches}<input type="search" name="text" placeholder="Filter by name" aria-label="Filter by name"></form>
 ${failures.length ? markup`<h2>Failures</h2>\n${failures.map(failure)}` : ''}
 <h2>Timeline</h2>

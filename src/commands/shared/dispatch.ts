@@ -5,7 +5,7 @@ import { settingsFromEnvironment } from '../../core/settings.ts';
 import { Root } from '../../root/root.ts';
 import { warnIfUnfinished } from '../../root/unfinished.ts';
 import { plainReporter } from '../../ui/plain.ts';
-import { chooseColor, printLines, writeOut } from '../../ui/terminal.ts';
+import { chooseColor, isLive, printLines, writeOut } from '../../ui/terminal.ts';
 import { type CommandListing, COMMANDS } from '../index.ts';
 import { flagsOf } from './flags.ts';
 
@@ -59,9 +59,17 @@ async function runCommand(word: string, args: string[]): Promise<number> {
   chooseColor(settings.color);
   const root = new Root(settings.root);
   settings.root = root.directory;
-  const emit = plainReporter(settings.verbose);
-  if (command.access !== 'changes' || settings.dryRun) await warnIfUnfinished(root, emit);
-  return (await command.run(parser.args, { settings, root, emit, flags, call: [name, ...args] })) ?? 0;
+  const reporter =
+    command.access !== 'query' && !settings.verbose && isLive()
+      ? (await import('../../ui/live/reporter.ts')).liveReporter()
+      : plainReporter(settings.verbose, !command.isQuietInParallel || settings.jobs === 1);
+  const { emit } = reporter;
+  try {
+    if (command.access !== 'changes' || settings.dryRun) await warnIfUnfinished(root, emit);
+    return (await command.run(parser.args, { settings, root, emit, flags, call: [name, ...args] })) ?? 0;
+  } finally {
+    reporter.close();
+  }
 }
 
 /** Returns the exit status. The command is in the program's name, or follows any global flags. */

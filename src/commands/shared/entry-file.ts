@@ -13,6 +13,7 @@ export function printFile(content: Buffer | undefined, { flags }: Context): void
 export function entryFileCommand(file: string): Command {
   return {
     operands: '[package]',
+    takesInstalled: true,
     access: 'query',
     run(operands, context) {
       const [name = ''] = installedOrCurrent(operands, context.root);

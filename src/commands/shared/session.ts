@@ -21,6 +21,7 @@ export function changeRoot(change: Change, context: Context, onCommit?: () => vo
   return transact(sessionOf(context), change, ({ packages, notes }) => {
     const lines = [...packages.map((each) => describeChange(each, !settings.dryRun)), ...notes];
     if (settings.dryRun) return printLines(lines);
+    emit({ type: 'changed', words: packages.map((each) => describeChange(each, true).replace(/ .*/, '')) });
     for (const message of lines) emit({ type: 'notice', message });
     onCommit?.();
   });

@@ -34,7 +34,10 @@ export function syncRepositories(directories: string[], context: Context): Promi
           worked = asRoot(context, ['repo', 'sync', directory]) === 0 && worked;
           continue;
         }
-        const synced = checkout && (await syncCheckout(checkout, settings));
+        emit({ type: 'activity', text: `syncing ${directory}` });
+        const synced = await Promise.resolve(checkout && syncCheckout(checkout, settings)).finally(() =>
+          emit({ type: 'activity' }),
+        );
         if (checkout)
           emit({
             type: 'notice',

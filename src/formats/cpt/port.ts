@@ -70,6 +70,7 @@ export function loadPort(id: PackageId, directory: RecipeDirectory): Recipe {
     testsByDefault: false,
     about: () => readAbout(directory.path),
     instructions: () => readInstructions(directory),
-    ...sourceMethods(id.name, directory, SOURCE_RULES),
+    sources: (policy) => sourceMethods(id.name, directory, SOURCE_RULES).sources(policy),
+    recordChecksums: (request) => sourceMethods(id.name, directory, SOURCE_RULES).recordChecksums(request),
   };
 }

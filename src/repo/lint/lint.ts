@@ -5,14 +5,8 @@ import { asCptError } from '../../core/errors.ts';
 import { listDirectory } from '../../core/files.ts';
 import type { Candidate, Repository } from '../../formats/format.ts';
 import type { Catalog } from '../catalog.ts';
-import {
-  LIBRARY_RULES,
-  PACKAGE_RULES,
-  type Problem,
-  REPOSITORY_RULES,
-  type Rule,
-  type Scope,
-} from './rules.ts';
+import type { Problem, Rule, Scope } from './rule.ts';
+import { LIBRARY_RULES, PACKAGE_RULES, REPOSITORY_RULES } from './rules.ts';
 
 export interface Finding {
   file: string;

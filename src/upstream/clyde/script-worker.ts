@@ -1,7 +1,7 @@
 // The thread in which a fetch.js runs. A thread can block in httpGet, and can be stopped in any loop.
 import { parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
 import type { QuickJSContext } from 'quickjs-emscripten-core';
-import { MEMORY_MB, type Reply, type Report, type ScriptJob } from './script-messages.ts';
+import { MEMORY_MB, type Report, type ScriptJob } from './script-messages.ts';
 
 const PAGES_PER_MB = 16;
 const STACK_BYTES = 256 * 1024;

@@ -1,0 +1,47 @@
+// Checks on what recipes depend on.
+import { parseDependencies } from '../../core/dependency-list.ts';
+import { isFile } from '../../core/files.ts';
+import { postOrder } from '../../core/graph.ts';
+import type { Recipe } from '../../core/recipe.ts';
+import { formatSpec, type Spec } from '../../core/spec.ts';
+import { didYouMean } from '../../core/suggest.ts';
+import { type Line, readLines } from '../../core/text.ts';
+import { fileOf, type PackageSubject, type Problem, type Scope } from './rule.ts';
+
+export function dependencyLines(directory: string): (Line & { spec: Spec })[] {
+  const lines = isFile(directory)
+    ? []
+    : ['depends', 'dependencies'].flatMap((name) => readLines(fileOf(directory, name)));
+  return lines.flatMap((line) => parseDependencies([line]).map(({ spec }) => ({ ...line, spec })));
+}
+
+export function* unknownDependencies(
+  directory: string,
+  { catalog, repository, isSupplied }: Scope,
+): Generator<Problem> {
+  for (const { spec, origin } of dependencyLines(directory)) {
+    if (isSupplied(spec.name) || catalog.best(spec, repository.name).length) continue;
+    const remedy =
+      didYouMean(spec.name, catalog.names()) ?? 'add its repository to CPT_PATH, or its name to CPT_PROVIDED';
+    yield { origin, message: `no repository has ${formatSpec(spec)}`, remedy };
+  }
+}
+
+export function* cycles({ recipe, catalog, isSupplied }: PackageSubject): Generator<Problem> {
+  const edges = ({ dependencies, id }: Recipe): Recipe[] =>
+    dependencies.flatMap(({ spec }) =>
+      isSupplied(spec.name) ? [] : (catalog.findQuietly(spec, id.repository) ?? []),
+    );
+  const found: Recipe[][] = [];
+  postOrder([recipe], { edges, onCycle: (path) => found.push(path()) });
+  const names = found.find(([first]) => first === recipe)?.map(({ id }) => id.name);
+  const origin =
+    dependencyLines(recipe.directory).find(({ spec }) => spec.name === names?.[1])?.origin ??
+    recipe.directory;
+  if (names)
+    yield {
+      origin,
+      message: `dependency cycle: ${names.join(' -> ')}`,
+      remedy: 'drop one of these dependencies',
+    };
+}

@@ -1,0 +1,33 @@
+// What a lint rule is, and what it gets to look at.
+import type { DigestAlgorithm } from '../../core/digest.ts';
+import type { Recipe, Remark } from '../../core/recipe.ts';
+import type { Repository } from '../../formats/format.ts';
+import { RecipeDirectory } from '../../formats/recipe-directory.ts';
+import type { Catalog } from '../catalog.ts';
+
+export type Problem = Remark;
+
+export interface Scope {
+  catalog: Catalog;
+  repository: Repository;
+  /** Whether the host or the root has the package, with no recipe. */
+  isSupplied: (name: string) => boolean;
+  digestOf: (path: string, algorithm: DigestAlgorithm) => string;
+}
+
+export type PackageSubject = Scope & { recipe: Recipe };
+/** A directory with an action, or a plain file. */
+export type LibrarySubject = Scope & { path: string };
+
+export interface Rule<Subject> {
+  name: string;
+  severity: 'error' | 'warning';
+  /** The formats that it is for, if not all. */
+  formats?: string[];
+  /** Also for a release that this machine cannot install. */
+  onAnyPlatform?: boolean;
+  /** A CptError that it throws is a finding too. */
+  check(subject: Subject): Iterable<Problem> | void;
+}
+
+export const fileOf = (directory: string, name: string): string => new RecipeDirectory(directory).file(name);
