@@ -2,7 +2,7 @@
 // The program's entry. Scripts call a bare `cpt list` in loops, and loading the rest of cpt takes
 // longer than answering it, so this file answers that itself when all is well.
 import { runCompiled } from './core/compiled.ts';
-import { rootFromEnvironment } from './core/settings.ts';
+import { settingsFromEnvironment } from './core/settings.ts';
 import { Root } from './root/root.ts';
 import { unfinishedWork } from './root/unfinished-work.ts';
 import { describeInstalled } from './ui/plans.ts';
@@ -17,7 +17,7 @@ function isBareList(): boolean {
 
 function listed(): boolean {
   try {
-    const root = new Root(rootFromEnvironment(process.env));
+    const root = new Root(settingsFromEnvironment(process.env).root);
     if (unfinishedWork(root)) return false;
     printLines(root.ids().map(describeInstalled));
     return true;

@@ -79,8 +79,6 @@ export function parseColor(name: string, text: string): Settings['color'] {
   return oneOf(name, { 0: 'never', 1: 'always' }[text] ?? text, ['auto', 'always', 'never']);
 }
 
-export const rootFromEnvironment = (env: Environment): string => resolve(env.CPT_ROOT || '/');
-
 /** The root that `--user` keeps. */
 export function userRoot(env: Environment): string {
   return resolve(env.XDG_DATA_HOME || join(homedir(), '.local', 'share'), 'cpt');
@@ -98,7 +96,7 @@ export function settingsFromEnvironment(env: Environment): Settings {
     'seconds above 0',
   );
   return {
-    root: rootFromEnvironment(env),
+    root: resolve(env.CPT_ROOT || '/'),
     prefix: resolve('/', env.CPT_PREFIX || '/usr/local'),
     repositoryPath: (env.CPT_PATH ?? '')
       .split(':')

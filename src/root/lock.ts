@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import net from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import lockfile from 'proper-lockfile';
-import { CptError, errnoOf } from '../core/errors.ts';
+import { CptError, errnoOf, messageOf } from '../core/errors.ts';
 import type { Emit } from '../core/events.ts';
 import { listDirectory, lstat } from '../core/files.ts';
 import { interrupt } from '../core/interrupt.ts';
@@ -97,7 +97,9 @@ export async function withLock<T>(root: Root, emit: Emit, work: () => Promise<T>
     } finally {
       delete process.env[HOLDER_VARIABLE];
       // If the file system has failed, the socket that closes below still frees the lock.
-      await release().catch(() => undefined);
+      await release().catch((error: unknown) =>
+        emit({ type: 'warning', message: `could not clear up: ${messageOf(error)}` }),
+      );
     }
   } finally {
     server.close();

@@ -51,6 +51,6 @@ export class Terminal {
   }
 
   async shows(pattern) {
-    await expect.poll(() => this.text(), { timeout: 60_000, interval: 50 }).toMatch(pattern);
+    await expect.poll(() => this.text(), { timeout: 30_000, interval: 50 }).toMatch(pattern);
   }
 }

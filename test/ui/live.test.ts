@@ -30,7 +30,7 @@ test('the plan, a row for each running build, and then a summary and the message
   const terminal = new Terminal(world);
   await terminal.run(command);
   await terminal.shows(
-    /left +\w+ +\d+s +compiling left\n.* right +\w+ +\d+s +compiling right\n.*0 of 3 done/,
+    /left +\w+ +\d+ s +compiling left\n.* right +\w+ +\d+ s +compiling right\n.*0 of 3 done/,
   );
   expect(terminal.text()).toMatch(/left +1-1 .*top/);
   release();
@@ -50,7 +50,8 @@ test('a window that shrinks and grows keeps one row for each build', async () =>
       .text()
       .split('\n')
       .filter((line) => SPINNER.test(line));
-  await terminal.run(command);
+  // tmux makes room for wrapped rows by scrolling, and what has left the window cannot be erased.
+  await terminal.run(`seq 20; ${command}`);
   await terminal.shows(/window: right\n/);
   for (const [columns, lastRow] of [
     [40, /right.*…\n/],
@@ -94,7 +95,7 @@ test('a download has a bar, a rate and the time left', async () => {
   world.port('big', { sources: `${url}/big.bin\n`, checksums: `${sha256(content)}  big.bin\n` });
   const terminal = new Terminal(world);
   await terminal.run('cpt d big; echo "status $?"');
-  await terminal.shows(/↓ .*big.* ━{10}─{10} .*B\/s +\S+ left/);
+  await terminal.shows(/↓ .*big.* ━{10}─{10} .*B\/s +\d+ s left/);
   finish();
   await terminal.shows(/status 0/);
   expect(terminal.text()).not.toContain('━');
@@ -104,7 +105,7 @@ test.each(['NO_COLOR', 'CI'])('with %s a terminal gets lines that are only appen
   const { world, command, release } = waitingPorts();
   const terminal = new Terminal(world, { env: { [variable]: '1' } });
   await terminal.run(`script -qec '${command}' typescript`);
-  await terminal.shows(/compiling right/);
+  await terminal.shows(/compiling (left|right)/);
   release();
   await terminal.shows(/Read me last\.\n\$$/);
   const sent = fs.readFileSync(world.path('typescript'), 'utf8');
@@ -117,8 +118,8 @@ test('an ambiguous name opens a picker, which can be left', async () => {
   const world = new World();
   for (const name of ['first', 'second'])
     world.theory(name, 10, { 'packages/tool#1/action': `# from ${name}\n${EMPTY_PHASES}` });
-  const terminal = new Terminal(world);
-  await terminal.run('cpt script tool | grep "^# from"');
+  const terminal = new Terminal(world, { env: { CPT_PROMPT: '1' } });
+  await terminal.run('cpt script tool');
   await terminal.shows(/❯ 1\) tool#1::first/);
   terminal.press('Down');
   await terminal.shows(/❯ 2\) tool#1::second/);

@@ -1,4 +1,5 @@
 // One frame of the live view.
+import { stripVTControlCharacters } from 'node:util';
 import { Box, Text } from 'ink';
 import type { ReactElement, ReactNode } from 'react';
 import { formatSize } from '../../core/bytes.ts';
@@ -19,7 +20,8 @@ interface Layout {
 
 const SPINNER = '⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏';
 
-const oneLine = (text: string): string => printable(text).replace(/\s+/g, ' ').trim();
+const oneLine = (text: string): string =>
+  printable(stripVTControlCharacters(text)).replace(/\s+/g, ' ').trim();
 const fit = (text: string, width: number): string =>
   text.length > width ? `${text.slice(0, width - 1)}…` : text.padEnd(width);
 const since = (started: number, now: number): string =>

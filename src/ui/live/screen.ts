@@ -64,9 +64,11 @@ export class Screen {
   }
 
   private send(instruction: Pick<Instruction, 'snapshot'>): void {
+    const { columns, rows } = process.stderr;
     this.thread?.postMessage({
       ...instruction,
       text: this.text,
+      window: { columns: columns || 80, rows: rows || 24 },
     } satisfies Instruction);
     this.text = '';
   }

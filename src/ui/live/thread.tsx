@@ -1,80 +1,43 @@
 // Draws the live view. It has a thread of its own, so that it neither slows the work nor stands still
 // while the main thread is in a long synchronous step.
-import { Writable } from 'node:stream';
-import { WriteStream } from 'node:tty';
 import { parentPort, workerData } from 'node:worker_threads';
-import { type Instance, render, renderToString } from 'ink';
-import type { ReactElement } from 'react';
-import { printable, writeErr } from '../terminal.ts';
+import { renderToString } from 'ink';
+import { writeErr } from '../terminal.ts';
 import type { Snapshot } from './board.ts';
 import { Frame, type Window } from './frame.tsx';
 
 /** `text` goes above the view. Without a snapshot the view is taken down, and then `workerData` turns 1. */
 export interface Instruction {
   text: string;
+  window: Window;
   snapshot?: Snapshot;
 }
 
 const FRAME_MS = 100;
+const [ERASE_LINE_END, ERASE_BELOW, NO_WRAP, WRAP] = ['\x1b[K', '\x1b[J', '\x1b[?7l', '\x1b[?7h'];
 
-/** The cursor is never hidden, so there is nothing to give back however cpt ends. */
-const screen = Object.assign(
-  new Writable({
-    write(chunk: Buffer, _, done) {
-      writeErr(chunk.toString().replaceAll('\x1b[?25l', ''));
-      done();
-    },
-  }),
-  { isTTY: true, columns: 80, rows: 24 },
-);
+let latest: Instruction | undefined;
 
-const terminal = new WriteStream(2) as WriteStream & { _refreshSize?: () => void };
-
-/** Asked before each frame: a thread gets no SIGWINCH, and one frame at the old width leaves litter. */
-function currentWindow(): Window {
-  terminal._refreshSize?.();
-  return { columns: terminal.columns || 80, rows: terminal.rows || 24 };
+/**
+ * The cursor rests on an empty line above the view. ink's own renderer erases by counting lines up from
+ * below, and miscounts once a resize has rewrapped them. No mode outlasts a frame, so there is nothing to
+ * give back however cpt ends.
+ */
+function frameOf({ snapshot, window }: Instruction): string {
+  if (!snapshot) return '';
+  const frame = <Frame snapshot={snapshot} window={window} now={Date.now()} />;
+  const lines = renderToString(frame, { columns: window.columns }).split('\n');
+  const rows = ['', ...lines].join(`${ERASE_LINE_END}\n`);
+  return `\r${NO_WRAP}${rows}${ERASE_BELOW}${WRAP}\x1b[${lines.length}A\r`;
 }
 
-let latest: Snapshot | undefined;
-let shown: { view: Instance; frame: ReactElement } | undefined;
-
-function takeDown(window: Window): void {
-  if (!shown) return;
-  // In a window that has shrunk, the terminal has wrapped the old frame onto more rows than ink knows of.
-  const lines =
-    window.columns < screen.columns
-      ? renderToString(shown.frame, { columns: screen.columns }).split('\n')
-      : [];
-  const wrapped = lines.reduce(
-    (sum, line) => sum + Math.max(0, Math.ceil(printable(line).length / window.columns) - 1),
-    0,
-  );
-  shown.view.rerender(null);
-  shown.view.unmount();
-  writeErr(`${wrapped ? `\x1b[${wrapped}A` : ''}\r\x1b[J`);
-  shown = undefined;
-}
-
-function draw(text: string): void {
-  const window = currentWindow();
-  if (text || !latest || window.columns !== screen.columns) takeDown(window);
-  Object.assign(screen, window);
-  writeErr(text);
-  if (!latest) return;
-  const frame = <Frame snapshot={latest} window={window} now={Date.now()} />;
-  shown?.view.rerender(frame);
-  const options = { stdout: screen as NodeJS.WriteStream, patchConsole: false, exitOnCtrlC: false };
-  shown = { view: shown?.view ?? render(frame, options), frame };
-}
-
-function follow({ text, snapshot }: Instruction): void {
-  latest = snapshot;
-  if (text || !snapshot || !shown) draw(text);
+function follow(instruction: Instruction): void {
+  const { text, snapshot } = (latest = instruction);
+  if (text || !snapshot) writeErr(`\r${ERASE_BELOW}${text}${frameOf(instruction)}`);
   if (snapshot) return;
   Atomics.store(workerData as Int32Array, 0, 1);
   Atomics.notify(workerData as Int32Array, 0);
 }
 
-setInterval(() => latest && draw(''), FRAME_MS);
+setInterval(() => latest && writeErr(frameOf(latest)), FRAME_MS);
 parentPort?.on('message', follow).postMessage('ready');
