@@ -6,6 +6,8 @@ import { dirname, join, resolve } from 'node:path';
 
 export const CPT = resolve('dist/cpt.cjs');
 export const scratch = fs.mkdtempSync(join(process.env.BENCH_DIR ?? tmpdir(), 'cpt-bench-'));
+// Like the default /var/tmp. Below a private directory, root's builds take an extra mount stage.
+fs.chmodSync(scratch, 0o755);
 process.on('exit', () => spawnSync('rm', ['-rf', scratch]));
 
 // Without the caller's variables: NODE_EXTRA_CA_CERTS alone triples the time that Node takes to start.

@@ -24,8 +24,6 @@ export interface Entry extends BuiltPackage {
   recipeDigest?: string;
   /** The install and removal phases that its script defines. Absent if CPT 7 built it. */
   phases?: string[];
-  /** The shared libraries of other packages that it needs. */
-  libraries?: string[];
 }
 
 /** Refuses what a later release wrote, rather than misread it. */

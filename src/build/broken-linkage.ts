@@ -1,4 +1,4 @@
-// Finds the packages that an upgrade would leave without a shared library.
+// Finds the packages that an install would leave without a shared library.
 import { parseManifest } from '../archive/entry.ts';
 import { EntryCollector } from '../archive/package-reader.ts';
 import { readArchive } from '../archive/read.ts';
@@ -38,6 +38,36 @@ function neededByInstalled(root: Root, name: string): string[] {
   });
 }
 
+async function readEntry(path: string): Promise<{ provides: string[]; needs: string[] }> {
+  const collector = new EntryCollector();
+  await readArchive(path, (member) => collector.collect(member), { satisfied: () => collector.complete });
+  return {
+    provides: librariesIn(parseManifest(collector.files.get('manifest') ?? Buffer.alloc(0))),
+    needs: collector.entry(path).libraries ?? [],
+  };
+}
+
+/** The archives that were linked against another version of a library than their dependency now has. */
+export async function findOutgrown(root: Root, incoming: PackageArchive[]): Promise<Breakage[]> {
+  const paths = new Map(incoming.map(({ id, path }) => [id.name, path]));
+  const known = new Map<string, string[]>();
+  const stemOf = (library: string): string => library.replace(/(-[\d.]+)?\.so(\.[^/]+)?$/, '');
+  const found: Breakage[] = [];
+  for (const { id, requires, libraries = [] } of incoming) {
+    const offered = new Map<string, string>();
+    for (const { name } of libraries.length ? requires : []) {
+      const path = paths.get(name);
+      const provides =
+        known.get(name) ?? (path ? (await readEntry(path)).provides : librariesIn(root.manifest(name)));
+      known.set(name, provides);
+      for (const library of provides) offered.set(library, name).set(stemOf(library), name);
+    }
+    const library = libraries.find((each) => !offered.has(each) && offered.has(stemOf(each)));
+    if (library) found.push({ name: id.name, library, droppedBy: offered.get(stemOf(library)) ?? '' });
+  }
+  return found;
+}
+
 export async function findBreakage(root: Root, incoming: PackageArchive[]): Promise<Breakage[]> {
   const dropped = new Map<string, string>();
   for (const { id } of incoming)
@@ -46,11 +76,9 @@ export async function findBreakage(root: Root, incoming: PackageArchive[]): Prom
 
   const needs = new Map<string, string[]>();
   for (const { id, path } of incoming) {
-    const collector = new EntryCollector();
-    await readArchive(path, (member) => collector.collect(member), { satisfied: () => collector.complete });
-    for (const library of librariesIn(parseManifest(collector.files.get('manifest') ?? Buffer.alloc(0))))
-      dropped.delete(library);
-    needs.set(id.name, collector.entry(path).libraries ?? []);
+    const entry = await readEntry(path);
+    for (const library of entry.provides) dropped.delete(library);
+    needs.set(id.name, entry.needs);
   }
   const staying = dropped.size ? root.names().filter((name) => !needs.has(name)) : [];
   for (const name of staying) {

@@ -43,7 +43,7 @@ export class BulkGraph {
   everything(): BulkNode[] {
     const { catalog } = this.tree;
     const taken = new Set<string>();
-    return catalog.repositories.listed.flatMap((repository) =>
+    return catalog.repositories.whole().flatMap((repository) =>
       [...new Set(repository.list().map(({ name }) => name))].flatMap((name) => {
         const attempt = (version: string, load: () => BulkNode[]): BulkNode[] => {
           try {

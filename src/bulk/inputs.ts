@@ -17,6 +17,8 @@ export type Inputs = Record<string, string>;
 
 const [RECIPE, TOOLCHAIN] = ['the recipe', 'the toolchain'];
 
+export const dependencyInput = (name: string): string => `the dependency ${name}`;
+
 /** The variables that count. PATH counts through the tools that it finds, and the number of jobs not at all. */
 export function keyedVariables(settings: Settings): Record<string, string> {
   const environment: Record<string, string> = callerEnvironment(settings);

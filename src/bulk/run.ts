@@ -14,6 +14,7 @@ import type { FetchedSource, SourceFetcher } from '../sources/fetch.ts';
 import type { BuildExecutor } from './executor.ts';
 import type { BulkNode } from './graph.ts';
 import {
+  dependencyInput,
   explainChange,
   type Inputs,
   isUnpinned,
@@ -194,10 +195,8 @@ export class BulkRun {
       fetched.filter(({ source }) => isUnpinned(source, recipe)),
     );
     const inputs = recipe.prebuilt ? own : { ...this.shared, ...own };
-    for (const need of node.needs)
-      inputs[`the dependency ${need.id.name}`] = this.products.digestOf(need) ?? '';
-    for (const { id } of node.installed)
-      inputs[`the dependency ${id.name}`] = this.digestOfInstalled(id.name);
+    for (const need of node.needs) inputs[dependencyInput(need.id.name)] = this.products.digestOf(need) ?? '';
+    for (const { id } of node.installed) inputs[dependencyInput(id.name)] = this.digestOfInstalled(id.name);
     return inputs;
   }
 

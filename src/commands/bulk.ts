@@ -21,9 +21,6 @@ const QUEUE_DEPTH = 256;
 
 async function chooseNodes(operands: string[], context: Context): Promise<BulkNode[]> {
   const catalog = openCatalog(context);
-  const [missing] = catalog.repositories.missing;
-  if (missing && !operands.length)
-    throw new CptError('not-found', `CPT_PATH names ${missing}, which is not a directory`);
   const graph = new BulkGraph(worldOf(catalog, context));
   const targets = operands.length
     ? (await findRecipes(operands, catalog, context)).map((recipe) => graph.nodeOf(recipe))
@@ -71,6 +68,8 @@ export const command: Command = {
     const { settings, flags } = context;
     settings.declaredOnly = true;
     const [url, store, report] = ['queue', 'store', 'report'].map((name) => flags.get(name));
+    if (url && settings.binds.length)
+      throw new CptError('usage', '--bind does not reach the workers of a --queue');
     const jobs = settings.jobs ?? availableParallelism();
     if (report) makeDirectories(resolve(report));
 

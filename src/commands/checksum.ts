@@ -1,4 +1,5 @@
 import { CptError } from '../core/errors.ts';
+import { isStray } from '../repo/repositories.ts';
 import type { Command } from './command.ts';
 import { DIALECT_FLAGS, writeChecksums } from './shared/checksums.ts';
 import { forSoundRecipes, openCatalog } from './shared/recipes.ts';
@@ -20,7 +21,8 @@ export const command: Command = {
     if (all && operands.length) throw new CptError('usage', '--all takes no packages');
     const wanted = all
       ? openCatalog(context)
-          .repositories.listed.flatMap((repository) => repository.list())
+          .repositories.whole()
+          .flatMap((repository) => repository.list().filter(({ path }) => !isStray(repository, path)))
           .map(({ path }) => path)
       : operands;
     if (all && wanted.length === 0) return undefined;

@@ -1,5 +1,6 @@
 import { postOrder } from '../core/graph.ts';
 import { type Dependency, type Recipe, runsTests } from '../core/recipe.ts';
+import type { Catalog } from '../repo/catalog.ts';
 import { printJson, printLines } from '../ui/terminal.ts';
 import type { Command, Context } from './command.ts';
 import { TEST_FLAGS } from './shared/flags.ts';
@@ -22,13 +23,16 @@ function installedGraph({ root }: Context): GraphNode[] {
   }));
 }
 
+function everyRecipe(catalog: Catalog, { emit }: Context): Recipe[] {
+  const warn = ({ message }: Error): void => emit({ type: 'warning', message });
+  return catalog.names().flatMap((name) => catalog.findQuietly({ name }, undefined, warn) ?? []);
+}
+
 /** It does not use the solver, since a graph is most wanted where there is a cycle or a gap. */
 async function recipeGraph(operands: string[], context: Context): Promise<GraphNode[]> {
   const catalog = openCatalog(context);
   const isWhole = operands.length === 0 && !catalog.locate(process.cwd());
-  const targets = isWhole
-    ? catalog.names().flatMap((name) => catalog.findQuietly({ name }) ?? [])
-    : await findRecipes(operands, catalog, context);
+  const targets = isWhole ? everyRecipe(catalog, context) : await findRecipes(operands, catalog, context);
   const needs = (recipe: Recipe): Dependency[] =>
     recipe.dependencies.filter(({ kind }) => kind !== 'test' || runsTests(recipe, context.settings.tests));
   const edges = (recipe: Recipe): Recipe[] =>

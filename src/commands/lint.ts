@@ -50,7 +50,7 @@ export const command: Command = {
 
     const isPackage = operands.length === 0 && catalog.locate(process.cwd());
     if (operands.length === 0 && !isPackage)
-      for (const repository of catalog.repositories.listed) linter.checkRepository(repository);
+      for (const repository of catalog.repositories.whole()) linter.checkRepository(repository);
     for (const operand of isPackage ? ['.'] : operands) check(operand, linter, catalog);
 
     const findings = linter.findings();

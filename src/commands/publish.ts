@@ -1,11 +1,10 @@
 import { resolve } from 'node:path';
-import { findArchive } from '../archive/cache.ts';
 import { defaultSigningKey, readSigningKey } from '../bulk/binary-cache/keys.ts';
-import { type Offer, publish } from '../bulk/binary-cache/publish.ts';
+import { findOffers } from '../bulk/binary-cache/offers.ts';
+import { publish } from '../bulk/binary-cache/publish.ts';
 import { BulkGraph } from '../bulk/graph.ts';
 import { Records } from '../bulk/records.ts';
 import { CptError } from '../core/errors.ts';
-import { recipeDigest } from '../core/recipe-digest.ts';
 import { formatSpec } from '../core/spec.ts';
 import { plural } from '../core/text.ts';
 import { printLines } from '../ui/terminal.ts';
@@ -23,19 +22,20 @@ export const command: Command = {
     const graph = new BulkGraph(worldOf(catalog, context));
     const named = operands.length ? await findRecipes(operands, catalog, context) : [];
 
-    const offers: Offer[] = [];
-    for (const { recipe } of graph.order(
-      named.length ? named.map((each) => graph.nodeOf(each)) : graph.everything(),
-    )) {
-      const archive = recipe && (await findArchive(recipe, settings, emit).catch(() => undefined));
-      if (recipe && archive) offers.push({ archive, recipeDigest: recipeDigest(recipe) });
-      else if (recipe && named.includes(recipe))
-        throw new CptError('not-found', `${formatSpec(recipe.id)} is not built`);
-    }
+    const targets = named.map((recipe) => graph.nodeOf(recipe));
+    const records = new Records(settings.cache);
+    const found = await findOffers(
+      graph.order(named.length ? targets : graph.everything()),
+      records,
+      context,
+    );
+    const unbuilt = targets.find((node) => !found.has(node));
+    if (unbuilt) throw new CptError('not-found', `${formatSpec(unbuilt.id)} is not built`);
+    const offers = [...found.values()];
     if (offers.length === 0)
       throw new CptError('not-found', 'nothing is built', { hint: 'run `cpt bulk` first' });
 
-    const { packages } = await publish(resolve(directory), offers, key, new Records(settings.cache));
+    const { packages } = await publish(resolve(directory), offers, key, records);
     printLines(offers.map(({ archive }) => formatSpec(archive.id)));
     emit({
       type: 'notice',

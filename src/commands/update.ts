@@ -108,6 +108,8 @@ export const command: Command = {
     const { root, settings, emit, flags } = context;
     await recoverFirst(context);
     const syncs = (settings.fetch || flags.has('only-fetch')) && !settings.dryRun;
+    if (settings.fetch && settings.dryRun)
+      emit({ type: 'notice', message: 'a dry run does not sync the repositories; `cpt u -o` does' });
     const synced = !syncs || (await sync(context));
     if (flags.has('only-fetch')) return synced ? 0 : 1;
 

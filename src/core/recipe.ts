@@ -22,6 +22,8 @@ export interface BuiltPackage {
   id: PackageId;
   /** What it needs at run time. */
   requires: Spec[];
+  /** The shared libraries that it needs from elsewhere. CPT 7 does not record them. */
+  libraries?: string[];
   /** Of a prebuilt package: where in the root it is. */
   prefix?: string;
 }

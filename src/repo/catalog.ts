@@ -96,12 +96,12 @@ export class Catalog {
   }
 
   /** For a walk over many packages, which one that is broken must not stop. */
-  findQuietly(spec: Spec, preferred?: string): Recipe | undefined {
+  findQuietly(spec: Spec, preferred?: string, onBroken?: (error: CptError) => void): Recipe | undefined {
     try {
       const [match] = this.best(spec, preferred);
       return match && this.load(match.candidate);
     } catch (error) {
-      if (error instanceof CptError) return undefined;
+      if (error instanceof CptError) return void onBroken?.(error);
       throw error;
     }
   }

@@ -13,10 +13,17 @@ export type { Listing, Repository } from '../formats/format.ts';
 const subdirectories = (directory: string): string[] =>
   listSubdirectories(directory).map((name) => join(directory, name));
 
+export const holdsPorts = (directory: string): boolean =>
+  listDirectory(directory).some((name) => !name.startsWith('.') && cptFormat.locate(`${directory}/${name}`));
+
+/** A flat repository may hold directories that were never meant as ports, such as `docs/`. */
+export function isStray({ format }: Repository, path: string): boolean {
+  const isPortFile = (name: string): boolean => /^(version|build|sources|checksums|depends)$/i.test(name);
+  return format === 'cpt' && !listDirectory(path).some(isPortFile);
+}
+
 /** One clone may hold several flat repositories, as `core/` and `extra/`. */
 function repositoriesIn(clone: string): string[] {
-  const holdsPorts = (directory: string): boolean =>
-    subdirectories(directory).some((port) => cptFormat.locate(port));
   const isFlat = FORMATS.find((format) => format.detect(clone)) === cptFormat;
   const inner = isFlat && !holdsPorts(clone) ? subdirectories(clone).filter(holdsPorts) : [];
   return inner.length ? inner : [clone];
@@ -45,7 +52,7 @@ export class Repositories {
 
   /** `onBroken` lets a command that mends or checks repositories go on past one that cannot be opened. */
   constructor(path: string[], store: string, onBroken?: (directory: string, error: unknown) => void) {
-    const configured = [...path, ...subdirectories(store).flatMap(repositoriesIn)];
+    const configured = [...path, ...subdirectories(store)].flatMap(repositoriesIn);
     const directories = configured.length ? configured : subdirectories(BUNDLED_REPOSITORIES);
     const open = (directory: string): Repository[] => {
       try {
@@ -60,6 +67,13 @@ export class Repositories {
     this.missing = directories.filter((directory) => !isDirectory(directory));
     this.listed = orderByPriority([...new Set(directories.filter(isDirectory).flatMap(open))]);
     this.configured = configured.length ? this.listed : [];
+  }
+
+  /** For work on every package, which must not pass because a repository's path is mistyped. */
+  whole(): Repository[] {
+    const [missing] = this.missing;
+    if (missing) throw new CptError('not-found', `CPT_PATH names ${missing}, which is not a directory`);
+    return this.listed;
   }
 
   /** One directory is one repository, by whatever path it is reached. */

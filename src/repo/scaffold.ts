@@ -4,6 +4,7 @@ import { CptError } from '../core/errors.ts';
 import { isPackageName, isTheoryName, isTheoryVersion, isVersion } from '../core/spec.ts';
 import { readLines, readText } from '../core/text.ts';
 import { dependencyFiles, theoryFormat } from '../formats/theory/repository.ts';
+import { holdsPorts } from './repositories.ts';
 
 export const NEW_FORMATS = ['cpt', 'theory'] as const;
 
@@ -95,6 +96,11 @@ export function packageFiles(
 
 /** The files that a theory repository lacks for a package that uses the bundled libraries. */
 export function repositoryFiles(repository: string): Record<string, string> {
+  if (!theoryFormat.detect(repository) && holdsPorts(repository)) {
+    throw new CptError('conflict', `${repository} holds CPT ports, which a theory package there would hide`, {
+      hint: 'start it in another directory, or use --format cpt',
+    });
+  }
   const files = dependencyFiles(repository);
   const [list = ''] = files;
   const hasBase =

@@ -96,3 +96,12 @@ test('a queue that is not there is an error, and one machine never loads BullMQ'
   );
   await w.ok('bulk', { wrap });
 });
+
+test('what would not reach the workers is refused, and not cached as if it had', async () => {
+  const w = new World();
+  const { queue } = await farm(w);
+  w.port('a');
+  expect(await w.fails('bulk', ...queue, '--base', '/')).toContain('only bulk has --base');
+  expect(w.cached('bin')).toEqual([]);
+  expect(await w.run('bulk', ...queue, '--bind', w.repo)).toMatchObject({ status: 2 });
+});

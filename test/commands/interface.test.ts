@@ -9,6 +9,9 @@ test.each([
   [['history', 'extra']],
   [['--force']],
   [['b', '--bind', '/absent', 'a']],
+  [['b', '--base', 'ports', 'a']],
+  [['l', '--root', '~/x']],
+  [['l', '--prefix', '~']],
   [['rollback', 'x']],
   [['a', 'name']],
 ])('the wrong call %j exits 2', async (args) => {

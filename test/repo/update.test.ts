@@ -177,3 +177,21 @@ test('a failing build installs nothing, -d only downloads, and a needed version 
   await w.fails('u');
   expect(await w.lines('l')).toEqual(['a 1 1', 'app 1 1', 'b 1 1', 'lib 1 1']);
 });
+
+test('an archive that was linked against an older library is neither published nor installed unnoticed', async () => {
+  const w = new World();
+  library(w, 1);
+  w.port('user', { depends: 'lib', build: program('user') });
+  await w.ok('bulk');
+  fs.copyFileSync(`${w.cache}/bin/user#1-1.tar.gz`, w.path('user#1-1.tar.gz'));
+  library(w, 2);
+  await w.ok('bulk', 'lib');
+  await w.ok('keygen');
+  const published = await w.ok('publish', w.path('site'));
+  expect(published.stdout).toBe('lib#2::ports\n');
+  expect(published.stderr).toContain('leaving out user#1::ports: lib has changed');
+
+  expect((await w.ok('i', 'user')).stderr).toContain('it needs libf.so.1, which lib no longer has');
+  expect(execFileSync('readelf', ['-d', `${w.root}/user`], { encoding: 'utf8' })).toContain('libf.so.2');
+  expect((await w.ok('i', w.path('user#1-1.tar.gz'))).stderr).toContain('warning: user needs libf.so.1');
+});

@@ -82,6 +82,21 @@ test('Ctrl-C stops the builds and gives the terminal back', async () => {
   expect(await world.lines('list')).toEqual([]);
 });
 
+test('Ctrl-Z takes the view down, and fg brings it back', async () => {
+  const { world, command, release } = waitingPorts();
+  const terminal = new Terminal(world);
+  await terminal.run(command);
+  for (let round = 0; round < 2; round++) {
+    await terminal.shows(/compiling right/);
+    terminal.press('C-z');
+    await terminal.shows(/Stopped.*\n\$$/);
+    expect(terminal.text()).not.toMatch(SPINNER);
+    await terminal.run('fg');
+  }
+  release();
+  await terminal.shows(/Read me last/);
+});
+
 test('a download has a bar, a rate and the time left', async () => {
   const world = new World();
   const content = Buffer.alloc(400_000, 'x');

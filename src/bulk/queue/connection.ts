@@ -44,7 +44,9 @@ export async function withConnection<T>(
         'queue',
         `cannot reach the queue ${withoutPassword(url)}: ${messageOf(cause ?? error)}`,
         {
-          hint: 'start redis-server there',
+          hint: /WRONGPASS|NOAUTH/.test(messageOf(cause ?? error))
+            ? 'give its password, as in redis://:PASSWORD@HOST'
+            : 'start redis-server there',
         },
       );
     });

@@ -33,6 +33,8 @@ interface StoredJob {
   sources: { source: Source; path: string }[];
   dependencies: PackageArchive[];
   settings: JobSettings;
+  /** The base's path is each machine's own, but its use is part of the key. */
+  hasBase: boolean;
 }
 
 export interface Failure {
@@ -98,6 +100,7 @@ export class Store {
           provided,
           buildEnvironment: keyedVariables(settings),
         },
+        hasBase: !!settings.base,
       };
       return JSON.stringify({ format: FORMAT, ...job });
     };
@@ -116,7 +119,7 @@ export class Store {
     replaceFile(join(inputs, 'job.json'), describe());
   }
 
-  load(key: string): { order: Order; settings: JobSettings } {
+  load(key: string): { order: Order } & Pick<StoredJob, 'settings' | 'hasBase'> {
     const file = join(this.pathOf('inputs', key), 'job.json');
     const text = readBytes(file)?.toString();
     if (!text)
@@ -133,7 +136,7 @@ export class Store {
       recordChecksums: () => Promise.reject(new CptError('usage', 'a queued recipe cannot be changed')),
     };
     const dependencies = job.dependencies.map((each) => ({ ...each, path: join(this.directory, each.path) }));
-    return { order: { recipe, sources, dependencies }, settings: job.settings };
+    return { order: { recipe, sources, dependencies }, settings: job.settings, hasBase: job.hasBase };
   }
 
   /** Returns its path in the store. */

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { logPath } from '../../build/log.ts';
 import type { Surroundings } from '../../build/site.ts';
 import { withWorkshop } from '../../build/workshop.ts';
-import { asCptError, messageOf } from '../../core/errors.ts';
+import { asCptError, CptError, messageOf } from '../../core/errors.ts';
 import { isDirectory, isFile } from '../../core/files.ts';
 import { interrupt } from '../../core/interrupt.ts';
 import { makeDirectories } from '../../core/tree.ts';
@@ -18,7 +18,12 @@ const LIVENESS = { lockDuration: 6000, stalledInterval: 2000, maxStalledCount: 1
 async function carryOut(key: string, store: Store, surroundings: Surroundings, jobs: number): Promise<void> {
   if (isDirectory(store.pathOf('results', key))) return;
   const { emit } = surroundings;
-  const { order, settings: asked } = store.load(key);
+  const { order, settings: asked, hasBase } = store.load(key);
+  if (hasBase !== !!surroundings.settings.base)
+    throw new CptError(
+      'queue',
+      `only ${hasBase ? 'bulk' : 'the worker'} has --base; give it to both, or to neither`,
+    );
   const { id } = order.recipe;
   const settings = { ...surroundings.settings, ...asked, tests: asked.tests, declaredOnly: true };
   const log = logPath(id, settings);

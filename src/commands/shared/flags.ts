@@ -1,14 +1,19 @@
 import fs from 'node:fs';
 import { resolve } from 'node:path';
 import { CptError } from '../../core/errors.ts';
-import { isDirectory } from '../../core/files.ts';
+import { isDirectory, isFile } from '../../core/files.ts';
 import { parseColor, userRoot } from '../../core/settings.ts';
+import { Root } from '../../root/root.ts';
 import type { Command, Flag } from '../command.ts';
 
-function directoryFlag(flag: string, value: string): string {
+function directoryFlag(flag: string, value: string, base = '.'): string {
   // An unset shell variable must not turn into the current directory, or into /.
   if (value === '') throw new CptError('usage', `${flag} needs a directory`);
-  return resolve(value);
+  if (/^~(\/|$)/.test(value))
+    throw new CptError('usage', `${flag} ${value}: the shell has not expanded the ~`, {
+      hint: 'write $HOME',
+    });
+  return resolve(base, value);
 }
 
 const GLOBAL_FLAGS: Flag[] = [
@@ -32,7 +37,7 @@ const GLOBAL_FLAGS: Flag[] = [
   {
     syntax: '--prefix <dir>',
     help: 'where in the root prebuilt packages go',
-    apply: (s, value) => (s.prefix = directoryFlag('--prefix', value && resolve('/', value))),
+    apply: (s, value) => (s.prefix = directoryFlag('--prefix', value, '/')),
   },
   { syntax: '--verbose', help: 'say more', apply: (s) => (s.verbose = true) },
 ];
@@ -69,6 +74,8 @@ export const BASE_FLAG: Flag = {
   apply(settings, value) {
     const directory = directoryFlag('--base', value);
     if (!isDirectory(directory)) throw new CptError('usage', `--base ${value}: not a directory`);
+    if (!isFile(new Root(directory).locate('/bin/sh')))
+      throw new CptError('usage', `--base ${value} has no /bin/sh`);
     settings.base = fs.realpathSync(directory);
   },
 };

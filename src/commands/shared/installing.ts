@@ -1,5 +1,5 @@
 // The road from recipes and archives into the root.
-import { findBreakage } from '../../build/broken-linkage.ts';
+import { findBreakage, findOutgrown } from '../../build/broken-linkage.ts';
 import { type Archives, buildPlan } from '../../build/builder.ts';
 import { Hooks } from '../../build/hooks.ts';
 import { runPreInstall } from '../../build/pre-install.ts';
@@ -17,7 +17,7 @@ import type { Context } from '../command.ts';
 import { confirmPlan } from './confirm.ts';
 import { asRoot, findSu, needsRoot } from './elevate.ts';
 import { changeRoot } from './session.ts';
-import { worldOf } from './world.ts';
+import { findPublished, worldOf } from './world.ts';
 
 export interface InstallOptions {
   /** What this run has built already. It gets what is built here too. */
@@ -47,6 +47,17 @@ function testingAfresh(world: World, built: Archives): World {
   };
 }
 
+/** `refusals` counts a package's unfit archives: after the cache's comes the published one, and then a build. */
+function passingOver(world: World, refusals: Map<string, number>, built: Archives, context: Context): World {
+  return {
+    ...world,
+    async archiveOf(recipe) {
+      const count = built.has(recipe.id.name) ? 0 : refusals.get(recipe.id.name);
+      return !count ? world.archiveOf(recipe) : count === 1 ? findPublished(recipe, context) : undefined;
+    },
+  };
+}
+
 /** Builds what is not built. Returns a plan with nothing left to build, unless this is a dry run. */
 export async function provideArchives(
   targets: (Recipe | PackageArchive)[],
@@ -54,14 +65,27 @@ export async function provideArchives(
   context: Context,
   { built = new Map(), confirmed }: InstallOptions,
 ): Promise<Plan> {
-  const { settings } = context;
-  const world = testingAfresh(worldOf(catalog, context, built), built);
+  const { root, settings, emit } = context;
+  const refusals = new Map<string, number>();
+  const given = new Set(targets.flatMap((target) => ('path' in target ? [target.id.name] : [])));
+  const world = passingOver(testingAfresh(worldOf(catalog, context, built), built), refusals, built, context);
   // A build may link against more than its recipe names, so the plan is made again from the archives.
   for (;;) {
     const plan = await planInstall(targets, world, settings.force);
     // So that a dry run, too, finds a mapping or a step that is wrong.
     for (const { supply } of plan.builds.filter(isPrebuilt))
       if (supply.from === 'recipe') supply.recipe.layout?.();
+    const unfit = (plan.builds.length ? [] : await findOutgrown(root, archivesOf(plan))).filter(
+      ({ name }) => !built.has(name) && !given.has(name),
+    );
+    for (const { name, library, droppedBy } of unfit) {
+      refusals.set(name, (refusals.get(name) ?? 0) + 1);
+      emit({
+        type: 'notice',
+        message: `passing over an archive of ${name}: it needs ${library}, which ${droppedBy} no longer has`,
+      });
+    }
+    if (unfit.length) continue;
     if (plan.builds.length === 0 || settings.dryRun) return plan;
     if (!confirmed && !plan.builds.every(isPrebuilt))
       await confirmPlan(describeInstall(plan, context), context);
@@ -152,7 +176,11 @@ export async function installTargets(
     printLines(describeInstall(plan, context));
     return 0;
   }
-  for (const { name, library, droppedBy } of await findBreakage(context.root, archivesOf(plan))) {
+  const broken = [
+    ...(await findOutgrown(context.root, archivesOf(plan))),
+    ...(await findBreakage(context.root, archivesOf(plan))),
+  ];
+  for (const { name, library, droppedBy } of new Map(broken.map((each) => [each.name, each])).values()) {
     context.emit({
       type: 'warning',
       message: `${name} needs ${library}, which the new ${droppedBy} lacks; rebuild it with \`cpt bi ${name}\``,

@@ -4,6 +4,7 @@ import { type CptError, errorAt } from '../../core/errors.ts';
 import { isFile, readHead, stat } from '../../core/files.ts';
 import { portPhases } from '../../core/port-phases.ts';
 import type { BuildInstructions, PackageId, Recipe } from '../../core/recipe.ts';
+import { quote } from '../../core/shell.ts';
 import { isVersion } from '../../core/spec.ts';
 import { readAbout } from '../about.ts';
 import type { RecipeDirectory } from '../recipe-directory.ts';
@@ -28,7 +29,7 @@ export function readVersion(directory: RecipeDirectory): { version: string; rele
   const problem = !line
     ? 'missing or empty'
     : !release
-      ? 'the release number is missing'
+      ? 'the version or the release number is missing'
       : `${JSON.stringify(line.words.join(' '))} cannot be part of a file name`;
   throw errorAt('invalid-recipe', line?.origin ?? directory.file('version'), problem, {
     hint: 'write the version and the release number, as in `1.3.2 1`',
@@ -41,7 +42,7 @@ function checkRunnable(file: string): void {
     errorAt('invalid-recipe', file, problem, { hint });
   const stats = stat(file);
   if (!stats?.isFile()) throw refuse('missing', 'a port needs an executable `build`');
-  if (!(stats.mode & 0o100)) throw refuse('not executable', `run \`chmod +x ${file}\``);
+  if (!(stats.mode & 0o100)) throw refuse('not executable', `run \`chmod +x ${quote(file)}\``);
   const head = readHead(file, 256).toString('latin1');
   if (/^#![^\n]*\r/.test(head)) throw refuse('the #! line ends in CRLF', 'save the file with LF line ends');
   if (/^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)/.test(head)) {

@@ -5,6 +5,7 @@ import { asCptError } from '../../core/errors.ts';
 import { listDirectory } from '../../core/files.ts';
 import type { Candidate, Repository } from '../../formats/format.ts';
 import type { Catalog } from '../catalog.ts';
+import { isStray } from '../repositories.ts';
 import type { Problem, Rule, Scope } from './rule.ts';
 import { LIBRARY_RULES, PACKAGE_RULES, REPOSITORY_RULES } from './rules.ts';
 
@@ -65,8 +66,8 @@ export class Linter {
       if (!name.startsWith('.'))
         this.apply(LIBRARY_RULES, { ...scope, path: join(libraries, name) }, join(libraries, name));
     }
-    for (const name of new Set(repository.list().map((listing) => listing.name)))
-      this.checkPackages(repository, name);
+    const listings = repository.list().filter(({ path }) => !isStray(repository, path));
+    for (const name of new Set(listings.map((listing) => listing.name))) this.checkPackages(repository, name);
   }
 
   checkPackages(

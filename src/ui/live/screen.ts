@@ -26,6 +26,7 @@ export class Screen {
     this.timer = setInterval(() => this.update(), UPDATE_MS).unref();
     yieldTerminalWith(() => this.takeDown());
     beforeHandingOver(() => this.takeDown());
+    process.once('SIGTSTP', () => this.suspend());
   }
 
   /** Prints above the view. */
@@ -48,6 +49,13 @@ export class Screen {
     this.takeDown();
     this.isReady = false;
     void this.thread?.terminate();
+  }
+
+  /** With no listener left, the signal stops the process, which goes on from here after `fg`. */
+  private suspend(): void {
+    this.takeDown();
+    process.kill(process.pid, 'SIGTSTP');
+    process.once('SIGTSTP', () => this.suspend());
   }
 
   private start(): void {
