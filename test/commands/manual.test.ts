@@ -38,7 +38,7 @@ test('the manual has each variable that the settings read', () => {
 test('the pages build to roff that mandoc has nothing to say about', () => {
   execFileSync(process.execPath, ['scripts/manual.js']);
   const pages = fs.readdirSync('man/roff').map((name) => `man/roff/${name}`);
-  expect(pages).toContain('man/roff/cpt.1');
+  expect(pages).toEqual(JSON.parse(fs.readFileSync('package.json')).man);
   expect(spawnSync('mandoc', ['-T', 'lint', ...pages], { encoding: 'utf8' })).toMatchObject({
     stdout: '',
     status: 0,
