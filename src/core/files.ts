@@ -34,6 +34,23 @@ export function listDirectory(path: string): string[] {
   return ifPresent(() => fs.readdirSync(osPath(path), 'buffer'))?.map(decodeBytes) ?? [];
 }
 
+/** The first thing that `find` makes of a name. A repository of thousands is read no further than that. */
+export function firstInDirectory<T>(
+  path: string,
+  find: (name: string) => T | false | undefined,
+): T | undefined {
+  const directory = ifPresent(() => fs.opendirSync(path));
+  try {
+    for (let entry; (entry = directory?.readSync());) {
+      const found = find(entry.name);
+      if (found) return found;
+    }
+    return undefined;
+  } finally {
+    directory?.closeSync();
+  }
+}
+
 /** Sorted, without hidden ones, and with symlinks to directories. */
 export function listSubdirectories(path: string): string[] {
   const entries = ifPresent(() => fs.readdirSync(path, { withFileTypes: true })) ?? [];

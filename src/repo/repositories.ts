@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { CptError } from '../core/errors.ts';
-import { isDirectory, listDirectory, listSubdirectories } from '../core/files.ts';
+import { firstInDirectory, isDirectory, listDirectory, listSubdirectories } from '../core/files.ts';
 import { BUNDLED_REPOSITORIES } from '../core/installation.ts';
 import { cptFormat } from '../formats/cpt/repository.ts';
 import type { Repository } from '../formats/format.ts';
@@ -14,7 +14,8 @@ const subdirectories = (directory: string): string[] =>
   listSubdirectories(directory).map((name) => join(directory, name));
 
 export const holdsPorts = (directory: string): boolean =>
-  listDirectory(directory).some((name) => !name.startsWith('.') && cptFormat.locate(`${directory}/${name}`));
+  firstInDirectory(directory, (name) => !name.startsWith('.') && cptFormat.locate(`${directory}/${name}`)) !==
+  undefined;
 
 /** A flat repository may hold directories that were never meant as ports, such as `docs/`. */
 export function isStray({ format }: Repository, path: string): boolean {
@@ -24,8 +25,8 @@ export function isStray({ format }: Repository, path: string): boolean {
 
 /** One clone may hold several flat repositories, as `core/` and `extra/`. */
 function repositoriesIn(clone: string): string[] {
-  const isFlat = FORMATS.find((format) => format.detect(clone)) === cptFormat;
-  const inner = isFlat && !holdsPorts(clone) ? subdirectories(clone).filter(holdsPorts) : [];
+  const isTree = !holdsPorts(clone) && FORMATS.find((format) => format.detect(clone)) === cptFormat;
+  const inner = isTree ? subdirectories(clone).filter(holdsPorts) : [];
   return inner.length ? inner : [clone];
 }
 
