@@ -2,6 +2,8 @@
 import { invalidArchive, type Member, type MemberSink } from './member.ts';
 
 function normalize(path: string): string {
+  // The usual name needs no taking apart.
+  if (!/^\/|\0|\/\/|\/\.|^\.\.|^\.$|\/$/.test(path)) return path.startsWith('./') ? path.slice(2) : path;
   const shown = JSON.stringify(path);
   if (path.startsWith('/')) throw invalidArchive(`the entry ${shown} has an absolute path`);
   if (path.includes('\0')) throw invalidArchive(`the entry ${shown} has a NUL byte in its name`);

@@ -42,7 +42,7 @@ export class Tally {
       throw invalidArchive(`the target of ${path} is longer than ${MAX_PATH_BYTES} bytes`);
     if (++this.members > MAX_MEMBERS)
       throw invalidArchive(`it has more than ${MAX_MEMBERS.toLocaleString('en')} entries`);
-    if (this.members === LARGE_PACKAGE) keepHeapSmall();
+    if (this.members === LARGE_PACKAGE) keepHeapSmall('streaming');
     this.pathBytes += path.length + link.length;
     if (this.pathBytes > MAX_ALL_PATHS_BYTES) throw invalidArchive('its paths come to more than 256 MB');
     this.bytes += size;

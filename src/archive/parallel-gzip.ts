@@ -16,7 +16,7 @@ export async function* gzip(chunks: Iterable<Buffer>): AsyncGenerator<Buffer> {
   let dictionary: Buffer | undefined;
   let [checksum, total] = [0, 0];
   const takeBlock = (): { block: Buffer; options: object } => {
-    const block = Buffer.concat(parts);
+    const block = (parts.length === 1 && parts[0]) || Buffer.concat(parts);
     const options = { dictionary, chunkSize: Math.max(1024, block.length >> 1) };
     [checksum, total] = [crc32(block, checksum), total + block.length];
     [parts, length, dictionary] = [[], 0, block.subarray(-WINDOW_SIZE)];

@@ -15,10 +15,13 @@ export interface OutgoingMember extends Omit<Member, 'mtime' | 'type'> {
 const TYPES = { file: 'File', directory: 'Directory', symlink: 'SymbolicLink', hardlink: 'Link' } as const;
 const OWNER = { uid: 0, gid: 0, uname: 'root', gname: 'root' };
 const FITS_IN_HEADER = /^[ -~]{0,99}$/;
-const BATCH_SIZE = 256 * 1024;
+/** Most packages are small, and each large buffer brings the next garbage collection nearer. */
+const FIRST_BATCH_SIZE = 64 * 1024;
+const BATCH_SIZE = 1024 * 1024;
+const ZEROS = Buffer.alloc(2 * BLOCK);
 
 function headerBlock(data: HeaderData): Buffer {
-  const block = Buffer.alloc(BLOCK);
+  const block = Buffer.allocUnsafe(BLOCK).fill(0);
   new Header({ ...OWNER, ...data }).encode(block);
   return block;
 }
@@ -29,7 +32,7 @@ function* longName(type: HeaderData['type'], name: string): Generator<Buffer> {
   const bytes = encodeBytes(`${name}\0`);
   yield headerBlock({ path: '././@LongLink', type, mode: 0o644, size: bytes.length, mtime: new Date(0) });
   yield bytes;
-  yield Buffer.alloc(paddingAfter(bytes.length));
+  yield ZEROS.subarray(0, paddingAfter(bytes.length));
 }
 
 const shorten = (name: string): string =>
@@ -40,6 +43,7 @@ const shorten = (name: string): string =>
         .slice(0, 98)
         .replace(/\/?$/, '_');
 
+/** A block is good only until the next is asked for. */
 function* memberBlocks(
   { path, type, mode, size, link, content }: OutgoingMember,
   mtime: Date,
@@ -53,27 +57,32 @@ function* memberBlocks(
 
   let written = 0;
   const from = typeof content === 'string' || Buffer.isBuffer(content) ? content : `${content.tree}/${path}`;
-  for (const chunk of typeof from === 'string' ? readChunks(from, size) : [from]) {
+  for (const chunk of typeof from === 'string' ? readChunks(from) : [from]) {
     written += chunk.length;
-    yield Buffer.from(chunk);
+    yield chunk;
   }
   if (written !== size) throw new CptError('build', `/${path} changed while it was being packed`);
-  yield Buffer.alloc(paddingAfter(size));
+  yield ZEROS.subarray(0, paddingAfter(size));
 }
 
 /** A tar stream in which root owns everything and everything has the same time. */
 export function* writeTar(members: Iterable<OutgoingMember>, mtime: number): Generator<Buffer> {
   const date = new Date(mtime * 1000);
-  let batch: Buffer[] = [];
-  let batched = 0;
-  for (const member of members) {
-    for (const block of memberBlocks(member, date)) {
-      batch.push(block);
-      batched += block.length;
-      if (batched < BATCH_SIZE) continue;
-      yield Buffer.concat(batch);
-      [batch, batched] = [[], 0];
+  function* blocks(): Generator<Buffer> {
+    for (const member of members) yield* memberBlocks(member, date);
+    yield ZEROS;
+  }
+  let [batch, used] = [Buffer.allocUnsafe(FIRST_BATCH_SIZE), 0];
+  for (const block of blocks()) {
+    for (let copied = 0; copied < block.length;) {
+      if (used === batch.length) {
+        yield batch;
+        [batch, used] = [Buffer.allocUnsafe(BATCH_SIZE), 0];
+      }
+      const count = block.copy(batch, used, copied);
+      copied += count;
+      used += count;
     }
   }
-  yield Buffer.concat([...batch, Buffer.alloc(2 * BLOCK)]);
+  yield batch.subarray(0, used);
 }

@@ -62,7 +62,7 @@ export function scanDestdir(name: string, destdir: string): Payload {
       link: '',
       content: undefined,
     };
-    if (payload.members.push(member) === LARGE_PACKAGE) keepHeapSmall();
+    if (payload.members.push(member) === LARGE_PACKAGE) keepHeapSmall('streaming');
     if (stats.isSymbolicLink()) {
       Object.assign(member, { type: 'symlink', link: readLink(file) });
       continue;

@@ -13,14 +13,14 @@ export function sha256(content: string | Buffer): string {
   return createHash('sha256').update(content).digest('hex');
 }
 
-function hashFile(algorithm: string, path: string, size?: number): string {
+function hashFile(algorithm: string, path: string): string {
   const hash = createHash(algorithm);
-  for (const chunk of readChunks(path, size)) hash.update(chunk);
+  for (const chunk of readChunks(path)) hash.update(chunk);
   return hash.digest('hex');
 }
 
-export function sha256File(path: string, size?: number): string {
-  return hashFile('sha256', path, size);
+export function sha256File(path: string): string {
+  return hashFile('sha256', path);
 }
 
 export type FileHasher = (path: string) => string;

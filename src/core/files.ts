@@ -79,14 +79,16 @@ export function mayAccess(path: string, mode: number): boolean {
 }
 
 const CHUNK_SIZE = 256 * 1024;
+const spareBuffers: Buffer[] = [];
 
 /** Reads a file piece by piece. A piece is valid only until the next is asked for. */
-export function* readChunks(path: string, size = CHUNK_SIZE): Generator<Buffer> {
+export function* readChunks(path: string): Generator<Buffer> {
   const fd = fs.openSync(osPath(path), 'r');
+  const buffer = spareBuffers.pop() ?? Buffer.allocUnsafe(CHUNK_SIZE);
   try {
-    const buffer = Buffer.allocUnsafe(Math.max(1, Math.min(size, CHUNK_SIZE)));
     for (let length; (length = fs.readSync(fd, buffer)) > 0;) yield buffer.subarray(0, length);
   } finally {
+    spareBuffers.push(buffer);
     fs.closeSync(fd);
   }
 }

@@ -19,7 +19,7 @@ export function recipeDigest(recipe: Recipe): string {
   const add = (...fields: string[]): void => void hash.update(encodeBytes(`${fields.join('\0')}\0`));
   const addTree = (top: string): void => {
     for (const { path, stats } of walkThroughLinks(top))
-      if (stats.isFile()) add(path, String(plainMode(stats)), sha256File(`${top}/${path}`, stats.size));
+      if (stats.isFile()) add(path, String(plainMode(stats)), sha256File(`${top}/${path}`));
   };
 
   add(recipe.id.repository ?? '', JSON.stringify(recipe.dependencies));

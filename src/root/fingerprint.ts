@@ -16,10 +16,10 @@ export const ofDirectory = (mode: number): Fingerprint => `directory ${octal(mod
 /** An ordinary user may own a file such as sudo, whose mode lets nobody read it. */
 function digestOwnFile(path: string, stats: fs.Stats): string {
   const uid = process.getuid?.();
-  if (uid === 0 || stats.uid !== uid || stats.mode & 0o400) return sha256File(path, stats.size);
+  if (uid === 0 || stats.uid !== uid || stats.mode & 0o400) return sha256File(path);
   fs.chmodSync(osPath(path), stats.mode | 0o400);
   try {
-    return sha256File(path, stats.size);
+    return sha256File(path);
   } finally {
     fs.chmodSync(osPath(path), stats.mode);
   }

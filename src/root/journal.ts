@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import { asCptError, CptError, messageOf } from '../core/errors.ts';
 import { lstat } from '../core/files.ts';
+import { collectGarbage } from '../core/heap.ts';
 import { ancestorsOf, parentOf, under } from '../core/paths.ts';
 import { walkTree } from '../core/tree.ts';
 import { applySteps, undoSteps } from './apply.ts';
@@ -61,6 +62,7 @@ export function commit(
 ): void {
   const journal = journalFile(root);
   const pending = record.write(summary, steps, owed);
+  collectGarbage();
   syncPrepared(record);
   fs.renameSync(pending, journal);
   try {

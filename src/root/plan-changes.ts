@@ -1,6 +1,7 @@
 // Plans every path of an install, upgrade or removal.
 import type { FileHasher } from '../core/digest.ts';
 import { CptError } from '../core/errors.ts';
+import { collectGarbage, keepHeapSmall, LARGE_PACKAGE } from '../core/heap.ts';
 import { plural } from '../core/text.ts';
 import { ChoiceMoves, listChoices } from './alternatives.ts';
 import { type Draft, isSymlink } from './draft.ts';
@@ -66,6 +67,12 @@ export function planChanges(
   const outgoing = [...removed, ...upgraded.map(({ entry }) => entry.id.name)];
   const leaving = new Set(outgoing);
 
+  const isLarge =
+    incoming.some(({ files }) => files.length >= LARGE_PACKAGE) ||
+    outgoing.some((name) => root.hasLargeManifest(name));
+  if (isLarge) keepHeapSmall();
+  collectGarbage();
+
   const namesInvolved = (): Set<string> => {
     const names = new Set<string>();
     for (const name of outgoing) for (const line of root.manifest(name)) names.add(nameOfLine(line));
@@ -78,6 +85,7 @@ export function planChanges(
   };
   const staying = root.names().filter((name) => !leaving.has(name));
   const owners = findOwners(draft, staying, namesInvolved);
+  collectGarbage();
   const claims = incoming.length > 1 ? standingClaims(draft, upgraded) : new Map<string, string>();
   const waiting = (outgoing.length ? listChoices(root) : [])
     .filter(({ name }) => !leaving.has(name))

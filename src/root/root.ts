@@ -11,7 +11,7 @@ import {
 } from '../archive/entry.ts';
 import { sortBytewise } from '../core/bytes.ts';
 import { CptError } from '../core/errors.ts';
-import { ifPresent, isFile, lstat, readBytes, readLink } from '../core/files.ts';
+import { ifPresent, isFile, lstat, readBytes, readLink, stat } from '../core/files.ts';
 import { baseName, childOf, parentOf, resolveLinks, under } from '../core/paths.ts';
 import type { PackageId } from '../core/recipe.ts';
 import { isPackageName } from '../core/spec.ts';
@@ -29,6 +29,8 @@ export const REQUESTED_FORMAT = 1;
 export function symlinkLoop(path: string): CptError {
   return new CptError('conflict', `${path}: too many levels of symbolic links`);
 }
+
+const LARGE_MANIFEST_BYTES = 2_000_000;
 
 export class Root {
   readonly directory: string;
@@ -110,6 +112,10 @@ export class Root {
 
   manifest(name: string): Iterable<string> {
     return parseManifest(this.readEntryFile(name, 'manifest') ?? Buffer.alloc(0));
+  }
+
+  hasLargeManifest(name: string): boolean {
+    return (stat(`${this.entryDirectory(name)}/manifest`)?.size ?? 0) > LARGE_MANIFEST_BYTES;
   }
 
   automatic(): Set<string> {

@@ -10,6 +10,8 @@ const THREAD_FROM = 500;
 const BATCH_BYTES = 512 * 1024;
 const BATCH_FILES = 256;
 const MAX_QUEUED = 6;
+/** A written batch is freed only by a collection, and a small young generation has them often. */
+const THREAD_LIMITS = { maxYoungGenerationSizeMb: 2 };
 
 export class SlotWriter {
   private count = 0;
@@ -55,7 +57,11 @@ export class SlotWriter {
     if (this.failure) throw this.failure;
     if (!batch) return;
     if (Atomics.load(this.queued, 0) >= MAX_QUEUED) return writeBatch(batch);
-    this.thread ??= new Worker(bundled('slot-thread.cjs'), { workerData: this.queued, execArgv: [] })
+    this.thread ??= new Worker(bundled('slot-thread.cjs'), {
+      workerData: this.queued,
+      execArgv: [],
+      resourceLimits: THREAD_LIMITS,
+    })
       .on(
         'message',
         (failure: BatchFailure) => (this.failure ??= Object.assign(new Error(failure.message), failure)),

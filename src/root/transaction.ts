@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import { asCptError, attemptAll, CptError, messageOf } from '../core/errors.ts';
 import type { Emit } from '../core/events.ts';
 import { lstat, mayAccess } from '../core/files.ts';
+import { collectGarbage } from '../core/heap.ts';
 import { interrupt, interruptible } from '../core/interrupt.ts';
 import { parentOf } from '../core/paths.ts';
 import type { Settings } from '../core/settings.ts';
@@ -139,7 +140,9 @@ async function carryOut(session: Session, change: Change, record: TransactionRec
     planned = plan((draft = new Draft(root)));
   }
   const { action, packages, owed = [] } = planned;
+  collectGarbage();
   const steps = prepareSteps(draft, record.areas);
+  collectGarbage();
   interrupt.throwIfAborted();
   commit(root, record, { id: record.id, time: new Date().toISOString(), action, packages }, steps, owed);
   return { action, packages, notes: draft.notes };
