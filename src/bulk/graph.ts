@@ -1,6 +1,6 @@
 // The graph of a whole tree. Unlike a plan for one root it may hold several versions of a name, and a
 // package that is broken is a node that fails, not an error that stops the rest.
-import { asCptError, CptError } from '../core/errors.ts';
+import { CptError, unlessBug } from '../core/errors.ts';
 import { postOrder } from '../core/graph.ts';
 import { type BuiltPackage, type PackageId, type Recipe, runsTests } from '../core/recipe.ts';
 import { formatSpec, satisfies } from '../core/spec.ts';
@@ -18,12 +18,6 @@ export interface BulkNode {
 }
 
 type Tree = Pick<World, 'catalog' | 'provided' | 'tests' | 'installed'>;
-
-function known(error: unknown): CptError {
-  const result = asCptError(error);
-  if (!result) throw error;
-  return result;
-}
 
 export class BulkGraph {
   private readonly tree: Tree;
@@ -52,7 +46,7 @@ export class BulkGraph {
             return [
               {
                 id: { name, version, release: '1', repository: repository.name },
-                problem: known(error),
+                problem: unlessBug(error),
                 needs: [],
                 installed: [],
               },
@@ -109,7 +103,7 @@ export class BulkGraph {
         else if (installed && satisfies(installed.id, spec)) node.installed.push(installed);
         else throw catalog.notFound(spec);
       } catch (error) {
-        node.problem ??= known(error).about(`${formatSpec(node.id)} needs ${formatSpec(spec)}`);
+        node.problem ??= unlessBug(error).about(`${formatSpec(node.id)} needs ${formatSpec(spec)}`);
       }
     }
     return node.needs;

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { basename, join } from 'node:path';
 import { sha256File } from '../core/digest.ts';
-import { readBytes, stat, temporaryBeside } from '../core/files.ts';
+import { putInPlace, readBytes, stat } from '../core/files.ts';
 import { fullVersion, type PackageArchive, type PackageId } from '../core/recipe.ts';
 import type { Spec } from '../core/spec.ts';
 import { makeDirectories } from '../core/tree.ts';
@@ -68,9 +68,9 @@ export class Records {
       seconds,
     };
     makeDirectories(join(this.cache, 'keys'));
-    const partial = temporaryBeside(this.fileOf(id));
-    fs.writeFileSync(partial, JSON.stringify({ format: FORMAT, ...record }));
-    fs.renameSync(partial, this.fileOf(id));
+    putInPlace(this.fileOf(id), (partial) =>
+      fs.writeFileSync(partial, JSON.stringify({ format: FORMAT, ...record })),
+    );
     return record;
   }
 

@@ -8,16 +8,11 @@ import { printable, printLines } from '../ui/terminal.ts';
 import type { Command } from './command.ts';
 import { findSubject } from './shared/subjects.ts';
 import { openCatalog } from './shared/recipes.ts';
+import { REFETCH_FLAG } from './shared/flags.ts';
 
 export const command: Command = {
   operands: '[package] [version]',
-  flags: [
-    {
-      syntax: '--refetch',
-      help: "download again, from the recipe's own URLs",
-      apply: (s) => (s.refetch = true),
-    },
-  ],
+  flags: [REFETCH_FLAG],
   async run([operand = '.', version], context) {
     const { settings, emit, root } = context;
     if (version !== undefined && !(isPlainVersion(version) && /\d/.test(version))) {

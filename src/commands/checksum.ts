@@ -3,6 +3,7 @@ import { isStray } from '../repo/repositories.ts';
 import type { Command } from './command.ts';
 import { DIALECT_FLAGS, writeChecksums } from './shared/checksums.ts';
 import { forSoundRecipes, openCatalog } from './shared/recipes.ts';
+import { REFETCH_FLAG } from './shared/flags.ts';
 
 export const command: Command = {
   operands: '[package...]',
@@ -10,11 +11,7 @@ export const command: Command = {
     ...DIALECT_FLAGS,
     { syntax: '--all', help: 'every package of every repository' },
     { syntax: '--check', help: 'write nothing, and fail if anything would change' },
-    {
-      syntax: '--refetch',
-      help: "download again, from the recipe's own URLs",
-      apply: (s) => (s.refetch = true),
-    },
+    REFETCH_FLAG,
   ],
   run(operands, context) {
     const all = context.flags.has('all');

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { cannotStart } from '../build/sandbox/bubblewrap.ts';
 import { HOST } from '../build/sandbox/view.ts';
 import { withSite } from '../build/site.ts';
-import { asCptError } from '../core/errors.ts';
+import { unlessBug } from '../core/errors.ts';
 import { lstat, mayAccess } from '../core/files.ts';
 import { ancestorsOf } from '../core/paths.ts';
 import { findProgram } from '../core/programs.ts';
@@ -33,8 +33,7 @@ const OTHER_TOOLS = {
 };
 
 function failure(error: unknown): Result {
-  const known = asCptError(error);
-  if (!known) throw error;
+  const known = unlessBug(error);
   return { status: 'error', message: [known.message, ...known.details].join(': '), remedy: known.hint };
 }
 

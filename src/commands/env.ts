@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { asCptError, CptError } from '../core/errors.ts';
+import { CptError, unlessBug } from '../core/errors.ts';
 import { under } from '../core/paths.ts';
 import { oneOf } from '../core/settings.ts';
 import { type Activation, activationLines, SHELLS } from '../core/activation.ts';
@@ -12,8 +12,7 @@ function clydeVariables(prefix: string, { settings, emit }: Context): Record<str
     return { CLYDE_HOME: provideClydeHome(prefix, settings.cache), CLYDE_INST_DIR: prefix };
   } catch (thrown) {
     // This runs as a shell starts, and the other lines are of use without it.
-    const error = asCptError(thrown);
-    if (!error) throw thrown;
+    const error = unlessBug(thrown);
     emit({ type: 'warning', message: `CLYDE_HOME is not set: ${error.message}` });
     return { CLYDE_INST_DIR: prefix };
   }

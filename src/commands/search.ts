@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { asCptError, throwAll } from '../core/errors.ts';
+import { throwAll, unlessBug } from '../core/errors.ts';
 import type { About } from '../core/recipe.ts';
 import type { Catalog } from '../repo/catalog.ts';
 import { globMatcher, readAbout, textMatcher } from '../repo/search.ts';
@@ -24,8 +24,7 @@ function describe(place: Place, catalog: Catalog, { root, emit }: Context): Desc
       ...(recipe?.about() ?? readAbout(place.path)),
     };
   } catch (error) {
-    const known = asCptError(error);
-    if (!known) throw error;
+    const known = unlessBug(error);
     emit({ type: 'warning', message: known.message });
     return place;
   }

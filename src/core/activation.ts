@@ -1,5 +1,5 @@
 // The lines that make a shell find a root's programs, manuals and completions. They can be run twice.
-import { quote } from './shell.ts';
+import { quote, quoteForFish } from './shell.ts';
 
 export const SHELLS = ['sh', 'bash', 'zsh', 'fish'] as const;
 
@@ -47,19 +47,18 @@ function shLines({ variables, paths, completions }: Activation): string[] {
 }
 
 function fishLines({ variables, paths, completions }: Activation): string[] {
-  const word = (text: string): string => `'${text.replace(/['\\]/g, '\\$&')}'`;
   return [
-    ...Object.entries(variables).map(([name, value]) => `set -gx ${name} ${word(value)};`),
+    ...Object.entries(variables).map(([name, value]) => `set -gx ${name} ${quoteForFish(value)};`),
     ...Object.entries(DEFAULTS).map(
-      ([name, unset]) => `test -n "$${name}"; or set -gx ${name} ${word(unset)};`,
+      ([name, unset]) => `test -n "$${name}"; or set -gx ${name} ${quoteForFish(unset)};`,
     ),
     ...prependEach(paths, (name, directory) => {
       const present = `(string split : -- $${name})`;
-      return `contains -- ${word(directory)} ${present}; or set -gx --path ${name} ${word(directory)} ${present};`;
+      return `contains -- ${quoteForFish(directory)} ${present}; or set -gx --path ${name} ${quoteForFish(directory)} ${present};`;
     }),
     ...completions.fish
       .toReversed()
-      .map(word)
+      .map(quoteForFish)
       .map(
         (directory) =>
           `contains -- ${directory} $fish_complete_path; or set -g -p fish_complete_path ${directory};`,

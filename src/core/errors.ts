@@ -103,6 +103,13 @@ export function asCptError(error: unknown, path?: string): CptError | undefined 
   });
 }
 
+/** The same, but a bug is thrown on. */
+export function unlessBug(error: unknown): CptError {
+  const known = asCptError(error);
+  if (!known) throw error;
+  return known;
+}
+
 /** Runs every job even if some fail, then throws all that went wrong. */
 export async function attemptAll<T>(items: Iterable<T>, job: (item: T) => Promise<unknown>): Promise<void> {
   const failures: unknown[] = [];

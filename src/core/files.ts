@@ -34,18 +34,12 @@ export function listDirectory(path: string): string[] {
   return ifPresent(() => fs.readdirSync(osPath(path), 'buffer'))?.map(decodeBytes) ?? [];
 }
 
-/** The first thing that `find` makes of a name. A repository of thousands is read no further than that. */
-export function firstInDirectory<T>(
-  path: string,
-  find: (name: string) => T | false | undefined,
-): T | undefined {
+/** A directory of thousands is read no further than the first name that passes. */
+export function someInDirectory(path: string, passes: (name: string) => boolean): boolean {
   const directory = ifPresent(() => fs.opendirSync(path));
   try {
-    for (let entry; (entry = directory?.readSync());) {
-      const found = find(entry.name);
-      if (found) return found;
-    }
-    return undefined;
+    for (let entry; (entry = directory?.readSync());) if (passes(entry.name)) return true;
+    return false;
   } finally {
     directory?.closeSync();
   }
@@ -116,20 +110,33 @@ export function temporaryBeside(path: string): string {
   return join(dirname(path), `.partial-${process.pid}-${crypto.randomUUID().slice(-12)}`);
 }
 
+/** `fill` makes the file under another name, so that `path` never holds a part of it. */
+export function putInPlace(path: string, fill: (partial: string) => void): void {
+  const partial = temporaryBeside(path);
+  try {
+    fill(partial);
+    fs.renameSync(partial, path);
+  } catch (error) {
+    fs.rmSync(partial, { force: true });
+    throw error;
+  }
+}
+
+/** Gives `successor` the mode and owner of `path` or, if there is no such file, its directory's owner. */
+export function inheritAttributes(path: string, successor: string): void {
+  const old = stat(path);
+  if (old) fs.chmodSync(successor, old.mode & 0o777);
+  const owner = old ?? fs.statSync(dirname(path));
+  if (process.getuid?.() === 0) fs.chownSync(successor, owner.uid, owner.gid);
+}
+
 /** Replaces a file whole or not at all, through any symlink, keeping its mode and owner. */
 export function replaceFile(path: string, content: string): void {
   const target = ifPresent(() => fs.realpathSync(path)) ?? path;
-  const old = stat(target);
-  const temporary = temporaryBeside(target);
-  try {
-    fs.writeFileSync(temporary, content);
-    if (old) fs.chmodSync(temporary, old.mode & 0o777);
-    const owner = old ?? fs.statSync(dirname(target));
-    if (process.getuid?.() === 0) fs.chownSync(temporary, owner.uid, owner.gid);
-    fs.renameSync(temporary, target);
-  } finally {
-    fs.rmSync(temporary, { force: true });
-  }
+  putInPlace(target, (partial) => {
+    fs.writeFileSync(partial, content);
+    inheritAttributes(target, partial);
+  });
 }
 
 export function freeSpace(directory: string): number {

@@ -1,6 +1,7 @@
 import { homedir } from 'node:os';
 import { basename, join, resolve } from 'node:path';
 import { CptError } from './errors.ts';
+import { DEFAULT_PREFIX } from './layout.ts';
 
 export const COMPRESSIONS = ['gz', 'zst', 'xz', 'bz2', 'lz'] as const;
 export type Compression = (typeof COMPRESSIONS)[number];
@@ -97,7 +98,7 @@ export function settingsFromEnvironment(env: Environment): Settings {
   );
   return {
     root: resolve(env.CPT_ROOT || '/'),
-    prefix: resolve('/', env.CPT_PREFIX || '/usr/local'),
+    prefix: resolve('/', env.CPT_PREFIX || DEFAULT_PREFIX),
     repositoryPath: (env.CPT_PATH ?? '')
       .split(':')
       .filter(Boolean)

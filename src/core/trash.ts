@@ -5,9 +5,6 @@ import { removeTree } from './tree.ts';
 
 const AT_ONCE = 64;
 
-const attempt = (call: (done: (error: unknown) => void) => void): Promise<boolean> =>
-  new Promise((resolve) => call((error) => resolve(!error)));
-
 async function empty(directory: string): Promise<void> {
   const entries = await fs.promises.readdir(osPath(directory), 'buffer').catch(() => []);
   const subdirectories: string[] = [];
@@ -26,7 +23,7 @@ async function empty(directory: string): Promise<void> {
     for (let path; (path = subdirectories.pop());) await empty(path);
   };
   await Promise.all([descend(), descend(), descend()]);
-  await attempt((done) => fs.rmdir(osPath(directory), done));
+  await fs.promises.rmdir(osPath(directory)).catch(() => undefined);
 }
 
 /** `directory` must be a real one. What is left, such as a read-only directory, is removed the slow way. */

@@ -1,5 +1,6 @@
 import { postOrder } from '../core/graph.ts';
 import type { BuiltPackage } from '../core/recipe.ts';
+import { runtimeNeeds } from './reasons.ts';
 
 /**
  * The packages to remove, dependents first. With `mayGo`, also what they needed and nothing else
@@ -10,7 +11,7 @@ export function planRemoval(
   installed: BuiltPackage[],
   mayGo?: (name: string) => boolean,
 ): string[] {
-  const needs = new Map(installed.map(({ id, requires }) => [id.name, requires.map((spec) => spec.name)]));
+  const needs = runtimeNeeds(installed);
   const named = new Set(names);
   const edges = (name: string): string[] => needs.get(name)?.filter((other) => needs.has(other)) ?? [];
   const reachable = postOrder(names, { edges }).reverse();

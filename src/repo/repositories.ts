@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { CptError } from '../core/errors.ts';
-import { firstInDirectory, isDirectory, listDirectory, listSubdirectories } from '../core/files.ts';
+import { isDirectory, listDirectory, listSubdirectories, someInDirectory } from '../core/files.ts';
 import { BUNDLED_REPOSITORIES } from '../core/installation.ts';
 import { cptFormat } from '../formats/cpt/repository.ts';
 import type { Repository } from '../formats/format.ts';
@@ -14,8 +14,7 @@ const subdirectories = (directory: string): string[] =>
   listSubdirectories(directory).map((name) => join(directory, name));
 
 export const holdsPorts = (directory: string): boolean =>
-  firstInDirectory(directory, (name) => !name.startsWith('.') && cptFormat.locate(`${directory}/${name}`)) !==
-  undefined;
+  someInDirectory(directory, (name) => !name.startsWith('.') && !!cptFormat.locate(`${directory}/${name}`));
 
 /** A flat repository may hold directories that were never meant as ports, such as `docs/`. */
 export function isStray({ format }: Repository, path: string): boolean {

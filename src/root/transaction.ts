@@ -1,6 +1,6 @@
 // The only way to change a root: lock, recover, stage, plan, commit, run what is owed.
 import fs from 'node:fs';
-import { asCptError, attemptAll, CptError, messageOf } from '../core/errors.ts';
+import { attemptAll, CptError, messageOf, unlessBug } from '../core/errors.ts';
 import type { Emit } from '../core/events.ts';
 import { lstat, mayAccess } from '../core/files.ts';
 import { collectGarbage } from '../core/heap.ts';
@@ -123,8 +123,7 @@ async function tidy({ emit }: Session, work: () => unknown): Promise<void> {
   try {
     await work();
   } catch (error) {
-    const known = asCptError(error);
-    if (!known) throw error;
+    const known = unlessBug(error);
     emit({ type: 'warning', message: `could not clear up: ${known.message}` });
   }
 }

@@ -2,17 +2,24 @@ import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import fetch, { type Response } from 'node-fetch';
 import { proxyAgent } from './proxy.ts';
-import { type Attempt, networkFailure, type PartialFile, stalled, TransferFailure } from './transfer.ts';
+import {
+  type Attempt,
+  basicAuthorization,
+  networkFailure,
+  type PartialFile,
+  REDIRECTS,
+  stalled,
+  TransferFailure,
+} from './transfer.ts';
 
 const MAX_REDIRECTS = 20;
-const REDIRECTS = [301, 302, 303, 307, 308];
 
 function requestHeaders(url: URL, file: PartialFile): Record<string, string> {
   const headers: Record<string, string> = { 'user-agent': 'cpt', 'accept-encoding': 'identity' };
   if (file.size) headers.range = `bytes=${file.size}-`;
   if (file.size && file.validator) headers['if-range'] = file.validator;
   if (url.username) {
-    headers.authorization = `Basic ${Buffer.from(decodeURIComponent(`${url.username}:${url.password}`)).toString('base64')}`;
+    headers.authorization = basicAuthorization(url);
   }
   return headers;
 }

@@ -88,6 +88,12 @@ export function stalled(timeoutMs: number): TransferFailure {
   return new TransferFailure(`stalled: nothing arrived for ${timeoutMs / 1000} s`, true);
 }
 
+export const REDIRECTS = [301, 302, 303, 307, 308];
+
+export function basicAuthorization(url: URL): string {
+  return `Basic ${Buffer.from(decodeURIComponent(`${url.username}:${url.password}`)).toString('base64')}`;
+}
+
 /** A URL as it may be shown or logged. */
 export function withoutPassword(url: string): string {
   return url.replace(/^([^/]*\/\/[^/:@]*):[^/]*@/, '$1:***@');

@@ -1,5 +1,5 @@
 // Completion scripts for bash, zsh and fish.
-import { quote } from '../core/shell.ts';
+import { quote, quoteForFish } from '../core/shell.ts';
 
 export interface Completable {
   /** The name, then its alias. */
@@ -78,19 +78,18 @@ if [[ $funcstack[1] == _cpt ]]; then _cpt "$@"; else compdef _cpt cpt; fi
 }
 
 function fish(commands: Completable[]): string {
-  const text = (value: string): string => `'${value.replace(/[\\']/g, '\\$&')}'`;
   const lines = commands.flatMap((command) => {
     const within = `complete -c cpt -n '__fish_seen_subcommand_from ${command.words.join(' ')}'`;
     const flags = command.flags.map(({ spellings, takesValue, help }) => {
       const options = spellings.map((spelling) =>
         spelling.startsWith('--') ? `-l ${spelling.slice(2)}` : `-s ${spelling.slice(1)}`,
       );
-      return `${within} ${options.join(' ')}${takesValue ? ' -r' : ''} -d ${text(help)}`;
+      return `${within} ${options.join(' ')}${takesValue ? ' -r' : ''} -d ${quoteForFish(help)}`;
     });
     const operands =
-      command.names || command.choices ? [`${within} -f -a ${text(`(${operandsOf(command)})`)}`] : [];
+      command.names || command.choices ? [`${within} -f -a ${quoteForFish(`(${operandsOf(command)})`)}`] : [];
     return [
-      `complete -c cpt -n __fish_use_subcommand -f -a ${command.words[0]} -d ${text(command.summary)}`,
+      `complete -c cpt -n __fish_use_subcommand -f -a ${command.words[0]} -d ${quoteForFish(command.summary)}`,
       ...flags,
       ...operands,
     ];

@@ -62,7 +62,7 @@ class BuildOutput {
     if (event.id === this.shown) this.shown = undefined;
     else if (event.log) this.waiting.push(event.log);
     for (const log of this.shown ? [] : this.waiting.splice(0).filter(isFile)) {
-      for (const chunk of readChunks(log)) writeOut(Buffer.from(chunk));
+      for (const chunk of readChunks(log)) writeOut(chunk);
     }
   }
 }

@@ -36,9 +36,8 @@ export function printable(text: string): string {
   return plain.replace(/(?![\t\n])\p{Cc}/gu, (c) => `\\x${c.charCodeAt(0).toString(16).padStart(2, '0')}`);
 }
 
-const isTerminal = (fd: number): boolean =>
-  fs.fstatSync(fd).isCharacterDevice() &&
-  !!(fd === 2 ? process.stderr : fd ? process.stdout : process.stdin).isTTY;
+const isTerminal = (fd: 1 | 2): boolean =>
+  fs.fstatSync(fd).isCharacterDevice() && !!(fd === 2 ? process.stderr : process.stdout).isTTY;
 
 const closed = new Set<number>();
 

@@ -6,7 +6,7 @@ import pLimit from 'p-limit';
 import { CptError } from '../core/errors.ts';
 import { readChunks } from '../core/files.ts';
 import { interrupt } from '../core/interrupt.ts';
-import { download } from '../sources/download.ts';
+import { downloadFor } from '../sources/download.ts';
 import { TransferFailure, withoutPassword } from '../sources/transfer.ts';
 import { withScratch } from './scratch.ts';
 import type { Tools } from './upstream.ts';
@@ -32,11 +32,9 @@ export function downloadDigests(
   const reasons: string[] = [];
   const fetchOne = async (address: string, path: string): Promise<void> => {
     const url = withoutPassword(address);
-    emit({ type: 'download-started', id, url });
+
     try {
-      await download(address, path, settings, (reason, delayMs) =>
-        emit({ type: 'download-retry', id, url, reason, delayMs }),
-      );
+      await downloadFor(id, address, path, settings, emit);
       digests.set(address, digestsOf(path));
     } catch (error) {
       if (!(error instanceof TransferFailure)) throw error;

@@ -1,9 +1,8 @@
 // Changing a recipe's files: all of them or none, and no byte that was not meant.
 import fs from 'node:fs';
-import { dirname } from 'node:path';
 import { decodeBytes, encodeBytes } from '../core/bytes.ts';
 import { asCptError, errorAt } from '../core/errors.ts';
-import { lstat, readBytes, stat, temporaryBeside } from '../core/files.ts';
+import { inheritAttributes, lstat, readBytes, temporaryBeside } from '../core/files.ts';
 
 /** A file as it was read. */
 export interface Original {
@@ -28,11 +27,8 @@ export function readOriginal(path: string): Original {
 export const lineEnd = (text: string): string => (text.includes('\r\n') ? '\r\n' : '\n');
 
 function stage({ original: { path }, text }: Edit, temporary: string): void {
-  const old = stat(path);
   fs.writeFileSync(temporary, encodeBytes(text), { flush: true });
-  if (old) fs.chmodSync(temporary, old.mode & 0o777);
-  const owner = old ?? fs.statSync(dirname(path));
-  if (process.getuid?.() === 0) fs.chownSync(temporary, owner.uid, owner.gid);
+  inheritAttributes(path, temporary);
 }
 
 /**

@@ -3,13 +3,19 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import fetch, { type Headers } from 'node-fetch';
 import { interrupt } from '../core/interrupt.ts';
 import type { Settings } from '../core/settings.ts';
-import { networkFailure, stalled, TransferFailure } from '../sources/transfer.ts';
+import {
+  basicAuthorization,
+  networkFailure,
+  REDIRECTS,
+  stalled,
+  TransferFailure,
+} from '../sources/transfer.ts';
 import { proxyAgent } from '../sources/proxy.ts';
 import { quoted, upstreamError } from './upstream.ts';
 
 const MAX_BYTES = 32 * 1024 * 1024;
 const MAX_REDIRECTS = 10;
-const REDIRECTS = [301, 302, 303, 307, 308];
+
 const FIRST_DELAY_MS = 250;
 const MAX_WAIT_MS = 30_000;
 /** GitHub's rule for a limit that does not say when it ends. */
@@ -55,7 +61,7 @@ function requestHeaders(url: URL, { accept = '*/*', token }: RequestOptions): Re
   const headers: Record<string, string> = { 'user-agent': 'cpt', accept };
   if (token?.origin === url.origin) headers.authorization = `Bearer ${token.value}`;
   else if (url.username) {
-    headers.authorization = `Basic ${Buffer.from(decodeURIComponent(`${url.username}:${url.password}`)).toString('base64')}`;
+    headers.authorization = basicAuthorization(url);
   }
   return headers;
 }

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import lockfile from 'proper-lockfile';
 import { sha256File } from '../../core/digest.ts';
-import { isFile, listDirectory, readBytes, temporaryBeside } from '../../core/files.ts';
+import { isFile, listDirectory, putInPlace, readBytes } from '../../core/files.ts';
 import { fullVersion, type PackageArchive } from '../../core/recipe.ts';
 import { makeDirectories } from '../../core/tree.ts';
 import { syncPath } from '../../root/durability.ts';
@@ -19,16 +19,12 @@ export interface Offer {
   recipeDigest: string;
 }
 
-function putInPlace(path: string, fill: (partial: string) => void): void {
-  const partial = temporaryBeside(path);
-  try {
+function putDurably(path: string, fill: (partial: string) => void): void {
+  putInPlace(path, (partial) => {
     fill(partial);
     fs.chmodSync(partial, 0o644);
     syncPath(partial);
-    fs.renameSync(partial, path);
-  } finally {
-    fs.rmSync(partial, { force: true });
-  }
+  });
 }
 
 /** An archive is named for its content, so a client with the last index still finds what that lists. */
@@ -39,7 +35,7 @@ function addArchive(directory: string, { archive, recipeDigest }: Offer, records
   const file = `archives/${stem}-${sha256.slice(0, 16)}${path.slice(path.lastIndexOf('.tar'))}`;
   const target = join(directory, file);
   if (!isFile(target) || sha256File(target) !== sha256)
-    putInPlace(target, (partial) => fs.copyFileSync(path, partial));
+    putDurably(target, (partial) => fs.copyFileSync(path, partial));
 
   const record = records.read(id);
   const keys = record?.sha256 === sha256 && {
@@ -92,7 +88,7 @@ export async function publish(
 
     const index = { serial: Math.max(Date.now(), old.serial + 1), packages: [...packages.values()] };
     syncPath(join(directory, 'archives'));
-    putInPlace(indexFile, (partial) => fs.writeFileSync(partial, signIndex(index, key)));
+    putDurably(indexFile, (partial) => fs.writeFileSync(partial, signIndex(index, key)));
     syncPath(directory);
     const listed = new Set([...old.packages, ...index.packages].map(({ file }) => file));
     const isOurs = (name: string): boolean => /-[0-9a-f]{16}\.tar\.\w+$/.test(name);

@@ -8,7 +8,7 @@ import { logPath } from '../../build/log.ts';
 import type { Surroundings } from '../../build/site.ts';
 import type { Order } from '../../build/workshop.ts';
 import { CptError } from '../../core/errors.ts';
-import { isDirectory, isFile, listDirectory, temporaryBeside } from '../../core/files.ts';
+import { isDirectory, isFile, listDirectory, putInPlace } from '../../core/files.ts';
 import { interrupt } from '../../core/interrupt.ts';
 import type { PackageArchive } from '../../core/recipe.ts';
 import { COMPRESSIONS } from '../../core/settings.ts';
@@ -38,9 +38,7 @@ async function unlessInterrupted<T>(work: Promise<T>): Promise<T | undefined> {
 
 function copyOut(from: string, to: string): void {
   makeDirectories(dirname(to));
-  const partial = temporaryBeside(to);
-  fs.copyFileSync(from, partial);
-  fs.renameSync(partial, to);
+  putInPlace(to, (partial) => fs.copyFileSync(from, partial));
 }
 
 async function findStore({ redis }: Connection, { emit }: Surroundings): Promise<string> {

@@ -6,7 +6,7 @@ import { checkFormat } from '../../archive/entry.ts';
 import type { Order } from '../../build/workshop.ts';
 import { sha256File } from '../../core/digest.ts';
 import { CptError, errnoOf } from '../../core/errors.ts';
-import { isDirectory, lstat, readBytes, replaceFile, temporaryBeside } from '../../core/files.ts';
+import { isDirectory, lstat, putInPlace, readBytes, replaceFile, temporaryBeside } from '../../core/files.ts';
 import type { BuildInstructions, PackageArchive, Recipe, Source } from '../../core/recipe.ts';
 import type { Settings } from '../../core/settings.ts';
 import {
@@ -146,9 +146,7 @@ export class Store {
     this.stored.set(path, name);
     if (lstat(target)) return name;
     makeDirectories(dirname(target));
-    const partial = temporaryBeside(target);
-    copyPlainFile(path, partial);
-    fs.renameSync(partial, target);
+    putInPlace(target, (partial) => copyPlainFile(path, partial));
     return name;
   }
 }

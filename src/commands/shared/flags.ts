@@ -48,6 +48,12 @@ export const NO_SANDBOX: Flag = {
   apply: (s) => (s.sandbox = false),
 };
 
+export const REFETCH_FLAG: Flag = {
+  syntax: '--refetch',
+  help: "download again, from the recipe's own URLs",
+  apply: (s) => (s.refetch = true),
+};
+
 export const TEST_FLAGS: Flag[] = [
   {
     syntax: '-t, --test',

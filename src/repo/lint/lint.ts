@@ -1,7 +1,7 @@
 // Runs the rules over repositories and packages.
 import { join } from 'node:path';
 import { type DigestAlgorithm, type FileHasher, fileHasher } from '../../core/digest.ts';
-import { asCptError } from '../../core/errors.ts';
+import { unlessBug } from '../../core/errors.ts';
 import { listDirectory } from '../../core/files.ts';
 import type { Candidate, Repository } from '../../formats/format.ts';
 import type { Catalog } from '../catalog.ts';
@@ -47,8 +47,7 @@ export class Linter {
     try {
       work();
     } catch (thrown) {
-      const error = asCptError(thrown);
-      if (!error) throw thrown;
+      const error = unlessBug(thrown);
       const message = error.origin ? error.message.slice(error.origin.length + 2) : error.message;
       this.add(
         { origin: error.origin ?? place, message, remedy: error.hint ?? 'correct the file' },
