@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { CptError } from '../core/errors.ts';
-import { isDirectory, listDirectory, listSubdirectories, someInDirectory } from '../core/files.ts';
+import { isDirectory, listDirectory, listSubdirectories, mayAccess, someInDirectory } from '../core/files.ts';
 import { BUNDLED_REPOSITORIES } from '../core/installation.ts';
 import { cptFormat } from '../formats/cpt/repository.ts';
 import type { Repository } from '../formats/format.ts';
@@ -14,7 +14,13 @@ const subdirectories = (directory: string): string[] =>
   listSubdirectories(directory).map((name) => join(directory, name));
 
 export const holdsPorts = (directory: string): boolean =>
-  someInDirectory(directory, (name) => !name.startsWith('.') && !!cptFormat.locate(`${directory}/${name}`));
+  someInDirectory(
+    directory,
+    (name) =>
+      !name.startsWith('.') &&
+      mayAccess(`${directory}/${name}`, fs.constants.R_OK) &&
+      !!cptFormat.locate(`${directory}/${name}`),
+  );
 
 /** A flat repository may hold directories that were never meant as ports, such as `docs/`. */
 export function isStray({ format }: Repository, path: string): boolean {
@@ -24,6 +30,8 @@ export function isStray({ format }: Repository, path: string): boolean {
 
 /** One clone may hold several flat repositories, as `core/` and `extra/`. */
 function repositoriesIn(clone: string): string[] {
+  // Opening it reports the cause, and lets a search go on past it.
+  if (!mayAccess(clone, fs.constants.R_OK | fs.constants.X_OK)) return [clone];
   const isTree = !holdsPorts(clone) && FORMATS.find((format) => format.detect(clone)) === cptFormat;
   const inner = isTree ? subdirectories(clone).filter(holdsPorts) : [];
   return inner.length ? inner : [clone];

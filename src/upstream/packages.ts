@@ -8,6 +8,7 @@ import type { Spec } from '../core/spec.ts';
 import type { Listing, Repository } from '../formats/format.ts';
 import { yamlPackageAt } from '../formats/yaml/store.ts';
 import type { Catalog } from '../repo/catalog.ts';
+import { isStray } from '../repo/repositories.ts';
 import { portUpstream } from './ports/upstream.ts';
 import { field, type Tools, type Upstream } from './upstream.ts';
 
@@ -62,8 +63,9 @@ export function yamlSubjectNamed({ name, repository: wanted }: Spec, catalog: Ca
 
 /** Every package of every repository; of several versions, the newest. */
 export function allSubjects(catalog: Catalog): Subject[] {
-  return catalog.repositories.listed.flatMap((repository) => {
-    const listings = [...new Map(repository.list().map((listing) => [listing.name, listing])).values()];
+  return catalog.repositories.whole().flatMap((repository) => {
+    const packages = repository.list().filter(({ path }) => !isStray(repository, path));
+    const listings = [...new Map(packages.map((listing) => [listing.name, listing])).values()];
     if (holdsYaml(repository)) return listings.map((listing) => yamlSubject(listing, repository.name));
     return listings.map(({ name, path }): Subject => {
       const load = (): Recipe => {

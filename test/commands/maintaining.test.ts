@@ -178,24 +178,27 @@ test('the bundled repositories are clean', async () => {
   expect(await new World().lines('lint', '--strict', { env: { CPT_PATH: '' } })).toEqual([]);
 });
 
-describe.each([['bulk'], ['lint'], ['c', '--check', '--all']])('%s over a whole tree', (...args) => {
-  test('finds the ports of core/ and extra/, and passes over other directories', async () => {
-    const w = new World();
-    w.port('a', {}, `${w.repo}/core`);
-    w.port('b', { depends: 'a' }, `${w.repo}/extra`);
-    writeFiles(w.repo, { 'docs/README': 'text', 'core/docs/README': 'text' });
-    await w.ok(...args);
-    w.port('b', { version: 'broken' }, `${w.repo}/extra`);
-    expect(await w.run(...args)).toMatchObject({ status: 1 });
-  });
+describe.each([['bulk'], ['lint'], ['outdated'], ['c', '--check', '--all']])(
+  '%s over a whole tree',
+  (...args) => {
+    test('finds the ports of core/ and extra/, and passes over other directories', async () => {
+      const w = new World();
+      w.port('a', {}, `${w.repo}/core`);
+      w.port('b', { depends: 'a' }, `${w.repo}/extra`);
+      writeFiles(w.repo, { 'docs/README': 'text', 'core/docs/README': 'text' });
+      await w.ok(...args);
+      w.port('b', { version: 'broken' }, `${w.repo}/extra`);
+      expect(await w.run(...args)).toMatchObject({ status: 1 });
+    });
 
-  test('fails on a mistyped CPT_PATH', async () => {
-    const w = new World();
-    expect(await w.fails(...args, { env: { CPT_PATH: w.path('typo') } })).toContain(
-      'typo, which is not a directory',
-    );
-  });
-});
+    test('fails on a mistyped CPT_PATH', async () => {
+      const w = new World();
+      expect(await w.fails(...args, { env: { CPT_PATH: w.path('typo') } })).toContain(
+        'typo, which is not a directory',
+      );
+    });
+  },
+);
 
 test('a theory package is not started where it would hide ports', async () => {
   const w = new World();
@@ -208,4 +211,12 @@ test('graph says which port it leaves out', async () => {
   const w = new World();
   w.port('broken', { version: '1' });
   expect((await w.ok('graph')).stderr).toMatch(/warning: .*broken\/version/);
+});
+
+test('a repository that may not be read does not stop a search', async () => {
+  const w = new World({ user: 'ordinary' });
+  w.port('a');
+  fs.mkdirSync(w.path('closed'), { mode: 0 });
+  const { stdout } = await w.ok('s', 'a', { env: { CPT_PATH: `${w.path('closed')}:${w.repo}` } });
+  expect(stdout).toBe(`${w.repo}/a\n`);
 });
