@@ -1,6 +1,6 @@
 // What any archive is held to, a package or a source. Real ones stay far below.
 import { formatSize } from '../core/bytes.ts';
-import { keepHeapSmall, LARGE_PACKAGE } from '../core/heap.ts';
+import { keepHeapSmall, LARGE_PACKAGE } from '../core/engine.ts';
 import { invalidArchive, type Member } from './member.ts';
 
 const MAX_MEMBERS = 1_000_000;

@@ -7,7 +7,7 @@ import type { OutgoingMember } from '../archive/tar-writer.ts';
 import { osPath } from '../core/bytes.ts';
 import { CptError } from '../core/errors.ts';
 import { ifPresent, lstat, readLink } from '../core/files.ts';
-import { keepHeapSmall, LARGE_PACKAGE } from '../core/heap.ts';
+import { keepHeapSmall, LARGE_PACKAGE } from '../core/engine.ts';
 import { isBelow, isWithin } from '../core/paths.ts';
 import { walkTree } from '../core/tree.ts';
 import { type ObjectFile, readObjectFile } from './elf.ts';

@@ -1,6 +1,7 @@
 // Builds single packages on this machine, within one budget of jobs.
 import { archivePath } from '../archive/cache.ts';
 import { checkCompressor } from '../archive/compression.ts';
+import { optimiseOnlyHotCode } from '../core/engine.ts';
 import { asCptError } from '../core/errors.ts';
 import type { PackageArchive, Recipe } from '../core/recipe.ts';
 import { formatSpec } from '../core/spec.ts';
@@ -89,6 +90,7 @@ export function withWorkshop<T>(
   jobs: number | undefined,
   work: (workshop: Workshop) => Promise<T>,
 ): Promise<T> {
+  optimiseOnlyHotCode();
   return withSite(surroundings, (site) => {
     const workshop = new Workshop(site, jobs);
     return work(workshop).finally(() => workshop.close());

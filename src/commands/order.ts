@@ -1,3 +1,4 @@
+import { collectAtOnce } from '../core/engine.ts';
 import { planOrder } from '../plan/plans.ts';
 import { printResults } from '../ui/terminal.ts';
 import type { Command } from './command.ts';
@@ -10,6 +11,7 @@ export const command: Command = {
   flags: TEST_FLAGS,
   access: 'query',
   async run(operands, context) {
+    collectAtOnce();
     const catalog = openCatalog(context);
     const nodes = await planOrder(await findRecipes(operands, catalog, context), worldOf(catalog, context));
     printResults(

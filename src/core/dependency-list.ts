@@ -5,13 +5,14 @@ import { tryParseSpec } from './spec.ts';
 import type { Line } from './text.ts';
 
 export function parseDependencies(lines: Line[]): Dependency[] {
-  return lines.map(({ words: [text, kind, ...extra], origin }) => {
+  return lines.map(({ words, origin }) => {
+    const { 0: text, 1: kind } = words;
     const spec = tryParseSpec(text);
-    if (spec && extra.length === 0 && (kind === undefined || kind === 'make' || kind === 'test')) {
+    if (spec && words.length <= 2 && (kind === undefined || kind === 'make' || kind === 'test')) {
       return { spec, kind: kind ?? 'runtime' };
     }
     const problem = spec
-      ? `unexpected ${JSON.stringify([kind, ...extra].join(' '))} after ${text}`
+      ? `unexpected ${JSON.stringify(words.slice(1).join(' '))} after ${text}`
       : `${JSON.stringify(text)} is not a package spec`;
     throw errorAt('invalid-recipe', origin, problem, {
       hint: 'write one dependency a line, then optionally `make` or `test`',

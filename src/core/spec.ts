@@ -25,6 +25,7 @@ export const isTheoryVersion = (text: string): boolean => THEORY_VERSION.test(te
 export const isTheoryRepositoryName = (text: string): boolean => THEORY_REPOSITORY.test(text);
 
 export function tryParseSpec(text: string): Spec | undefined {
+  if (isPackageName(text)) return { name: text, version: undefined, repository: undefined };
   const [, name = '', version, repository] = /^([^#:]*)(?:#(.*?))?(?:::(.*))?$/s.exec(text) ?? [];
   if (!isPackageName(name)) return undefined;
   if (version !== undefined && !isVersion(version)) return undefined;

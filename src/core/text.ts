@@ -28,16 +28,16 @@ export function decodeText(bytes: Buffer, kind: TextKind = 'code'): string {
   return text.replace(/^\ufeff/, '').replace(text.includes('\n') ? /\r+\n/g : /\r/g, '\n');
 }
 
-let scratch: Buffer | undefined;
-
-/** In three system calls, since a command may read thousands. It never waits on a pipe or a device. */
-function readSmallFile(file: string): Buffer | undefined {
+/**
+ * Returns the length. It takes three system calls, since a command may read thousands, and never waits
+ * on a pipe or a device.
+ */
+function readSmallFile(file: string, into: Buffer): number | undefined {
   let fd: number | undefined;
   try {
     fd = fs.openSync(osPath(file), fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
-    scratch ??= Buffer.allocUnsafe(MAX_TEXT_BYTES + 1);
-    const length = fs.readSync(fd, scratch, 0, scratch.length, 0);
-    if (length <= MAX_TEXT_BYTES) return scratch.subarray(0, length);
+    const length = fs.readSync(fd, into, 0, into.length, 0);
+    if (length <= MAX_TEXT_BYTES) return length;
   } catch (error) {
     if (isMissing(error)) return undefined;
     if (!['EISDIR', 'ESPIPE', 'ENXIO'].includes(errnoOf(error) ?? '')) throw error;
@@ -51,11 +51,19 @@ function readSmallFile(file: string): Buffer | undefined {
   );
 }
 
+/** Reads the same in every encoding that is tried. */
+const PLAIN_ASCII = /^[\t\n -~]*$/;
+
+let scratch: Buffer | undefined;
+
 /** Returns undefined if there is no such file. */
 export function readText(file: string, kind: TextKind = 'code'): string | undefined {
-  const bytes = readSmallFile(file);
-  const text = bytes && decodeText(bytes, kind);
-  if (text?.includes('\0')) throw errorAt('invalid-recipe', file, 'not text; it holds a NUL byte');
+  const length = readSmallFile(file, (scratch ??= Buffer.allocUnsafeSlow(MAX_TEXT_BYTES + 1)));
+  if (length === undefined) return undefined;
+  const plain = scratch.toString('latin1', 0, length);
+  if (PLAIN_ASCII.test(plain)) return plain;
+  const text = decodeText(scratch.subarray(0, length), kind);
+  if (text.includes('\0')) throw errorAt('invalid-recipe', file, 'not text; it holds a NUL byte');
   return text;
 }
 
@@ -68,10 +76,13 @@ export interface Line {
 /** The words of each line that has any. A word that starts with `#` starts a comment. */
 export function splitLines(text: string, file: string): Line[] {
   const lines: Line[] = [];
-  text.split('\n').forEach((line, index) => {
+  for (let start = 0, number = 1; start < text.length; number++) {
+    const newline = text.indexOf('\n', start);
+    const line = text.slice(start, newline < 0 ? undefined : newline);
+    start += line.length + 1;
     const words = (line.includes('#') ? line.replace(/(^|\s)#.*/s, '') : line).match(/\S+/g);
-    if (words) lines.push({ words: words as Line['words'], origin: `${file}:${index + 1}` });
-  });
+    if (words) lines.push({ words: words as Line['words'], origin: `${file}:${number}` });
+  }
   return lines;
 }
 

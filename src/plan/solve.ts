@@ -120,8 +120,9 @@ function distinct(targets: Supply[]): Supply[] {
   const byName = new Map<string, Supply>();
   for (const target of targets) {
     const id = idOf(target);
-    const other = idOf(byName.get(id.name) ?? target);
-    if (formatSpec(other) !== formatSpec(id) || other.release !== id.release) {
+    const earlier = byName.get(id.name);
+    const other = earlier && idOf(earlier);
+    if (other && (formatSpec(other) !== formatSpec(id) || other.release !== id.release)) {
       throw new CptError('dependency', `both ${formatSpec(other)} and ${formatSpec(id)} were asked for`, {
         hint: `a root holds one ${id.name}; name one of them`,
       });

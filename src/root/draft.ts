@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { CptError } from '../core/errors.ts';
 import { listDirectory, lstat, readLink } from '../core/files.ts';
-import { keepHeapSmall, LARGE_PACKAGE } from '../core/heap.ts';
+import { keepHeapSmall, LARGE_PACKAGE } from '../core/engine.ts';
 import { mountPoints } from '../core/mounts.ts';
 import { baseName, childOf, parentOf, resolveLinks, under } from '../core/paths.ts';
 import { type Fingerprint, ofDirectory, ofFile, ofPath } from './fingerprint.ts';

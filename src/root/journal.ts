@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { asCptError, CptError, messageOf } from '../core/errors.ts';
 import { lstat } from '../core/files.ts';
-import { collectGarbage } from '../core/heap.ts';
+import { collectGarbage } from '../core/engine.ts';
 import { ancestorsOf, parentOf, under } from '../core/paths.ts';
 import { walkTree } from '../core/tree.ts';
 import { applySteps, undoSteps } from './apply.ts';

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { attemptAll, CptError, messageOf, unlessBug } from '../core/errors.ts';
 import type { Emit } from '../core/events.ts';
 import { lstat, mayAccess } from '../core/files.ts';
-import { collectGarbage } from '../core/heap.ts';
+import { collectGarbage } from '../core/engine.ts';
 import { interrupt, interruptible } from '../core/interrupt.ts';
 import { parentOf } from '../core/paths.ts';
 import type { Settings } from '../core/settings.ts';

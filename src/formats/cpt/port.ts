@@ -3,7 +3,17 @@ import { parseDependencies } from '../../core/dependency-list.ts';
 import { type CptError, errorAt } from '../../core/errors.ts';
 import { isFile, readHead, stat } from '../../core/files.ts';
 import { portPhases } from '../../core/port-phases.ts';
-import type { BuildInstructions, PackageId, Recipe } from '../../core/recipe.ts';
+import type {
+  About,
+  BuildInstructions,
+  ChecksumPolicy,
+  ChecksumRequest,
+  Dependency,
+  PackageId,
+  Recipe,
+  RecordedChecksums,
+  Source,
+} from '../../core/recipe.ts';
 import { quote } from '../../core/shell.ts';
 import { isVersion } from '../../core/spec.ts';
 import { readAbout } from '../about.ts';
@@ -24,7 +34,8 @@ export function readVersion(directory: RecipeDirectory): { version: string; rele
   const lines = directory.lines('version');
   if (!lines && !directory.find('build')) return undefined;
   const line = lines?.[0];
-  const [version = '', release = ''] = line?.words ?? [];
+  const version = line?.words[0] ?? '';
+  const release = line?.words[1] ?? '';
   if (isVersion(version) && isVersion(release)) return { version, release };
   const problem = !line
     ? 'missing or empty'
@@ -63,15 +74,34 @@ function readInstructions(directory: RecipeDirectory): BuildInstructions {
   return { parts, usesDistfiles: false, hasTests: isFile(directory.file('test')), editable };
 }
 
-export function loadPort(id: PackageId, directory: RecipeDirectory): Recipe {
-  return {
-    id,
-    directory: directory.path,
-    dependencies: parseDependencies(directory.lines('depends') ?? []),
-    testsByDefault: false,
-    about: () => readAbout(directory.path),
-    instructions: () => readInstructions(directory),
-    sources: (policy) => sourceMethods(id.name, directory, SOURCE_RULES).sources(policy),
-    recordChecksums: (request) => sourceMethods(id.name, directory, SOURCE_RULES).recordChecksums(request),
-  };
+/** A class, since a command may hold thousands, and closures would double what each one weighs. */
+export class Port implements Recipe {
+  readonly id: PackageId;
+  readonly directory: string;
+  readonly dependencies: Dependency[];
+  readonly testsByDefault = false;
+  private readonly files: RecipeDirectory;
+
+  constructor(id: PackageId, files: RecipeDirectory) {
+    this.id = id;
+    this.directory = files.path;
+    this.dependencies = parseDependencies(files.lines('depends') ?? []);
+    this.files = files;
+  }
+
+  about(): About {
+    return readAbout(this.directory);
+  }
+
+  instructions(): BuildInstructions {
+    return readInstructions(this.files);
+  }
+
+  sources(policy: ChecksumPolicy): Source[] {
+    return sourceMethods(this.id.name, this.files, SOURCE_RULES).sources(policy);
+  }
+
+  recordChecksums(request: ChecksumRequest): Promise<RecordedChecksums> {
+    return sourceMethods(this.id.name, this.files, SOURCE_RULES).recordChecksums(request);
+  }
 }

@@ -2,22 +2,21 @@
 import { basename, dirname } from 'node:path';
 import { errorAt } from '../../core/errors.ts';
 import { isDirectory, listSubdirectories } from '../../core/files.ts';
-import { baseName } from '../../core/paths.ts';
 import { isPackageName } from '../../core/spec.ts';
-import type { Candidate, Format } from '../format.ts';
+import type { Candidate, Format, Repository } from '../format.ts';
 import { RecipeDirectory } from '../recipe-directory.ts';
-import { loadPort, readVersion } from './port.ts';
+import { Port, readVersion } from './port.ts';
 
 const looksLikePort = (directory: RecipeDirectory): boolean =>
   ['version', 'build'].some((name) => directory.find(name));
 
-function findPort(repository: string, name: string): Candidate[] {
-  const path = `${repository}/${name}`;
+function findPort(repository: Repository, name: string): Candidate[] {
+  const path = `${repository.directory}/${name}`;
   const directory = new RecipeDirectory(path);
   const found = readVersion(directory);
   if (found) {
-    const id = { name, version: found.version, release: found.release, repository: baseName(repository) };
-    return [{ version: id.version, directory: path, load: () => loadPort(id, directory) }];
+    const id = { name, version: found.version, release: found.release, repository: repository.name };
+    return [{ version: id.version, directory: path, load: () => new Port(id, directory) }];
   }
   if (!isDirectory(path)) return [];
   // git leaves such a directory behind when a port with untracked files is moved away.
@@ -41,7 +40,9 @@ export const cptFormat: Format = {
     directory,
     format: 'cpt',
     dependencies: [],
-    candidates: (name) => findPort(directory, name),
+    candidates(name) {
+      return findPort(this, name);
+    },
     list: (wanted = () => true) =>
       listSubdirectories(directory)
         .filter((name) => isPackageName(name) && wanted(name))

@@ -1,3 +1,4 @@
+// Tuning of V8, for the commands that its defaults do not suit.
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 
@@ -20,4 +21,17 @@ export function collectGarbage(): void {
   if (!isKeptSmall) return;
   setFlagsFromString('--expose-gc');
   (runInNewContext('gc') as () => void)();
+}
+
+/**
+ * For work that is spread over much code. V8 11 optimises a function after so little use that compiling
+ * takes more of the processor than it gives back. Later versions do not have the flag.
+ */
+export function optimiseOnlyHotCode(): void {
+  if (process.versions.v8.startsWith('11.')) setFlagsFromString('--interrupt-budget=2000000');
+}
+
+/** Marking bit by bit shortens pauses that nobody here waits on, and slows all the code that runs meanwhile. */
+export function collectAtOnce(): void {
+  setFlagsFromString('--no-incremental-marking');
 }
