@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import { encodeBytes } from '../core/bytes.ts';
 import { listDirectory, lstat } from '../core/files.ts';
+import { ancestorsOf } from '../core/paths.ts';
 import { type FileSource, isFileSource } from '../core/recipe.ts';
 import { chownTree, copyPlainFile, copyTree, removeTree, walkThroughLinks } from '../core/tree.ts';
 import type { FetchedSource } from '../sources/fetch.ts';
@@ -16,11 +17,10 @@ export class BuildTree {
   readonly recipeCopy: string;
   readonly work: string;
   readonly destdir: string;
-  /** Where the sources are unpacked, out of the build's reach. */
-  readonly unpacked: string;
   readonly mounts: JobMount[];
   private readonly scratch: string;
   private readonly writable: string;
+  private readonly unpacked: string;
   private readonly executor: Executor;
   private readonly supplied = new Set<string>();
 
@@ -42,18 +42,15 @@ export class BuildTree {
   }
 
   create(): void {
-    const others = ['distfiles', 'home'].map((name) => `${this.writable}/${name}`);
-    for (const directory of [this.work, this.destdir, this.unpacked, `${this.scratch}/tmp`, ...others]) {
-      fs.mkdirSync(directory, { recursive: true });
-    }
-    this.handOver(this.writable);
-    this.handOver(`${this.scratch}/tmp`);
+    const inWritable = ['src', 'pkg', 'distfiles', 'home'].map((name) => `${this.writable}/${name}`);
+    for (const directory of [`${this.scratch}/tmp`, this.writable, ...inWritable, this.work, this.destdir])
+      this.makeForBuild(directory);
   }
 
   /** A copy, since the repository may be closed to the build user, and may change while it builds. */
   supplyInput(recipeDirectory: string | undefined, script: string): void {
     removeTree(this.input);
-    fs.mkdirSync(this.recipeCopy, { recursive: true });
+    for (const directory of [this.input, this.recipeCopy]) fs.mkdirSync(directory);
     if (recipeDirectory) copyTree(recipeDirectory, walkThroughLinks(recipeDirectory), this.recipeCopy);
     fs.writeFileSync(`${this.input}/script`, encodeBytes(script));
   }
@@ -125,21 +122,33 @@ export class BuildTree {
       });
   }
 
-  /** Gives `unpacked` to the build, whose default src_unpack moves it into WORK. */
-  offerUnpacked(): void {
-    this.handOver(this.unpacked);
+  /** A directory to unpack the sources in, out of the reach of a build that has begun. */
+  makeUnpacked(): string {
+    fs.mkdirSync(this.unpacked);
+    return this.unpacked;
+  }
+
+  /** Gives the build its sources. Its default src_unpack moves them into WORK, unless they are there. */
+  offerSources(directory: string): void {
+    this.handOver(directory);
+    if (directory === this.work) return;
     removeTree(`${this.writable}/unpacked`);
     fs.renameSync(this.unpacked, `${this.writable}/unpacked`);
   }
 
   makeInDestdir(path: string): void {
-    fs.mkdirSync(this.destdir + path, { recursive: true });
-    this.handOver(this.destdir);
+    for (const each of [...ancestorsOf(path)].reverse().concat(path)) this.makeForBuild(this.destdir + each);
   }
 
   /** For after a hook, which may have made files as root. */
   reclaim(): void {
     this.handOver(this.writable);
+  }
+
+  private makeForBuild(directory: string): void {
+    const { user } = this.executor;
+    fs.mkdirSync(directory);
+    if (user !== undefined) fs.lchownSync(directory, user, user);
   }
 
   private handOver(directory: string): void {

@@ -6,7 +6,7 @@ import { errnoOf } from '../core/errors.ts';
 import { interrupt } from '../core/interrupt.ts';
 import { withoutJobs } from './makeflags.ts';
 import { JOBSERVER_DESCRIPTOR } from './sandbox/job.ts';
-import { makeFifo } from './sandbox/process.ts';
+import { makeFifos } from './sandbox/pipes.ts';
 import type { Workspace } from './workspace.ts';
 
 const POLL_MS = 20;
@@ -20,10 +20,10 @@ export class Jobserver {
   private running = 0;
 
   constructor(jobs: number, workspace: Workspace) {
-    const fifo = makeFifo(workspace);
+    const { tokens } = makeFifos(workspace, ['tokens']);
     this.jobs = jobs;
-    this.descriptor = fs.openSync(fifo, 'r+');
-    this.own = fs.openSync(fifo, fs.constants.O_RDWR | fs.constants.O_NONBLOCK);
+    this.descriptor = fs.openSync(tokens, 'r+');
+    this.own = fs.openSync(tokens, fs.constants.O_RDWR | fs.constants.O_NONBLOCK);
   }
 
   makeflags(given: string | undefined): string {

@@ -144,18 +144,23 @@ export class PhaseRunner {
 
     const unpacksItself = /^src_unpack *\(/m.test(text) && !text.includes('default_src_unpack');
     const all = [...sources, ...(fetchesItself ? tree.fetchedByRecipe() : [])];
-    const newest = unpacksItself ? 0 : await unpackSources(all, tree.unpacked);
+    // Where no code of the recipe's can run before src_unpack, nothing is left for that phase to do.
+    const unpacked = parts.every(({ builtIn }) => builtIn) ? tree.work : tree.makeUnpacked();
+    const newest = unpacksItself ? 0 : await unpackSources(all, unpacked);
     this.environment.SOURCE_DATE_EPOCH ??= String(Math.max(newest, YEAR_1980));
-    if (editable) copyPlainFile(`${tree.recipeCopy}/${editable.file}`, `${tree.unpacked}/${editable.copy}`);
-    if (!fetchesItself) await this.hook('pre-build', tree.unpacked);
-    if (editable && this.site.hooks.files().length) await this.recordEdit(editable);
-    tree.offerUnpacked();
+    if (editable) copyPlainFile(`${tree.recipeCopy}/${editable.file}`, `${unpacked}/${editable.copy}`);
+    if (!fetchesItself) await this.hook('pre-build', unpacked);
+    if (editable && this.site.hooks.files().length) await this.recordEdit(editable, unpacked);
+    tree.offerSources(unpacked);
     return [...(fetchesItself ? ['--load-state'] : FETCH_PHASES), ...PREPARE_PHASES];
   }
 
   /** The entry keeps what a hook has changed, as FILE.diff. */
-  private async recordEdit({ file, copy }: NonNullable<BuildInstructions['editable']>): Promise<void> {
-    const { recipeCopy, unpacked } = this.tree;
+  private async recordEdit(
+    { file, copy }: NonNullable<BuildInstructions['editable']>,
+    unpacked: string,
+  ): Promise<void> {
+    const { recipeCopy } = this.tree;
     const [before, after] = [`${recipeCopy}/${file}`, `${unpacked}/${copy}`].map(
       (path) => readBytes(path)?.toString() ?? '',
     );

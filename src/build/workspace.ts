@@ -21,6 +21,7 @@ export class Workspace {
   private guest: number | undefined;
   private readonly removals = new Set<Promise<unknown>>();
   private readonly trash: string[] = [];
+  private readonly closers: (() => unknown)[] = [];
   private count = 0;
   private kept = new Set<string>();
 
@@ -87,9 +88,14 @@ export class Workspace {
     this.removals.add(removal);
   }
 
+  /** For what lasts as long as the workspace does. */
+  beforeClose(close: () => unknown): void {
+    this.closers.push(close);
+  }
+
   async close(): Promise<void> {
     this.trash.length = 0;
-    await Promise.all(this.removals);
+    await Promise.all([...this.removals, ...this.closers.map((close) => close())]);
     if (!this.made) return;
     const { top, kept } = this;
     if (kept.size === 0) await removeTreeQuickly(top);

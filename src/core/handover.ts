@@ -14,7 +14,7 @@ export function beforeHandingOver(callback: () => void): void {
 export function handOver([program = '', ...args]: string[], options: SpawnSyncOptions = {}): number {
   release?.();
   process.on('SIGINT', ignore);
-  const { status, signal, error } = spawnSync(program, args, { ...options, stdio: 'inherit' });
+  const { status, signal, error } = spawnSync(program, args, { stdio: 'inherit', ...options });
   process.off('SIGINT', ignore);
   if (error) throw error;
   return status ?? 128 + (signal ? constants.signals[signal] : 0);

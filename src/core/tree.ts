@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { dirname } from 'node:path';
 import { osPath, sortBytewise } from './bytes.ts';
 import { CptError, errnoOf } from './errors.ts';
-import { listDirectory, lstat, readLink, stat } from './files.ts';
+import { listDirectory, lstat, readChunks, readLink, stat, writeChunks } from './files.ts';
 
 export interface TreeEntry {
   /** Relative to the top of the tree. */
@@ -66,11 +66,16 @@ export function makeDirectories(path: string, mode = 0o755): string | undefined 
   return first ?? path;
 }
 
+const SMALL_FILE = 256 * 1024;
+
 /** Copies a file onto a path, replacing a file or link that is there without following it. */
 export function copyPlainFile(from: string, to: string): void {
   if (lstat(to)) fs.unlinkSync(osPath(to));
+  const stats = fs.statSync(osPath(from));
+  // copyFile truncates what it makes, which has ext4 write even a short-lived file to the disk.
+  if (stats.isFile() && stats.size < SMALL_FILE) return writeChunks(to, readChunks(from), plainMode(stats));
   fs.copyFileSync(osPath(from), osPath(to), fs.constants.COPYFILE_FICLONE);
-  fs.chmodSync(osPath(to), plainMode(fs.statSync(osPath(from))));
+  fs.chmodSync(osPath(to), plainMode(stats));
 }
 
 /** Makes `to`, which does not exist, a copy of `from`. A directory's content is not copied. */

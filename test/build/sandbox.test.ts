@@ -7,7 +7,16 @@ import { describe, expect, test } from 'vitest';
 import { tarball } from '../support/archives.ts';
 import { listen, serve } from '../support/servers.ts';
 import { withSystem } from '../support/system.ts';
-import { EMPTY_PHASES, IS_ROOT, processesWith, script, USERS, World, writeFiles } from '../support/world.ts';
+import {
+  EMPTY_PHASES,
+  IS_ROOT,
+  processesWith,
+  script,
+  until,
+  USERS,
+  World,
+  writeFiles,
+} from '../support/world.ts';
 
 const attempt = (command) => `if (${command}) >/dev/null 2>&1; then echo allowed; else echo denied; fi`;
 const CONNECT = `perl -MIO::Socket::UNIX -e '($p = shift) =~ s/^@/\\0/; IO::Socket::UNIX->new($p) or exit 1'`;
@@ -100,6 +109,42 @@ describe.each(USERS)('as %s', (user) => {
     });
     expect(await w.lines('b', 'a')).toEqual(['denied']);
     expect(processesWith(marker)).toEqual([]);
+  });
+
+  test('a build dies with cpt, even at SIGKILL', async () => {
+    const w = new World({ user });
+    const marker = `600.${Math.random().toString().slice(2)}`;
+    w.port('a', { build: `sleep ${marker}` });
+    const { child } = w.start(['b', 'a']);
+    await until(() => processesWith(marker).length);
+    child.kill('SIGKILL');
+    await until(() => !processesWith(marker).length);
+  });
+
+  test('builds that follow one another share no variable, and leave no shell behind', async () => {
+    const odd = `it's "$(exit 3)" \\ \`false\`\n; exit 4 #`;
+    const w = new World({ user, env: { ODD: odd, OPTIND: '1', CPT_BUILD_ENV: 'ODD OPTIND' } });
+    w.write({ 'etc/cpt/hooks/first': '[ "$PKG" != a ] || export FIRST=only' });
+    const build = 'printf "%s\\n" "${FIRST-unset} $ODD"';
+    w.port('a', { build });
+    w.port('b', { build, depends: 'a' });
+    expect((await w.ok('b', 'b')).stdout).toBe(`only ${odd}\nunset ${odd}\n`);
+    // Process 1 of the namespace lists what outlives cpt.
+    const alone = ['unshare', '-Urpf', '--mount-proc', 'sh', '-c', '"$@"; cd /proc; echo [0-9]*', 'sh'];
+    expect((await w.lines('b', 'b', { wrap: alone })).at(-1)).toBe('1');
+  });
+
+  test("neither a build nor its shell gets a descriptor of cpt's caller", async () => {
+    const w = new World({ user });
+    const list = 'for fd in /proc/$$/fd/*; do readlink "$fd" || :; done';
+    w.port('a', { build: list });
+    const wrap = ['bash', '-c', 'exec "$@" 7<home 20<home 200<home', 'bash'];
+    const built = await w.lines('b', 'a', { wrap });
+    expect(built.filter((path) => !/^\/dev\/null$|\/(output|tokens|\.build\.cpt)$/.test(path))).toEqual([]);
+    expect(built).toContain('/dev/null');
+    const entered = await w.lines('shell', 'a', { wrap, input: list });
+    expect(entered).toContain('/dev/null');
+    expect(entered).not.toContain(w.env.HOME);
   });
 
   test('a build gets the toolchain variables and those named, and no others', async () => {

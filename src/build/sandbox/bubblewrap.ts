@@ -9,8 +9,10 @@ import type { Workspace } from '../workspace.ts';
 import { bubblewrapArguments, type Mount } from './arguments.ts';
 import type { Executor, Job, JobMount } from './job.ts';
 import { buildUser, type Invocation, Launch, WITHOUT_SANDBOX } from './launch.ts';
-import { Spawner } from './process.ts';
+import { LaunchDirectories } from './launch-directories.ts';
 import { findSecrets } from './secrets.ts';
+import { StarterShells } from './starter-shells.ts';
+import { Supervisor } from './supervisor.ts';
 import { composeView, HOST, HOST_SYSTEM } from './view.ts';
 
 /** `output` is what the programs that set the sandbox up have said. */
@@ -40,7 +42,8 @@ export class Bubblewrap implements Executor {
   readonly user = buildUser();
   readonly confined = true;
   private readonly workspace: Workspace;
-  private readonly spawner: Spawner;
+  private readonly supervisor: Supervisor;
+  private readonly launchDirectories: LaunchDirectories;
   private readonly binds: string[];
   private readonly shown: string[];
   private readonly base: string;
@@ -48,7 +51,9 @@ export class Bubblewrap implements Executor {
 
   constructor(settings: Settings, workspace: Workspace) {
     this.workspace = workspace;
-    this.spawner = new Spawner(workspace);
+    const shells = new StarterShells(workspace);
+    this.supervisor = new Supervisor(workspace, (command) => shells.start(command));
+    this.launchDirectories = new LaunchDirectories(workspace);
     if (this.user !== undefined) workspace.admit(this.user);
     this.binds = settings.binds;
     this.base = settings.base ?? HOST;
@@ -77,21 +82,17 @@ export class Bubblewrap implements Executor {
   }
 
   async run(job: Job): Promise<number> {
-    let directory: string | undefined;
+    const { command, ...start } = this.invocation(job);
+    // The job's own PATH is set inside: out here it could name a program that a package brought.
+    const environment = { ...job.environment, PATH: process.env.PATH ?? DEFAULT_PATH };
     try {
-      const { command, ...start } = this.invocation(
-        job,
-        () => (directory = this.workspace.directory('launch')),
-      );
-      // The job's own PATH is set inside: out here it could name a program that a package brought.
-      const environment = { ...job.environment, PATH: process.env.PATH ?? DEFAULT_PATH };
-      return await this.spawner.run(command, { ...job, ...start, environment });
+      return await this.supervisor.run(command, { ...job, ...start, environment });
     } finally {
-      if (directory) this.workspace.discard(directory);
+      this.launchDirectories.release(start.directory);
     }
   }
 
-  private invocation(job: Job, makeDirectory: () => string): Invocation {
+  private invocation(job: Job): Invocation {
     const user = job.asCaller ? undefined : this.user;
     const privileged = !!job.asCaller && this.user !== undefined;
     const view = composeView(job.layers, this.shown, user !== undefined);
@@ -104,7 +105,7 @@ export class Bubblewrap implements Executor {
       ...view.flatMap((mount) => (mount.type === 'bind' ? mount.sources : [])),
       ...mounts.map(({ source }) => source),
     ];
-    const launch = new Launch(makeDirectory, user, [`${this.workspace.top}/.`, ...sources]);
+    const launch = new Launch(user, [`${this.workspace.top}/.`, ...sources]);
     const isHostSystem = (source: string): boolean =>
       this.shown.some((each) => isWithin(source, each)) &&
       !job.layers.some((layer) => layer !== HOST && isWithin(source, layer));
@@ -136,6 +137,7 @@ export class Bubblewrap implements Executor {
       searchPath: job.environment.PATH ?? DEFAULT_PATH,
     });
     // Process 1 takes no signals from inside, so the job is its child.
-    return launch.invocation([...flags, '/bin/sh', '-c', '"$@"; exit $?', 'sh', ...job.command], privileged);
+    const command = [...flags, '/bin/sh', '-c', '"$@"; exit $?', 'sh', ...job.command];
+    return launch.invocation(command, privileged, (files) => this.launchDirectories.provide(files));
   }
 }

@@ -28,7 +28,7 @@ export interface Job {
   deadline?: number;
   onOutput(chunk: Buffer): void;
   /** Gets each line that the command writes to descriptor 3. */
-  onReport?(line: string): void;
+  onReport?: (line: string) => void;
 }
 
 export interface Executor {

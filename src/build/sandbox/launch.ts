@@ -7,6 +7,7 @@ import { isDirectory, readBytes } from '../../core/files.ts';
 import { baseName, parentOf } from '../../core/paths.ts';
 import { findProgram } from '../../core/programs.ts';
 import { joinLines } from '../../core/text.ts';
+import type { LaunchFile } from './launch-directories.ts';
 
 /** Not `nobody`, whose daemons could trace the build. No distribution hands this one out. */
 const BUILD_USER = 65530;
@@ -60,28 +61,26 @@ export interface Invocation {
 
 /** Mount tables hold only numbers, which name links in one directory, so no path ever needs escaping. */
 export class Launch {
-  private readonly makeDirectory: () => string;
+  /** Whether root has to bring the job's directories within the user's reach. */
+  private readonly isStaged: boolean;
   private readonly user: number | undefined;
-  private readonly staged: boolean;
+  private readonly files: LaunchFile[] = [{ path: 'stage' }];
   private readonly binds: string[] = [];
   private readonly overlays: string[] = [];
-  private made: string | undefined;
   private count = 0;
 
-  /** `sources` are all that will be mounted. `makeDirectory` is called at most once, and only if need be. */
-  constructor(makeDirectory: () => string, user: number | undefined, sources: string[]) {
-    this.makeDirectory = makeDirectory;
+  /** `sources` are all that will be mounted. */
+  constructor(user: number | undefined, sources: string[]) {
     this.user = user;
-    this.staged = user !== undefined && !sources.every((source) => canSearch(parentOf(source), user));
+    this.isStaged = user !== undefined && !sources.every((source) => canSearch(parentOf(source), user));
   }
 
   /** The name by which bubblewrap reaches `source`. */
   expose(source: string, isPublic: boolean): string {
-    if (isPublic || !this.staged) return source;
+    if (isPublic || !this.isStaged) return source;
     const name = this.nextName();
-    fs.symlinkSync(source, `${this.directory}/${name}`);
-    if (isDirectory(source)) fs.mkdirSync(`${this.directory}/stage/${name}`);
-    else fs.writeFileSync(`${this.directory}/stage/${name}`, '');
+    const mountPoint = { path: `stage/${name}`, text: isDirectory(source) ? undefined : '' };
+    this.files.push({ path: name, target: source }, mountPoint);
     this.binds.push(`./${name} stage/${name} none rbind 0 0`);
     return name;
   }
@@ -90,25 +89,29 @@ export class Launch {
     const lowers = exposed.map((source) => {
       if (/^[\w/.+-]{1,100}$/.test(source) && exposed.length < 8) return source;
       const link = this.nextName();
-      fs.symlinkSync(source, `${this.directory}/stage/${link}`);
+      this.files.push({ path: `stage/${link}`, target: source });
       return link;
     });
     const name = this.nextName();
-    fs.mkdirSync(`${this.directory}/stage/${name}`);
+    this.files.push({ path: `stage/${name}` });
     this.overlays.push(`overlay ./${name} overlay ro,lowerdir=${lowers.join(':')} 0 0`);
     return name;
   }
 
-  invocation(bubblewrap: string[], privileged: boolean): Invocation {
-    const stage = (flags: string, file: string, lines: string[], next: string): string[] => {
-      fs.writeFileSync(`${this.directory}/${file}`, joinLines(lines));
-      const table = baseName(file);
+  /** `provide` returns a directory that holds the files. It is called only if there is a stage. */
+  invocation(
+    bubblewrap: string[],
+    privileged: boolean,
+    provide: (files: LaunchFile[]) => string,
+  ): Invocation {
+    const stage = (flags: string, path: string, lines: string[], next: string): string[] => {
+      this.files.push({ path, text: joinLines(lines) });
       return [
         sandboxProgram('unshare'),
         flags,
         '/bin/sh',
         '-c',
-        `"$0" -n -a -T ${table} && ${next} exec "$@"`,
+        `"$0" -n -a -T ${baseName(path)} && ${next} exec "$@"`,
         sandboxProgram('mount'),
       ];
     };
@@ -116,21 +119,23 @@ export class Launch {
       ...(this.overlays.length ? stage(privileged ? '-m' : '-Urm', 'stage/overlays', this.overlays, '') : []),
       ...[sandboxProgram('bwrap'), ...bubblewrap],
     ];
-    if (!this.staged) return { command, directory: this.made ? `${this.made}/stage` : '/', user: this.user };
+    if (!this.isStaged) {
+      const directory = this.overlays.length ? `${provide(this.files)}/stage` : '/';
+      return { command, directory, user: this.user };
+    }
 
     // /tmp is covered last, when everything that may lie below it has been mounted elsewhere.
     const binds = stage('-m', 'binds', [...this.binds, './stage /tmp none rbind 0 0'], 'cd /tmp &&');
     // Unlike setpriv, nsenter changes the user in busybox too.
     const becomeUser = [sandboxProgram('nsenter'), '-S', String(this.user), '-G', String(this.user)];
-    return { command: [...binds, ...becomeUser, ...command], directory: this.directory, user: undefined };
+    return {
+      command: [...binds, ...becomeUser, ...command],
+      directory: provide(this.files),
+      user: undefined,
+    };
   }
 
   private nextName(): string {
     return String(this.count++);
-  }
-
-  private get directory(): string {
-    if (!this.made) fs.mkdirSync(`${(this.made = this.makeDirectory())}/stage`);
-    return this.made;
   }
 }

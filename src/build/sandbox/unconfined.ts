@@ -2,7 +2,8 @@
 import { isDirectory } from '../../core/files.ts';
 import type { Workspace } from '../workspace.ts';
 import type { Executor, Job, JobMount } from './job.ts';
-import { Spawner } from './process.ts';
+import { startDirectly } from './start.ts';
+import { Supervisor } from './supervisor.ts';
 import { HOST } from './view.ts';
 
 const SEARCH_PATHS: Record<string, string[]> = {
@@ -28,10 +29,10 @@ function withSearchPaths({ environment, layers }: Job): Record<string, string> {
 export class Unconfined implements Executor {
   readonly user = undefined;
   readonly confined = false;
-  private readonly spawner: Spawner;
+  private readonly supervisor: Supervisor;
 
   constructor(workspace: Workspace) {
-    this.spawner = new Spawner(workspace);
+    this.supervisor = new Supervisor(workspace, startDirectly);
   }
 
   pathOf(mount: JobMount): string {
@@ -43,7 +44,7 @@ export class Unconfined implements Executor {
   }
 
   run(job: Job): Promise<number> {
-    return this.spawner.run(job.command, {
+    return this.supervisor.run(job.command, {
       ...job,
       environment: withSearchPaths(job),
       sparesDaemons: job.asCaller,

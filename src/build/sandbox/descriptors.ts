@@ -1,0 +1,27 @@
+// What a job's process has open. Node keeps only the lowest of the descriptors that cpt's caller left
+// open from its children, and one of the others may be a lock, a socket or a way out of the sandbox.
+import type { IOType } from 'node:child_process';
+import fs from 'node:fs';
+import { listDirectory, readBytes } from '../../core/files.ts';
+import { JOBSERVER_DESCRIPTOR } from './job.ts';
+
+export type Descriptor = IOType | number;
+
+const O_CLOEXEC = 0o2000000;
+
+let inherited: number[] | undefined;
+let nothing: number | undefined;
+
+function survivesExec(descriptor: number): boolean {
+  const flags = /^flags:\s*(\d+)/m.exec(String(readBytes(`/proc/self/fdinfo/${descriptor}`)))?.[1];
+  return flags !== undefined && !(parseInt(flags, 8) & O_CLOEXEC);
+}
+
+/** `first` are descriptors 0, 1 and so on. Node cannot close one for a child, so the caller's become /dev/null. */
+export function descriptorTable(first: Descriptor[], jobserver?: number): Descriptor[] {
+  const table: (Descriptor | undefined)[] = [...first];
+  if (jobserver !== undefined) table[JOBSERVER_DESCRIPTOR] = table[JOBSERVER_DESCRIPTOR + 1] = jobserver;
+  inherited ??= listDirectory('/proc/self/fd').map(Number).filter(survivesExec);
+  for (const descriptor of inherited) table[descriptor] ??= nothing ??= fs.openSync('/dev/null', 'r');
+  return Array.from(table, (descriptor) => descriptor ?? 'ignore');
+}

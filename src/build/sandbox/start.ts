@@ -1,0 +1,63 @@
+// Starts a command in a session of its own. It uses spawn itself, since every build pays for each
+// millisecond here.
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { constants } from 'node:os';
+import { type Descriptor, descriptorTable } from './descriptors.ts';
+import type { Pipe } from './pipes.ts';
+
+/** What a process inherits, and no shell can give it later. */
+export interface Inheritance {
+  /** The id to run as. */
+  user?: number;
+  jobserver?: number;
+}
+
+export interface Command extends Inheritance {
+  words: string[];
+  directory: string;
+  environment: Record<string, string>;
+  /** For descriptors 1 and 2. */
+  output: Pipe;
+  /** For descriptor 3. */
+  reports: Pipe;
+}
+
+export interface Started {
+  /** The exit status, as a shell gives it. */
+  status: Promise<number>;
+  /** Kills all that is left of it. */
+  kill(): void;
+}
+
+export function spawnSession(
+  { words, directory, environment, user, jobserver }: Omit<Command, 'output' | 'reports'>,
+  descriptors: Descriptor[],
+): Started & { child: ChildProcess } {
+  const [program = '', ...args] = words;
+  const child = spawn(program, args, {
+    cwd: directory,
+    env: environment,
+    stdio: descriptorTable(descriptors, jobserver),
+    uid: user,
+    gid: user,
+    detached: true,
+  });
+  const exit = once(child, 'exit') as Promise<[number | null, NodeJS.Signals]>;
+  return {
+    child,
+    status: exit.then(([status, signal]) => status ?? 128 + constants.signals[signal]),
+    kill() {
+      try {
+        if (child.pid) process.kill(-child.pid, 'SIGKILL');
+      } catch {
+        // None of its processes is left.
+      }
+    },
+  };
+}
+
+export function startDirectly(command: Command): Started {
+  const { output, reports } = command;
+  return spawnSession(command, ['ignore', output.writeEnd, output.writeEnd, reports.writeEnd]);
+}
