@@ -1,5 +1,6 @@
 // One package, from verified sources to an archive.
 import fs from 'node:fs';
+import { setImmediate } from 'node:timers/promises';
 import { type Entry, INSTALLED_DIRECTORY } from '../archive/entry.ts';
 import { encodeBytes } from '../core/bytes.ts';
 import { lstat } from '../core/files.ts';
@@ -59,6 +60,10 @@ export async function buildPackage(
   if (strips && !(await strip(payload, runner, site))) {
     emit({ type: 'warning', message: `${id.name} is not stripped: strip cannot be run` });
   }
+
+  request.onPacking?.();
+  // The next build's sandbox starts now, and runs while this thread packs.
+  await setImmediate();
 
   const { libraries, owners } = findLinkage(id.name, payload, layers.databases);
   const linked = owners.filter((name) => !provided.has(name));

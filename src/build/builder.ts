@@ -87,7 +87,7 @@ export function buildPlan(
       needs: ({ names }) => postOrder(names, { edges: through }).flatMap((name) => byName.get(name) ?? []),
       skip: ({ recipe }, cause) =>
         emit({ type: 'build-skipped', id: recipe.id, because: cause.recipe.id.name }),
-      async run({ recipe, names }) {
+      async run({ recipe, names }, makeRoom) {
         const { id } = recipe;
         const log = logPath(id, settings);
         let started = 0;
@@ -110,6 +110,7 @@ export function buildPlan(
             sources: fetched.get(recipe) ?? [],
             dependencies,
             onStart,
+            onPacking: makeRoom,
           });
           archives.set(id.name, archive);
           const seconds = (performance.now() - started) / 1000;

@@ -33,8 +33,8 @@ export class Jobserver {
     return (/^[A-Za-z]+(\s|$)/.test(rest) ? `${flags} -${rest}` : `${flags} ${rest}`).trim();
   }
 
-  /** A build is a job itself, so it waits for a token too. */
-  async withToken<T>(work: () => Promise<T>): Promise<T> {
+  /** A build is a job itself, so it waits for a token too. It may give that back before it ends. */
+  async withToken<T>(work: (giveBack: () => void) => Promise<T>): Promise<T> {
     while (this.running > 0 && !this.take()) {
       interrupt.throwIfAborted();
       await sleep(POLL_MS);
@@ -44,12 +44,14 @@ export class Jobserver {
       while (this.take());
       this.give(this.jobs - 1);
     }
-    try {
-      return await work();
-    } finally {
+    let isHeld = true;
+    const giveBack = (): void => {
+      if (!isHeld) return;
+      isHeld = false;
       this.running--;
       this.give(1);
-    }
+    };
+    return work(giveBack).finally(giveBack);
   }
 
   close(): void {

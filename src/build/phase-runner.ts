@@ -33,6 +33,7 @@ export interface BuildRequest {
   scratch: string;
   log?: BuildLog;
   jobserver?: Jobserver;
+  onPacking?: () => void;
 }
 
 export class PhaseRunner {

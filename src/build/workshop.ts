@@ -22,6 +22,8 @@ export interface Order {
   archive?: string;
   /** Called when its turn has come. */
   onStart?(): void;
+  /** Called when nothing more is to run in its sandbox. */
+  onPacking?(): void;
 }
 
 class Workshop {
@@ -44,18 +46,22 @@ class Workshop {
   build(order: Order): Promise<PackageArchive> {
     if (!this.jobs || order.recipe.prebuilt) return this.buildNow(order);
     this.jobserver ??= new Jobserver(this.jobs, this.site.workspace);
-    return this.jobserver.withToken(() => this.buildNow(order));
+    return this.jobserver.withToken((giveBack) => this.buildNow(order, giveBack));
   }
 
   close(): void {
     this.jobserver?.close();
   }
 
-  private buildNow(order: Order): Promise<PackageArchive> {
+  private buildNow(order: Order, giveTokenBack?: () => void): Promise<PackageArchive> {
     const { site, jobserver } = this;
     const { settings, emit, workspace } = site;
     const { recipe, sources, dependencies } = order;
     const { id } = recipe;
+    const onPacking = (): void => {
+      giveTokenBack?.();
+      order.onPacking?.();
+    };
     order.onStart?.();
     return workspace.withDirectory(id.name, async (scratch) => {
       const log = new BuildLog(id, settings);
@@ -64,7 +70,12 @@ class Workshop {
         forgetFailedBuild(id, settings);
         layers = await site.layers.prepare(dependencies, scratch);
         const archive = order.archive ?? archivePath(settings.cache, id, settings.compression);
-        return await buildPackage(site, { recipe, layers, scratch, log, jobserver }, sources, archive);
+        return await buildPackage(
+          site,
+          { recipe, layers, scratch, log, jobserver, onPacking },
+          sources,
+          archive,
+        );
       } catch (thrown) {
         const error = asCptError(thrown);
         if (!error || error.code === 'interrupted') throw thrown;

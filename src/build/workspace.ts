@@ -4,7 +4,9 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { CptError } from '../core/errors.ts';
+import { listDirectory } from '../core/files.ts';
 import { interruptible } from '../core/interrupt.ts';
+import { baseName } from '../core/paths.ts';
 import type { Settings } from '../core/settings.ts';
 import { removeTreeQuickly } from '../core/trash.ts';
 import { makeDirectories, removeIfEmpty, removeTree } from '../core/tree.ts';
@@ -12,6 +14,8 @@ import { makeDirectories, removeIfEmpty, removeTree } from '../core/tree.ts';
 export const WORKSPACE_PREFIX = 'cpt-work-';
 
 const TRASH_SIZE = 32;
+/** How many `rm` share what a run of many builds leaves. */
+const CLOSING_REMOVALS = 4;
 const QUICK_MS = 500;
 
 export class Workspace {
@@ -78,7 +82,12 @@ export class Workspace {
   /** Removes a small directory some time before `close`. One `rm` for many costs this thread least. */
   discard(directory: string): void {
     if (this.kept.has(directory) || this.trash.push(directory) < TRASH_SIZE) return;
-    const rm = spawn('rm', ['-rf', '--', ...this.trash.splice(0)], { stdio: 'ignore' });
+    this.startRemoving(this.trash.splice(0));
+  }
+
+  private startRemoving(directories: string[]): void {
+    // Bare names keep the command line short.
+    const rm = spawn('rm', ['-rf', '--', ...directories.map(baseName)], { cwd: this.top, stdio: 'ignore' });
     this.meanwhile(once(rm, 'exit'));
   }
 
@@ -98,9 +107,16 @@ export class Workspace {
     await Promise.all([...this.removals, ...this.closers.map((close) => close())]);
     if (!this.made) return;
     const { top, kept } = this;
+    const leftovers = (): string[] =>
+      listDirectory(top)
+        .map((name) => `${top}/${name}`)
+        .filter((path) => !kept.has(path));
+    const many = leftovers();
+    const share = Math.ceil(many.length / CLOSING_REMOVALS);
+    if (many.length > TRASH_SIZE) while (many.length) this.startRemoving(many.splice(0, share));
+    await Promise.all(this.removals);
     if (kept.size === 0) await removeTreeQuickly(top);
-    else
-      for (const name of fs.readdirSync(top)) if (!kept.has(`${top}/${name}`)) removeTree(`${top}/${name}`);
+    else leftovers().forEach((path) => removeTree(path));
     if (this.isNamed) removeIfEmpty(this.parent);
     [this.made, this.kept] = [undefined, new Set()];
   }

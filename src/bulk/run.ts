@@ -75,7 +75,7 @@ export class BulkRun {
       needs: ({ needs, problem }) => (problem ? [] : needs),
       // Seconds where they are known. A package that was never built counts as a short one.
       weight: (node) => Math.max(1, this.earlier.get(node)?.seconds ?? 1),
-      run: (node) => this.settle(node),
+      run: (node, makeRoom) => this.settle(node, makeRoom),
       skip: (node, cause) => {
         this.position++;
         this.results.set(node, {
@@ -105,12 +105,12 @@ export class BulkRun {
     return { id, status: 'skipped', reason: '', start: this.now(), seconds: 0 };
   }
 
-  private async settle(node: BulkNode): Promise<boolean> {
+  private async settle(node: BulkNode, makeRoom: () => void): Promise<boolean> {
     const result = this.blank(node);
     try {
       if (node.problem || !node.recipe)
         throw node.problem ?? new CptError('not-found', `${node.id.name} has no recipe`);
-      await this.provide(node, node.recipe, result);
+      await this.provide(node, node.recipe, result, makeRoom);
     } catch (thrown) {
       interrupt.throwIfAborted();
       const error = asCptError(thrown);
@@ -129,7 +129,12 @@ export class BulkRun {
     return result.status !== 'failed';
   }
 
-  private async provide(node: BulkNode, recipe: Recipe, result: PackageResult): Promise<void> {
+  private async provide(
+    node: BulkNode,
+    recipe: Recipe,
+    result: PackageResult,
+    makeRoom: () => void,
+  ): Promise<void> {
     const { settings, emit } = this.surroundings;
     const { id } = node;
     // In a dry run, what a dependency will be built to is not known.
@@ -179,7 +184,7 @@ export class BulkRun {
     };
     const sources = early ?? (await this.fetch(recipe));
     const archive = await this.executor.build(
-      { recipe, sources, dependencies: this.products.dependenciesOf(node), onStart },
+      { recipe, sources, dependencies: this.products.dependenciesOf(node), onStart, onPacking: makeRoom },
       key,
     );
     result.seconds = this.now() - result.start;

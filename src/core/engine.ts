@@ -28,7 +28,7 @@ export function collectGarbage(): void {
  * takes more of the processor than it gives back. Later versions do not have the flag.
  */
 export function optimiseOnlyHotCode(): void {
-  if (process.versions.v8.startsWith('11.')) setFlagsFromString('--interrupt-budget=2000000');
+  if (process.versions.v8.startsWith('11.')) setFlagsFromString('--interrupt-budget=1000000');
 }
 
 /** Marking bit by bit shortens pauses that nobody here waits on, and slows all the code that runs meanwhile. */
