@@ -9,11 +9,11 @@ import { readArchive } from './read.ts';
 /** Each path's type, mode and content, as one string. */
 async function listContents(archive: string): Promise<Map<string, string>> {
   const contents = new Map<string, string>();
-  await readArchive(archive, ({ path, type, mode, link }) => {
+  await readArchive(archive, ({ type, mode, link }, path) => {
     const hash = createHash('sha256').update(encodeBytes(link));
     return {
       write: (chunk) => void hash.update(chunk),
-      close: () => void contents.set(`/${path}`, `${type} ${mode.toString(8)} ${hash.digest('base64')}`),
+      close: () => void contents.set(path, `${type} ${mode.toString(8)} ${hash.digest('base64')}`),
     };
   });
   return contents;

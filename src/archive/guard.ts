@@ -1,5 +1,12 @@
 // Stands between an untrusted archive and whatever writes its members.
-import { invalidArchive, type Member, type MemberSink } from './member.ts';
+import { parentOf } from '../core/paths.ts';
+import { type Body, invalidArchive, type Member, type MemberSink } from './member.ts';
+
+/** `rooted` is the member's path after a slash. The guard holds that string anyway, so keeping it is free. */
+export type GuardedSink = (member: Member, rooted: string) => Body | undefined;
+
+/** join() gives one flat string, where a template would keep its pieces too. */
+const root = (path: string): string => ['', path].join('/');
 
 function normalize(path: string): string {
   // The usual name needs no taking apart.
@@ -17,19 +24,20 @@ function normalize(path: string): string {
  * and before its content, nothing lies below a symlink, and hard links name earlier files.
  * A directory that the archive lists after its content comes a second time, with its own mode.
  */
-export function guard(sink: MemberSink, count: (member: Member) => void): MemberSink {
-  const seen = new Map<string, Member['type']>();
+export function guard(sink: GuardedSink, count: (member: Member) => void): MemberSink {
+  const seen = new Map<string, Member['type']>([['/', 'directory']]);
 
-  const ensureParent = ({ path, mtime }: Member): void => {
-    const parent = path.slice(0, Math.max(0, path.lastIndexOf('/')));
-    const type = parent && seen.get(parent);
-    if (parent === '' || type === 'directory') return;
+  const ensureParent = ({ path, mtime }: Member, rooted: string): void => {
+    const above = parentOf(rooted);
+    const type = seen.get(above);
+    if (type === 'directory') return;
+    const parent = above.slice(1);
     if (type) throw invalidArchive(`the entry ${path} goes through the ${type} ${parent}`);
     const implied: Member = { path: parent, type: 'directory', mode: 0o755, size: 0, mtime, link: '' };
     count(implied);
-    ensureParent(implied);
-    seen.set(parent, 'directory');
-    sink(implied);
+    ensureParent(implied, above);
+    seen.set(above, 'directory');
+    sink(implied, above);
   };
 
   return (member) => {
@@ -46,7 +54,7 @@ export function guard(sink: MemberSink, count: (member: Member) => void): Member
     let type: Member['type'] = member.type;
     if (member.type === 'hardlink') {
       member.link = normalize(member.link);
-      const linked = seen.get(member.link);
+      const linked = seen.get(root(member.link));
       if (!linked || linked === 'directory') {
         throw invalidArchive(
           `the hard link ${path} points to ${member.link}, which is no earlier file of the archive`,
@@ -56,12 +64,13 @@ export function guard(sink: MemberSink, count: (member: Member) => void): Member
       if (member.link === path) return undefined;
       type = linked;
     }
-    const earlier = seen.get(path);
+    const rooted = root(path);
+    const earlier = seen.get(rooted);
     if (earlier && (earlier === 'directory') !== (type === 'directory')) {
       throw invalidArchive(`the entry ${path} is both a ${earlier} and a ${type}`);
     }
-    ensureParent(member);
-    seen.set(path, type);
-    return sink(member);
+    ensureParent(member, rooted);
+    seen.set(rooted, type);
+    return sink(member, rooted);
   };
 }

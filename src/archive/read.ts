@@ -1,9 +1,9 @@
 import { CptError } from '../core/errors.ts';
-import { readHead } from '../core/files.ts';
+import { readHead, stat } from '../core/files.ts';
 import { interrupt } from '../core/interrupt.ts';
 import { decompress } from './compression.ts';
 import { looksLikeCpio, parseCpio } from './cpio-parser.ts';
-import { guard } from './guard.ts';
+import { guard, type GuardedSink } from './guard.ts';
 import { type Room, Tally } from './limits.ts';
 import { invalidArchive, type MemberSink } from './member.ts';
 import { StreamParser } from './stream-parser.ts';
@@ -40,6 +40,12 @@ export interface ReadOptions {
 
 const SURVEY_AT = { members: 30_000, bytes: 1024 ** 3 };
 
+/** A survey costs a third of the unpacking, so it waits until there is more than the file's size accounts for. */
+function isSuspect({ members, bytes }: Tally, fileSize: number, room: Room): boolean {
+  if (members > SURVEY_AT.members && members * 1024 > fileSize) return true;
+  return bytes > SURVEY_AT.bytes && (bytes > 4 * fileSize || 4 * bytes > room(4 * bytes));
+}
+
 /** Reads only the headers, so that an archive past the limits fails long before it is written out. */
 async function survey(file: string, room: Room): Promise<void> {
   const tally = new Tally(room);
@@ -48,11 +54,12 @@ async function survey(file: string, room: Room): Promise<void> {
 }
 
 /** Streams an untrusted tar, cpio or zip archive of any compression through the guard into `sink`. */
-export async function readArchive(file: string, sink: MemberSink, options: ReadOptions = {}): Promise<void> {
+export async function readArchive(file: string, sink: GuardedSink, options: ReadOptions = {}): Promise<void> {
   const tally = new Tally(options.room ?? (() => Infinity));
   const guarded = guard(sink, (implied) => tally.count(implied));
   let toSurvey = options.satisfied ? undefined : options.room;
   try {
+    const fileSize = stat(file)?.size ?? 0;
     const reading = readMembers(file, (member) => {
       tally.count(member);
       return guarded(member);
@@ -60,7 +67,7 @@ export async function readArchive(file: string, sink: MemberSink, options: ReadO
     for await (const _ of reading) {
       interrupt.throwIfAborted();
       if (options.satisfied?.()) return;
-      if (toSurvey && (tally.members > SURVEY_AT.members || tally.bytes > SURVEY_AT.bytes)) {
+      if (toSurvey && isSuspect(tally, fileSize, toSurvey)) {
         await survey(file, toSurvey);
         toSurvey = undefined;
       }

@@ -67,8 +67,7 @@ export class Stager {
     const files = new Map<string, StagedFile>();
     const before = this.stagedBytes;
 
-    const take = (member: Member): Body | undefined => {
-      const line = ['', member.path].join('/');
+    const take = (member: Member, line: string): Body | undefined => {
       if (line.includes('\n')) throw invalidArchive(`the name ${JSON.stringify(line)} holds a newline`);
       if (files.has(line)) throw invalidArchive(`it holds ${line} twice`);
       const copy = collector.collect(member);
