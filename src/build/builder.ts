@@ -9,10 +9,10 @@ import { runSchedule } from '../plan/schedule.ts';
 import type { Root } from '../root/root.ts';
 import { type FetchedSource, SourceFetcher } from '../sources/fetch.ts';
 import { Hooks } from './hooks.ts';
-import type { Dependency } from './layers.ts';
 import { logPath } from './log.ts';
 import type { Surroundings } from './site.ts';
 import { readTimes, recordTimes } from './times.ts';
+import type { Dependency } from './unpacked-packages.ts';
 import { withWorkshop } from './workshop.ts';
 
 /** By name. */

@@ -6,7 +6,7 @@ import { isDirectory, lstat } from '../core/files.ts';
 import type { PackageId } from '../core/recipe.ts';
 import type { Settings } from '../core/settings.ts';
 import { makeDirectories, removeTree } from '../core/tree.ts';
-import type { Workspace } from './workspace.ts';
+import type { Workspace } from '../core/workspace.ts';
 
 const placeOf = ({ name, version }: PackageId, { cache }: Settings): string =>
   join(cache, 'failed', `${name}#${version}`);

@@ -1,13 +1,12 @@
 // One budget of compile jobs for all builds, as GNU make shares one between its own children:
 // each byte in a pipe is the right to run one more job.
 import fs from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { errnoOf } from '../core/errors.ts';
-import { interrupt } from '../core/interrupt.ts';
+import { pause } from '../core/interrupt.ts';
+import type { Workspace } from '../core/workspace.ts';
 import { withoutJobs } from './makeflags.ts';
 import { JOBSERVER_DESCRIPTOR } from './sandbox/job.ts';
 import { makeFifos } from './sandbox/pipes.ts';
-import type { Workspace } from './workspace.ts';
 
 const POLL_MS = 20;
 
@@ -35,10 +34,7 @@ export class Jobserver {
 
   /** A build is a job itself, so it waits for a token too. It may give that back before it ends. */
   async withToken<T>(work: (giveBack: () => void) => Promise<T>): Promise<T> {
-    while (this.running > 0 && !this.take()) {
-      interrupt.throwIfAborted();
-      await sleep(POLL_MS);
-    }
+    while (this.running > 0 && !this.take()) await pause(POLL_MS);
     // A make that is killed takes its tokens with it, so they are counted anew whenever nothing runs.
     if (this.running++ === 0) {
       while (this.take());

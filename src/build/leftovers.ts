@@ -6,7 +6,7 @@ import { isDirectory, lstat } from '../core/files.ts';
 import { fullVersion, type PackageId } from '../core/recipe.ts';
 import type { Settings } from '../core/settings.ts';
 import { compareVersions } from '../core/version.ts';
-import { WORKSPACE_PREFIX } from './workspace.ts';
+import { WORKSPACE_PREFIX } from '../core/workspace.ts';
 
 export type Leftover = 'archives' | 'sources' | 'logs' | 'work';
 

@@ -3,6 +3,7 @@ import { dirname, join } from 'node:path';
 import { writeFully } from '../core/files.ts';
 import type { PackageId } from '../core/recipe.ts';
 import type { Settings } from '../core/settings.ts';
+import { linesAsShown } from '../core/text.ts';
 import { makeDirectories } from '../core/tree.ts';
 
 const TAIL_BYTES = 8192;
@@ -17,12 +18,9 @@ export class Tail {
   }
 
   lines(): string[] {
-    // A progress bar redraws its line after each carriage return.
-    const lines = this.bytes
-      .toString()
-      .split(/\r?\n/)
-      .map((line) => line.slice(line.lastIndexOf('\r') + 1));
-    return lines.filter((line) => line.trim()).slice(-TAIL_LINES);
+    return linesAsShown(this.bytes.toString())
+      .filter((line) => line.trim())
+      .slice(-TAIL_LINES);
   }
 }
 

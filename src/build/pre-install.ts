@@ -4,9 +4,9 @@ import { extractArchive } from '../archive/extract.ts';
 import { writeArchive } from '../archive/write.ts';
 import type { PackageArchive } from '../core/recipe.ts';
 import { makeDirectory, removeTree, walkTree } from '../core/tree.ts';
+import type { Workspace } from '../core/workspace.ts';
 import { scanDestdir } from './destdir.ts';
 import type { Hooks } from './hooks.ts';
-import type { Workspace } from './workspace.ts';
 
 function stateOf(tree: string): string {
   return Array.from(

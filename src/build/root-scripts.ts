@@ -7,6 +7,7 @@ import type { Emit } from '../core/events.ts';
 import { readBytes } from '../core/files.ts';
 import { isWithin } from '../core/paths.ts';
 import { portPhases } from '../core/port-phases.ts';
+import type { Workspace } from '../core/workspace.ts';
 import { type EntryFiles, isProgram, type RootPhase, type ScriptRunner } from '../root/scripts.ts';
 import { buildEnvironment, inherited } from './environment.ts';
 import { runPhases } from './phases.ts';
@@ -14,7 +15,6 @@ import { writeQueryTools } from './query-tools.ts';
 import type { Executor, JobMount } from './sandbox/job.ts';
 import { HOST } from './sandbox/view.ts';
 import { assembleScript } from './script.ts';
-import type { Workspace } from './workspace.ts';
 
 export interface ScriptTarget {
   /** The only directory that a confined script can write. */

@@ -1,13 +1,13 @@
 import type { Emit } from '../core/events.ts';
 import { libexec } from '../core/installation.ts';
 import type { Settings } from '../core/settings.ts';
+import { Workspace } from '../core/workspace.ts';
 import type { Root } from '../root/root.ts';
 import type { ScriptRunner } from '../root/scripts.ts';
 import { RootScripts } from './root-scripts.ts';
 import { Bubblewrap } from './sandbox/bubblewrap.ts';
 import { Unconfined } from './sandbox/unconfined.ts';
 import { HOST } from './sandbox/view.ts';
-import { Workspace } from './workspace.ts';
 
 const SHELL_FILES = [
   'prelude.sh',

@@ -8,11 +8,11 @@ import { SourceFetcher } from '../sources/fetch.ts';
 import { BuildTree } from './build-tree.ts';
 import { buildEnvironment, inherited } from './environment.ts';
 import { findFailedBuild } from './failed-builds.ts';
-import type { Dependency } from './layers.ts';
 import { PhaseRunner } from './phase-runner.ts';
 import { writeQueryTools } from './query-tools.ts';
 import type { Job } from './sandbox/job.ts';
 import { type Site, type Surroundings, withSite } from './site.ts';
+import type { Dependency } from './unpacked-packages.ts';
 
 /** Runs `command`, or else what the user types or pipes in. */
 function enter(

@@ -2,13 +2,13 @@
 import { CptError } from '../core/errors.ts';
 import type { Emit } from '../core/events.ts';
 import type { Settings } from '../core/settings.ts';
+import { withWorkspace, type Workspace } from '../core/workspace.ts';
 import type { Root } from '../root/root.ts';
 import { Hooks } from './hooks.ts';
 import { LayerStore } from './layers.ts';
 import { Bubblewrap } from './sandbox/bubblewrap.ts';
 import type { Executor } from './sandbox/job.ts';
 import { Unconfined } from './sandbox/unconfined.ts';
-import { withWorkspace, type Workspace } from './workspace.ts';
 
 export interface Surroundings {
   root: Root;

@@ -6,8 +6,8 @@ import { CptError } from '../core/errors.ts';
 import { lstat } from '../core/files.ts';
 import { parentOf } from '../core/paths.ts';
 import { makeDirectories } from '../core/tree.ts';
+import type { Workspace } from '../core/workspace.ts';
 import type { Root } from '../root/root.ts';
-import type { Workspace } from './workspace.ts';
 
 const MAX_LINKS = 30_000;
 

@@ -9,9 +9,10 @@ import type { FetchedSource } from '../sources/fetch.ts';
 import { buildPackage } from './build-package.ts';
 import { forgetFailedBuild, keepFailedBuild } from './failed-builds.ts';
 import { Jobserver } from './jobserver.ts';
-import type { Dependency, Layers } from './layers.ts';
+import type { Layers } from './layers.ts';
 import { BuildLog } from './log.ts';
 import { type Site, type Surroundings, withSite } from './site.ts';
+import type { Dependency } from './unpacked-packages.ts';
 
 export interface Order {
   recipe: Recipe;

@@ -5,6 +5,7 @@ import { postOrder } from '../core/graph.ts';
 import { type BuiltPackage, type PackageId, type Recipe, runsTests } from '../core/recipe.ts';
 import { formatSpec, satisfies } from '../core/spec.ts';
 import type { World } from '../plan/node.ts';
+import { isStray } from '../repo/repositories.ts';
 
 export interface BulkNode {
   id: PackageId;
@@ -62,8 +63,7 @@ export class BulkGraph {
               .map((recipe) => this.nodeOf(recipe));
           return catalog.offered(repository, name).flatMap((candidate) => {
             const key = `${name}#${candidate.version}`;
-            // A flat repository may hold directories that are no ports.
-            if (taken.has(key) || (candidate.defect && repository.format === 'cpt')) return [];
+            if (taken.has(key) || (candidate.defect && isStray(repository, candidate.directory))) return [];
             taken.add(key);
             return attempt(candidate.version, () => {
               if (candidate.defect) throw candidate.defect;

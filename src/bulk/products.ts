@@ -1,5 +1,5 @@
 // The packages that a bulk run has so far, and what each brings along when a build depends on it.
-import type { Dependency } from '../build/layers.ts';
+import type { Dependency } from '../build/unpacked-packages.ts';
 import { sha256 } from '../core/digest.ts';
 import { CptError } from '../core/errors.ts';
 import { postOrder } from '../core/graph.ts';

@@ -1,14 +1,14 @@
 import { CptError } from '../core/errors.ts';
 import { interruptible } from '../core/interrupt.ts';
+import { printable, printLines } from '../ui/terminal.ts';
 import { bump } from '../upstream/bump.ts';
 import { errorAbout } from '../upstream/packages.ts';
 import { isPlainVersion } from '../upstream/versions.ts';
 import { Web } from '../upstream/web.ts';
-import { printable, printLines } from '../ui/terminal.ts';
 import type { Command } from './command.ts';
-import { findSubject } from './shared/subjects.ts';
-import { openCatalog } from './shared/recipes.ts';
 import { REFETCH_FLAG } from './shared/flags.ts';
+import { openCatalog } from './shared/recipes.ts';
+import { findSubject } from './shared/subjects.ts';
 
 export const command: Command = {
   operands: '[package] [version]',

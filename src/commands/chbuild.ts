@@ -1,7 +1,7 @@
 import { scratchShell } from '../build/shell.ts';
 import type { Command } from './command.ts';
 import { SHELL_FLAGS } from './shared/flags.ts';
-import { archivesOf, provideArchives } from './shared/installing.ts';
+import { archivesOf, provideArchives } from './shared/providing.ts';
 import { findRecipes, openCatalog } from './shared/recipes.ts';
 
 export const command: Command = {

@@ -1,9 +1,9 @@
 import { CptError } from '../core/errors.ts';
-import { isStray } from '../repo/repositories.ts';
+import { listPackages } from '../repo/repositories.ts';
 import type { Command } from './command.ts';
 import { DIALECT_FLAGS, writeChecksums } from './shared/checksums.ts';
-import { forSoundRecipes, openCatalog } from './shared/recipes.ts';
 import { REFETCH_FLAG } from './shared/flags.ts';
+import { forSoundRecipes, openCatalog } from './shared/recipes.ts';
 
 export const command: Command = {
   operands: '[package...]',
@@ -19,7 +19,7 @@ export const command: Command = {
     const wanted = all
       ? openCatalog(context)
           .repositories.whole()
-          .flatMap((repository) => repository.list().filter(({ path }) => !isStray(repository, path)))
+          .flatMap(listPackages)
           .map(({ path }) => path)
       : operands;
     if (all && wanted.length === 0) return undefined;

@@ -1,8 +1,8 @@
 import { basename } from 'node:path';
+import { type Activation, activationLines, SHELLS } from '../core/activation.ts';
 import { CptError, unlessBug } from '../core/errors.ts';
 import { under } from '../core/paths.ts';
 import { oneOf } from '../core/settings.ts';
-import { type Activation, activationLines, SHELLS } from '../core/activation.ts';
 import { printJson, printLines } from '../ui/terminal.ts';
 import type { Command, Context } from './command.ts';
 import { provideClydeHome } from './shared/clyde-home.ts';

@@ -1,10 +1,10 @@
 import fs from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
-import { withWorkspace } from '../build/workspace.ts';
 import { CptError } from '../core/errors.ts';
 import { listDirectory, lstat, replaceFile } from '../core/files.ts';
 import { oneOf } from '../core/settings.ts';
 import { makeDirectories, removeTree } from '../core/tree.ts';
+import { withWorkspace } from '../core/workspace.ts';
 import {
   guessIdentity,
   NEW_FORMATS,

@@ -1,9 +1,6 @@
-import { findBreakage } from '../build/broken-linkage.ts';
-import { type Archives, buildPlan } from '../build/builder.ts';
 import { Hooks } from '../build/hooks.ts';
-import { CptError } from '../core/errors.ts';
 import { fullVersion, type Recipe } from '../core/recipe.ts';
-import { type Plan, planBuild, planInstall } from '../plan/plans.ts';
+import { planInstall } from '../plan/plans.ts';
 import { findUpdates } from '../plan/update.ts';
 import type { Catalog } from '../repo/catalog.ts';
 import { SourceFetcher } from '../sources/fetch.ts';
@@ -13,11 +10,12 @@ import type { Command, Context } from './command.ts';
 import { confirmPlan } from './shared/confirm.ts';
 import { findSu, needsRoot } from './shared/elevate.ts';
 import { BUILD_FLAGS } from './shared/flags.ts';
-import { archivesOf, describeInstall, installPlan, provideArchives } from './shared/installing.ts';
+import { installPlan } from './shared/installing.ts';
+import { describeInstall, provideWithDependents } from './shared/providing.ts';
 import { openCatalog } from './shared/recipes.ts';
 import { recoverFirst } from './shared/session.ts';
 import { syncRepositories } from './shared/syncing.ts';
-import { findPublished, worldOf } from './shared/world.ts';
+import { worldOf } from './shared/world.ts';
 
 async function sync(context: Context): Promise<boolean> {
   const hooks = new Hooks(context.root, context.settings);
@@ -30,56 +28,6 @@ async function sync(context: Context): Promise<boolean> {
   return worked;
 }
 
-/** Only the built archives show which libraries go, so this repeats until no package would lack one. */
-async function buildWithDependents(upgrades: Recipe[], catalog: Catalog, context: Context): Promise<Plan> {
-  const { root, settings, emit } = context;
-  const built: Archives = new Map();
-  const rebuilt = new Set<Recipe>();
-  const fetched = new Set<Recipe>();
-  for (;;) {
-    const plan = await provideArchives([...upgrades, ...fetched], catalog, context, {
-      built,
-      confirmed: true,
-    });
-    const overlay = archivesOf(plan);
-    const broken = (await findBreakage(root, overlay)).map(({ name, library, droppedBy }) => {
-      const recipe = catalog.findQuietly({ name }, root.entry(name)?.id.repository);
-      const reason = `${name} needs ${library}, which the new ${droppedBy} no longer has`;
-      return { reason, recipe: recipe && !rebuilt.has(recipe) ? recipe : undefined };
-    });
-    const beyondRepair = broken.filter(({ recipe }) => !recipe).map(({ reason }) => reason);
-    if (beyondRepair.length && !settings.force) {
-      throw new CptError(
-        'dependency',
-        'the update would break packages that a rebuild cannot mend; nothing was changed',
-        {
-          details: beyondRepair,
-          hint: 'remove them, add or mend their recipes, or use -f',
-        },
-      );
-    }
-    const recipes = broken.flatMap(({ recipe }) => recipe ?? []);
-    if (recipes.length === 0) return plan;
-
-    for (const { reason, recipe } of broken)
-      emit({ type: recipe ? 'notice' : 'warning', message: recipe ? `rebuilding: ${reason}` : reason });
-    for (const recipe of recipes) {
-      // A binary cache may have it rebuilt already. If its archive needs the library too, the next round builds.
-      const published = fetched.has(recipe) ? undefined : await findPublished(recipe, context);
-      fetched.add(recipe);
-      if (published) built.set(recipe.id.name, published);
-      else rebuilt.add(recipe);
-    }
-    const rebuild = await planBuild(
-      recipes.filter((recipe) => rebuilt.has(recipe)),
-      worldOf(catalog, context, built),
-    );
-    const newest = overlay.map((archive) => built.get(archive.id.name) ?? archive);
-    for (const [name, archive] of await buildPlan({ ...rebuild, overlay: newest }, context))
-      built.set(name, archive);
-  }
-}
-
 async function upgrade(recipes: Recipe[], catalog: Catalog, context: Context): Promise<number> {
   const { settings, emit, flags } = context;
   const plan = await planInstall(recipes, worldOf(catalog, context), settings.force);
@@ -90,7 +38,7 @@ async function upgrade(recipes: Recipe[], catalog: Catalog, context: Context): P
   } else {
     if (needsRoot(context)) findSu(context);
     await confirmPlan(describeInstall(plan, context), context);
-    const ready = await buildWithDependents(recipes, catalog, context);
+    const ready = await provideWithDependents(recipes, catalog, context);
     return installPlan(ready, context, { unnamed: new Set(ready.installs.map(({ id }) => id.name)) });
   }
   return 0;

@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { constants } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { CptError } from './errors.ts';
 
 const controller = new AbortController();
@@ -27,6 +28,11 @@ export async function interruptible<T>(work: () => Promise<T>): Promise<T> {
   } finally {
     if (--guards === 0) for (const signal of SIGNALS) process.off(signal, onSignal);
   }
+}
+
+/** A wait that Ctrl-C ends, with its error. */
+export async function pause(ms: number): Promise<void> {
+  await sleep(ms, undefined, { signal: interrupt }).catch(() => interrupt.throwIfAborted());
 }
 
 /** The shell's convention for a command that a signal ended. */

@@ -94,6 +94,17 @@ export function joinLines(lines: Iterable<string>): string {
   return Array.from(lines, (line) => `${line}\n`).join('');
 }
 
+export const lineEndOf = (text: string): string => (text.includes('\r\n') ? '\r\n' : '\n');
+
+/** Drops the codes that set a color or erase a line. */
+// eslint-disable-next-line no-control-regex
+export const withoutColors = (text: string): string => text.replace(/\x1b\[[0-9;]*[mK]/g, '');
+
+/** The lines that a terminal is left with: a progress bar redraws its own after each carriage return. */
+export function linesAsShown(output: string): string[] {
+  return output.split(/\r?\n/).map((line) => line.slice(line.lastIndexOf('\r') + 1));
+}
+
 export function plural(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }

@@ -6,39 +6,16 @@ import type { Emit } from '../core/events.ts';
 import { DEFAULT_PREFIX } from '../core/layout.ts';
 import type { Recipe } from '../core/recipe.ts';
 import { formatSpec, isPackageName, type Spec } from '../core/spec.ts';
-import { didYouMean } from '../core/suggest.ts';
 import { compareVersions } from '../core/version.ts';
 import { cptFormat } from '../formats/cpt/repository.ts';
 import type { Candidate, Repository } from '../formats/format.ts';
 import { FORMATS } from '../formats/index.ts';
 import { openLonePackage, yamlPackageAt } from '../formats/yaml/store.ts';
-import type { Repositories } from './repositories.ts';
-import { Universe } from './universe.ts';
+import { firstChoice, fits, fullSpec, isUsable, type Match } from './match.ts';
+import { packageNotFound } from './not-found.ts';
+import { packageNames, type Repositories } from './repositories.ts';
 
 export { isYamlName } from '../formats/yaml/store.ts';
-
-const VERSIONS_SHOWN = 12;
-
-export interface Match {
-  repository: Repository;
-  candidate: Candidate;
-}
-
-export function fullSpec(name: string, { repository, candidate }: Match): Spec {
-  return { name, version: candidate.version, repository: repository.name };
-}
-
-function fits(candidate: Candidate, { version, range }: Spec): boolean {
-  if (version) return candidate.version === version;
-  return !range || (candidate.meets?.(range) ?? candidate.version === range);
-}
-
-const isUsable = (candidate: Candidate, spec: Spec): boolean =>
-  !candidate.defect && fits(candidate, spec) && !candidate.declines?.(spec);
-
-/** One path may hold many versions. If none can be installed, the newest can still be described. */
-const firstChoice = (candidates: Candidate[], name: string): Candidate | undefined =>
-  candidates.find((candidate) => isUsable(candidate, { name })) ?? candidates[0];
 
 export class Catalog {
   readonly repositories: Repositories;
@@ -106,9 +83,8 @@ export class Catalog {
     }
   }
 
-  /** Every name that a repository seems to have. */
   names(): string[] {
-    return [...new Set(this.searched.flatMap((repository) => repository.list().map(({ name }) => name)))];
+    return packageNames(this.searched);
   }
 
   get(spec: Spec): Recipe {
@@ -118,28 +94,14 @@ export class Catalog {
   }
 
   notFound(spec: Spec): CptError {
+    const reason = this.declined(spec)[0]?.candidate.declines?.(spec);
     const all = this.everyVersion(spec.name);
     const broken = all.find(({ candidate: c }) => c.defect && (!spec.version || c.version === spec.version));
-    if (broken?.candidate.defect) return broken.candidate.defect;
-
-    const reason = this.declined(spec)[0]?.candidate.declines?.(spec);
-    if (reason) return reason;
-
-    const sound = all.filter(({ candidate }) => !candidate.defect);
-    const names = this.searched.map((repository) => repository.name);
-    const details = [
-      ...sound.slice(0, VERSIONS_SHOWN).map((m) => `available: ${formatSpec(fullSpec(spec.name, m))}`),
-      ...(sound.length > VERSIONS_SHOWN ? [`and ${sound.length - VERSIONS_SHOWN} more`] : []),
-      ...(spec.repository && !names.includes(spec.repository)
-        ? [`there is no repository ${spec.repository}`]
-        : []),
-      `searched: ${names.join(', ') || 'nothing'}`,
-      ...this.repositories.missing.map(
-        (directory) => `CPT_PATH names ${directory}, which is not a directory`,
-      ),
-    ];
-    const hint = all.length ? undefined : this.whereToFind(spec.name);
-    return new CptError('not-found', `package ${formatSpec(spec)} not found`, { details, hint });
+    return (
+      broken?.candidate.defect ??
+      reason ??
+      packageNotFound(spec, all, this.searched, this.repositories.missing)
+    );
   }
 
   /** The package in `directory`, or in a YAML file. */
@@ -219,12 +181,6 @@ export class Catalog {
         fits(candidate, spec) &&
         candidate.declines?.(spec),
     );
-  }
-
-  private whereToFind(name: string): string | undefined {
-    const [repository] = Universe.among(this.searched)?.offering(name) ?? [];
-    if (repository) return `the repository ${repository} has it: run \`cpt repo add ${repository}\``;
-    return didYouMean(name, this.names());
   }
 
   private tie(a: Repository, b: Repository): boolean {

@@ -5,7 +5,7 @@ import { CptError } from '../core/errors.ts';
 import { isDirectory, listDirectory, listSubdirectories, mayAccess, someInDirectory } from '../core/files.ts';
 import { BUNDLED_REPOSITORIES } from '../core/installation.ts';
 import { cptFormat } from '../formats/cpt/repository.ts';
-import type { Repository } from '../formats/format.ts';
+import type { Listing, Repository } from '../formats/format.ts';
 import { FORMATS, openRepository } from '../formats/index.ts';
 
 export type { Listing, Repository } from '../formats/format.ts';
@@ -26,6 +26,15 @@ export const holdsPorts = (directory: string): boolean =>
 export function isStray({ format }: Repository, path: string): boolean {
   const isPortFile = (name: string): boolean => /^(version|build|sources|checksums|depends)$/i.test(name);
   return format === 'cpt' && !listDirectory(path).some(isPortFile);
+}
+
+export function listPackages(repository: Repository): Listing[] {
+  return repository.list().filter(({ path }) => !isStray(repository, path));
+}
+
+/** Every name that a repository seems to have. */
+export function packageNames(repositories: Repository[]): string[] {
+  return [...new Set(repositories.flatMap((repository) => repository.list().map(({ name }) => name)))];
 }
 
 /** One clone may hold several flat repositories, as `core/` and `extra/`. */

@@ -1,8 +1,8 @@
 // The root as it will be: the disk, with planned changes laid over it. Planning writes only here.
 import { createHash } from 'node:crypto';
+import { keepHeapSmall, LARGE_PACKAGE } from '../core/engine.ts';
 import { CptError } from '../core/errors.ts';
 import { listDirectory, lstat, readLink } from '../core/files.ts';
-import { keepHeapSmall, LARGE_PACKAGE } from '../core/engine.ts';
 import { mountPoints } from '../core/mounts.ts';
 import { baseName, childOf, parentOf, resolveLinks, under } from '../core/paths.ts';
 import { type Fingerprint, ofDirectory, ofFile, ofPath } from './fingerprint.ts';

@@ -2,9 +2,9 @@
 import fs from 'node:fs';
 import { checkFormat } from '../archive/entry.ts';
 import { decodeLines, encodeLines } from '../core/bytes.ts';
+import { keepHeapSmall } from '../core/engine.ts';
 import { CptError } from '../core/errors.ts';
 import { listDirectory, lstat, readBytes, writeChunks } from '../core/files.ts';
-import { keepHeapSmall } from '../core/engine.ts';
 import { removeTree, treeSize } from '../core/tree.ts';
 import { Areas } from './areas.ts';
 import { syncPath } from './durability.ts';

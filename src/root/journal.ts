@@ -1,8 +1,8 @@
 // The commit and its recovery. docs/transactions.adoc argues why this order of syncs is enough.
 import fs from 'node:fs';
+import { collectGarbage } from '../core/engine.ts';
 import { asCptError, CptError, messageOf } from '../core/errors.ts';
 import { lstat } from '../core/files.ts';
-import { collectGarbage } from '../core/engine.ts';
 import { ancestorsOf, parentOf, under } from '../core/paths.ts';
 import { walkTree } from '../core/tree.ts';
 import { applySteps, undoSteps } from './apply.ts';

@@ -2,12 +2,11 @@
 import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import net from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
 import lockfile from 'proper-lockfile';
 import { CptError, errnoOf, messageOf } from '../core/errors.ts';
 import type { Emit } from '../core/events.ts';
 import { listDirectory, lstat } from '../core/files.ts';
-import { interrupt } from '../core/interrupt.ts';
+import { interrupt, pause } from '../core/interrupt.ts';
 import { isWithin, parentOf } from '../core/paths.ts';
 import { makeDirectories, removeIfEmpty } from '../core/tree.ts';
 import { describeHolder, isAlive, lockDirectory, withSocketAddress } from './lock-holder.ts';
@@ -61,7 +60,7 @@ async function acquire(lock: string, ticket: string, name: string, emit: Emit): 
         );
       }
       if (holder !== reported) emit({ type: 'lock-waiting', holder: describeHolder((reported = holder)) });
-      await sleep(POLL_MS);
+      await pause(POLL_MS);
     }
   }
 }

@@ -1,7 +1,7 @@
 // Plans every path of an install, upgrade or removal.
 import type { FileHasher } from '../core/digest.ts';
-import { CptError } from '../core/errors.ts';
 import { collectGarbage, keepHeapSmall, LARGE_PACKAGE } from '../core/engine.ts';
+import { CptError } from '../core/errors.ts';
 import { plural } from '../core/text.ts';
 import { ChoiceMoves, listChoices } from './alternatives.ts';
 import { type Draft, isSymlink } from './draft.ts';

@@ -1,9 +1,9 @@
 // The only way to change a root: lock, recover, stage, plan, commit, run what is owed.
 import fs from 'node:fs';
+import { collectGarbage } from '../core/engine.ts';
 import { attemptAll, CptError, messageOf, unlessBug } from '../core/errors.ts';
 import type { Emit } from '../core/events.ts';
 import { lstat, mayAccess } from '../core/files.ts';
-import { collectGarbage } from '../core/engine.ts';
 import { interrupt, interruptible } from '../core/interrupt.ts';
 import { parentOf } from '../core/paths.ts';
 import type { Settings } from '../core/settings.ts';

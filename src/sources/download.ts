@@ -1,24 +1,28 @@
 // One URL to one file, with retries.
 import fs from 'node:fs';
 import { pipeline } from 'node:stream/promises';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { messageOf, systemReason } from '../core/errors.ts';
 import type { Emit } from '../core/events.ts';
 import { isFile } from '../core/files.ts';
-import { interrupt } from '../core/interrupt.ts';
+import { interrupt, pause } from '../core/interrupt.ts';
 import type { PackageId } from '../core/recipe.ts';
 import type { Settings } from '../core/settings.ts';
-import { type Attempt, PartialFile, type Progress, TransferFailure, withoutPassword } from './transfer.ts';
+import {
+  type Attempt,
+  isWebUrl,
+  PartialFile,
+  type Progress,
+  retryDelayMs,
+  TransferFailure,
+  withoutPassword,
+} from './transfer.ts';
 
-const FIRST_DELAY_MS = 250;
-const MAX_DELAY_MS = 30_000;
-
-async function transferLocal(url: URL, { file, signal }: Attempt): Promise<void> {
+async function transferLocal(url: URL, { file }: Attempt): Promise<void> {
   try {
     const path = fileURLToPath(url);
     if (!isFile(path)) throw new Error('no such file');
-    await pipeline(fs.createReadStream(path), file.appender(), { signal });
+    await pipeline(fs.createReadStream(path), file.appender(), { signal: interrupt });
   } catch (error) {
     throw new TransferFailure(systemReason(error), false);
   }
@@ -27,7 +31,7 @@ async function transferLocal(url: URL, { file, signal }: Attempt): Promise<void>
 async function transfer(url: URL, attempt: Attempt): Promise<void> {
   if (url.protocol === 'file:') return transferLocal(url, attempt);
   if (url.protocol === 'ftp:') return (await import('./ftp.ts')).transferFtp(url, attempt);
-  if (/^https?:$/.test(url.protocol)) return (await import('./http.ts')).transferHttp(url, attempt);
+  if (isWebUrl(url.href)) return (await import('./http.ts')).transferHttp(url, attempt);
   throw new TransferFailure('not an http, https, ftp or file URL', false);
 }
 
@@ -51,7 +55,6 @@ export async function download(
         return await transfer(new URL(url), {
           file,
           timeoutMs: settings.downloadTimeoutMs,
-          signal: interrupt,
         });
       } catch (error) {
         interrupt.throwIfAborted();
@@ -60,12 +63,9 @@ export async function download(
         // An attempt that got further than any before starts the count anew.
         if (file.size > furthest) [failures, furthest] = [0, file.size];
         if (failures >= settings.downloadRetries) throw error;
-        const delayMs = Math.min(
-          Math.max(FIRST_DELAY_MS * 2 ** failures++, error.retryAfterMs),
-          MAX_DELAY_MS,
-        );
+        const delayMs = retryDelayMs(failures++, error.retryAfterMs);
         onRetry(messageOf(error), delayMs);
-        await sleep(delayMs, undefined, { signal: interrupt }).catch(() => undefined);
+        await pause(delayMs);
       }
     }
   } finally {

@@ -1,11 +1,12 @@
 import { Client, FTPError } from 'basic-ftp';
+import { interrupt } from '../core/interrupt.ts';
 import { type Attempt, networkFailure, TransferFailure } from './transfer.ts';
 
-export async function transferFtp(url: URL, { file, timeoutMs, signal }: Attempt): Promise<void> {
+export async function transferFtp(url: URL, { file, timeoutMs }: Attempt): Promise<void> {
   const client = new Client(timeoutMs);
   const close = (): void => client.close();
   const resuming = file.size > 0;
-  signal.addEventListener('abort', close);
+  interrupt.addEventListener('abort', close);
   try {
     await client.access({
       host: url.hostname.replace(/^\[|\]$/g, ''),
@@ -26,7 +27,7 @@ export async function transferFtp(url: URL, { file, timeoutMs, signal }: Attempt
     if (cannotResume) file.restart();
     throw new TransferFailure(`FTP ${error.message}`, error.code < 500 || cannotResume);
   } finally {
-    signal.removeEventListener('abort', close);
+    interrupt.removeEventListener('abort', close);
     close();
   }
 }

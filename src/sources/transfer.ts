@@ -55,7 +55,7 @@ export class PartialFile {
     this.size = 0;
   }
 
-  appender(onData: () => void = () => undefined): Writable {
+  appender(): Writable {
     return new Writable({
       write: (chunk: Buffer, _encoding, done) => {
         try {
@@ -65,7 +65,6 @@ export class PartialFile {
           return done(error as Error);
         }
         this.size += chunk.length;
-        onData();
         this.onProgress(this.size, this.total);
         done();
       },
@@ -81,17 +80,18 @@ export interface Attempt {
   file: PartialFile;
   /** How long the server may stay silent. */
   timeoutMs: number;
-  signal: AbortSignal;
 }
 
-export function stalled(timeoutMs: number): TransferFailure {
-  return new TransferFailure(`stalled: nothing arrived for ${timeoutMs / 1000} s`, true);
+const FIRST_DELAY_MS = 250;
+export const MAX_DELAY_MS = 30_000;
+
+/** How long to wait after a failure, when there were `earlier` ones before it. */
+export function retryDelayMs(earlier: number, askedForMs = 0): number {
+  return Math.min(Math.max(FIRST_DELAY_MS * 2 ** earlier, askedForMs), MAX_DELAY_MS);
 }
 
-export const REDIRECTS = [301, 302, 303, 307, 308];
-
-export function basicAuthorization(url: URL): string {
-  return `Basic ${Buffer.from(decodeURIComponent(`${url.username}:${url.password}`)).toString('base64')}`;
+export function isWebUrl(text: string): boolean {
+  return URL.canParse(text) && /^https?:$/.test(new URL(text).protocol);
 }
 
 /** A URL as it may be shown or logged. */

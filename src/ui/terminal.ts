@@ -3,6 +3,8 @@ import fs from 'node:fs';
 import { encodeBytes } from '../core/bytes.ts';
 import { errnoOf } from '../core/errors.ts';
 import type { Settings } from '../core/settings.ts';
+import { freeTerminal, isTerminalHeld } from '../core/terminal-holder.ts';
+import { withoutColors } from '../core/text.ts';
 
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, blue: 34 } as const;
 export type Style = keyof typeof STYLES;
@@ -31,9 +33,10 @@ export function paint(style: Style, text: string): string {
 
 /** Text from a recipe or a log must not steer the terminal. Colors are dropped, other controls shown. */
 export function printable(text: string): string {
-  // eslint-disable-next-line no-control-regex
-  const plain = text.replace(/\x1b\[[0-9;]*[mK]/g, '');
-  return plain.replace(/(?![\t\n])\p{Cc}/gu, (c) => `\\x${c.charCodeAt(0).toString(16).padStart(2, '0')}`);
+  return withoutColors(text).replace(
+    /(?![\t\n])\p{Cc}/gu,
+    (c) => `\\x${c.charCodeAt(0).toString(16).padStart(2, '0')}`,
+  );
 }
 
 const isTerminal = (fd: 1 | 2): boolean =>
@@ -56,20 +59,13 @@ function write(fd: number, data: string | Buffer): void {
   }
 }
 
-let beforeWriting: (() => void) | undefined;
-
-/** Lets a live view give way to whatever is written next. */
-export function yieldTerminalWith(release: (() => void) | undefined): void {
-  beforeWriting = release;
-}
-
 export function writeOut(data: string | Buffer): void {
-  if (beforeWriting && isTerminal(1)) beforeWriting();
+  if (isTerminalHeld() && isTerminal(1)) freeTerminal();
   write(1, data);
 }
 
 export function writeErr(data: string | Buffer): void {
-  beforeWriting?.();
+  freeTerminal();
   write(2, data);
 }
 

@@ -6,9 +6,9 @@ import pLimit from 'p-limit';
 import { CptError } from '../core/errors.ts';
 import { readChunks } from '../core/files.ts';
 import { interrupt } from '../core/interrupt.ts';
+import { withWorkspace } from '../core/workspace.ts';
 import { downloadFor } from '../sources/download.ts';
 import { TransferFailure, withoutPassword } from '../sources/transfer.ts';
-import { withScratch } from './scratch.ts';
 import type { Tools } from './upstream.ts';
 
 const PARALLEL_DOWNLOADS = 4;
@@ -44,7 +44,7 @@ export function downloadDigests(
     }
   };
 
-  return withScratch(settings, async (scratch) => {
+  return withWorkspace(settings, async ({ top: scratch }) => {
     const limit = pLimit(PARALLEL_DOWNLOADS);
     const jobs = [...new Set(urls)].map((url, i) => limit(fetchOne, url, join(scratch, String(i))));
     const failed = (await Promise.allSettled(jobs)).find((result) => result.status === 'rejected');

@@ -8,9 +8,10 @@ import type { Spec } from '../core/spec.ts';
 import type { Listing, Repository } from '../formats/format.ts';
 import { yamlPackageAt } from '../formats/yaml/store.ts';
 import type { Catalog } from '../repo/catalog.ts';
-import { isStray } from '../repo/repositories.ts';
+import { listPackages } from '../repo/repositories.ts';
 import { portUpstream } from './ports/upstream.ts';
 import { field, type Tools, type Upstream } from './upstream.ts';
+import { YamlFile } from './yaml-file.ts';
 
 export interface Subject {
   name: string;
@@ -28,7 +29,6 @@ function yamlSubject({ name, path }: Listing, repository: string | undefined): S
     repository,
     path,
     async open(tools) {
-      const { YamlFile } = await import('./yaml-file.ts');
       const file = new YamlFile(isDirectory(path) ? join(path, 'index.yaml') : path);
       const has = (key: string): boolean => field(file.data, key) !== undefined;
       if (has('releases')) return (await import('./clyde/upstream.ts')).clydeUpstream(name, file, tools);
@@ -64,8 +64,9 @@ export function yamlSubjectNamed({ name, repository: wanted }: Spec, catalog: Ca
 /** Every package of every repository; of several versions, the newest. */
 export function allSubjects(catalog: Catalog): Subject[] {
   return catalog.repositories.whole().flatMap((repository) => {
-    const packages = repository.list().filter(({ path }) => !isStray(repository, path));
-    const listings = [...new Map(packages.map((listing) => [listing.name, listing])).values()];
+    const listings = [
+      ...new Map(listPackages(repository).map((listing) => [listing.name, listing])).values(),
+    ];
     if (holdsYaml(repository)) return listings.map((listing) => yamlSubject(listing, repository.name));
     return listings.map(({ name, path }): Subject => {
       const load = (): Recipe => {

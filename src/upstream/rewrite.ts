@@ -1,7 +1,7 @@
 // Changing a recipe's files: all of them or none, and no byte that was not meant.
 import fs from 'node:fs';
 import { decodeBytes, encodeBytes } from '../core/bytes.ts';
-import { asCptError, errorAt } from '../core/errors.ts';
+import { asCptError, type CptError, errorAt } from '../core/errors.ts';
 import { inheritAttributes, lstat, readBytes, temporaryBeside } from '../core/files.ts';
 
 /** A file as it was read. */
@@ -24,7 +24,9 @@ export function readOriginal(path: string): Original {
   return { path, text: decodeBytes(bytes) };
 }
 
-export const lineEnd = (text: string): string => (text.includes('\r\n') ? '\r\n' : '\n');
+export function changedMeanwhile(path: string): CptError {
+  return errorAt('conflict', path, 'changed meanwhile', { hint: 'run this again' });
+}
 
 function stage({ original: { path }, text }: Edit, temporary: string): void {
   fs.writeFileSync(temporary, encodeBytes(text), { flush: true });
@@ -38,7 +40,7 @@ function stage({ original: { path }, text }: Edit, temporary: string): void {
 export function rewrite(edits: Edit[], move?: { from: string; to: string }): void {
   // Downloads take long enough for someone to have saved the recipe since.
   const stale = edits.find(({ original }) => readOriginal(original.path).text !== original.text);
-  if (stale) throw errorAt('conflict', stale.original.path, 'changed meanwhile', { hint: 'run this again' });
+  if (stale) throw changedMeanwhile(stale.original.path);
 
   const steps = edits
     .filter(({ original, text }) => text !== original.text)

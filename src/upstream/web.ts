@@ -1,31 +1,15 @@
 // Small documents over HTTP: API answers, feeds and pages.
-import { setTimeout as sleep } from 'node:timers/promises';
-import fetch, { type Headers } from 'node-fetch';
-import { interrupt } from '../core/interrupt.ts';
+import { pause } from '../core/interrupt.ts';
 import type { Settings } from '../core/settings.ts';
-import {
-  basicAuthorization,
-  networkFailure,
-  REDIRECTS,
-  stalled,
-  TransferFailure,
-} from '../sources/transfer.ts';
-import { proxyAgent } from '../sources/proxy.ts';
+import { get, type Reply } from '../sources/http-request.ts';
+import { isWebUrl, MAX_DELAY_MS, retryDelayMs, TransferFailure } from '../sources/transfer.ts';
 import { quoted, upstreamError } from './upstream.ts';
 
 const MAX_BYTES = 32 * 1024 * 1024;
-const MAX_REDIRECTS = 10;
-
-const FIRST_DELAY_MS = 250;
-const MAX_WAIT_MS = 30_000;
 /** GitHub's rule for a limit that does not say when it ends. */
 const UNSTATED_WAIT_MS = 60_000;
 
-export interface Answer {
-  /** After redirects. */
-  url: URL;
-  status: number;
-  headers: Headers;
+export interface Answer extends Omit<Reply, 'body'> {
   text: string;
 }
 
@@ -35,10 +19,6 @@ export interface RequestOptions {
   token?: { origin: string; value: string };
   /** What to do about a rate limit. */
   limitHint?: string;
-}
-
-export function isWebUrl(text: string): boolean {
-  return URL.canParse(text) && /^https?:$/.test(new URL(text).protocol);
 }
 
 /** Without the password and the query, either of which may be a secret. */
@@ -57,13 +37,19 @@ function limitedUntil({ status, headers, text }: Answer): number | undefined {
   return exhausted || status === 429 || /rate limit/i.test(text) ? Date.now() + UNSTATED_WAIT_MS : undefined;
 }
 
-function requestHeaders(url: URL, { accept = '*/*', token }: RequestOptions): Record<string, string> {
-  const headers: Record<string, string> = { 'user-agent': 'cpt', accept };
-  if (token?.origin === url.origin) headers.authorization = `Bearer ${token.value}`;
-  else if (url.username) {
-    headers.authorization = basicAuthorization(url);
-  }
-  return headers;
+function request(start: URL, { accept = '*/*', token }: RequestOptions, timeoutMs: number): Promise<Answer> {
+  const headersFor = (url: URL): Record<string, string> =>
+    token?.origin === url.origin ? { accept, authorization: `Bearer ${token.value}` } : { accept };
+  return get(start, { headersFor, decodes: true, timeoutMs }, async ({ body, ...reply }) => {
+    const chunks: Buffer[] = [];
+    let size = 0;
+    for await (const chunk of body) {
+      size += chunk.length;
+      if (size > MAX_BYTES) throw new TransferFailure('the answer is larger than 32 MB', false);
+      chunks.push(chunk);
+    }
+    return { ...reply, text: new TextDecoder().decode(Buffer.concat(chunks)) };
+  });
 }
 
 export class Web {
@@ -81,12 +67,12 @@ export class Web {
     const url = new URL(address);
     for (let failures = 0; ; failures++) {
       const isLast = failures >= this.settings.downloadRetries;
-      await this.waitOutLimit(url, options, MAX_WAIT_MS);
+      await this.waitOutLimit(url, options, MAX_DELAY_MS);
       try {
-        const answer = await this.follow(url, options);
+        const answer = await request(url, options, this.settings.downloadTimeoutMs);
         const until = limitedUntil(answer);
         if (until) {
-          this.limits.set(url.origin, Math.max(until, Date.now() + FIRST_DELAY_MS));
+          this.limits.set(url.origin, Math.max(until, Date.now() + retryDelayMs(0)));
           if (isLast) await this.waitOutLimit(url, options, 0);
           continue;
         }
@@ -95,7 +81,7 @@ export class Web {
         if (!(error instanceof TransferFailure)) throw error;
         if (isLast || !error.transient) throw upstreamError(`${shownUrl(url)}: ${error.message}`);
       }
-      await pause(Math.min(FIRST_DELAY_MS * 2 ** failures, MAX_WAIT_MS));
+      await pause(retryDelayMs(failures));
     }
   }
 
@@ -110,58 +96,4 @@ export class Web {
       limitHint ?? 'try again then',
     );
   }
-
-  /** Redirects are followed here, so that each hop gets its own proxy and only its own credentials. */
-  private async follow(start: URL, options: RequestOptions): Promise<Answer> {
-    let url = start;
-    for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
-      const answer = await this.request(url, options);
-      const location = answer.headers.get('location');
-      if (!location || !REDIRECTS.includes(answer.status)) return answer;
-      const next = URL.canParse(location, url.href) && new URL(location, url);
-      if (!next || !isWebUrl(next.href)) {
-        throw new TransferFailure(`redirected to ${quoted(location)}, which is not an http URL`, false);
-      }
-      url = next;
-    }
-    throw new TransferFailure(`more than ${MAX_REDIRECTS} redirects`, false);
-  }
-
-  private async request(url: URL, options: RequestOptions): Promise<Answer> {
-    interrupt.throwIfAborted();
-    const timeoutMs = this.settings.downloadTimeoutMs;
-    const controller = new AbortController();
-    const { signal } = controller;
-    const abort = (): void => controller.abort();
-    const watchdog = setTimeout(abort, timeoutMs);
-    interrupt.addEventListener('abort', abort);
-    try {
-      const response = await fetch(url.origin + url.pathname + url.search, {
-        headers: requestHeaders(url, options),
-        agent: proxyAgent(url, signal),
-        redirect: 'manual',
-        signal,
-      });
-      const chunks: Buffer[] = [];
-      let size = 0;
-      for await (const chunk of (response.body ?? []) as AsyncIterable<Buffer>) {
-        watchdog.refresh();
-        size += chunk.length;
-        if (size > MAX_BYTES) throw new TransferFailure('the answer is larger than 32 MB', false);
-        chunks.push(chunk);
-      }
-      const text = new TextDecoder().decode(Buffer.concat(chunks));
-      return { url, status: response.status, headers: response.headers, text };
-    } catch (error) {
-      interrupt.throwIfAborted();
-      throw signal.aborted ? stalled(timeoutMs) : networkFailure(error);
-    } finally {
-      clearTimeout(watchdog);
-      interrupt.removeEventListener('abort', abort);
-    }
-  }
-}
-
-async function pause(ms: number): Promise<void> {
-  await sleep(ms, undefined, { signal: interrupt }).catch(() => interrupt.throwIfAborted());
 }

@@ -1,5 +1,5 @@
-import { Spec, Validation } from '@cyclonedx/cyclonedx-library';
 import fs from 'node:fs';
+import { Spec, Validation } from '@cyclonedx/cyclonedx-library';
 import { expect, test } from 'vitest';
 import { bulk, installs } from '../support/bulk.ts';
 import { serve } from '../support/servers.ts';

@@ -64,7 +64,7 @@ test('a failure, a cycle or a broken recipe skips only its dependents, and the r
   for (const [name, depends] of Object.entries(ports))
     w.port(name, { depends, build: name === 'bad' ? 'echo why; false' : ':' });
   w.port('broken', { version: '' });
-  writeFiles(w.repo, { 'docs/README': 'no port' });
+  writeFiles(w.repo, { 'docs/README': 'no port', 'half/depends': 'fine' });
   w.theory('t', 1, {
     'packages/two#1/action': EMPTY_PHASES,
     'packages/two#2/action': EMPTY_PHASES,
@@ -79,13 +79,14 @@ test('a failure, a cycle or a broken recipe skips only its dependents, and the r
     x: 'failed',
     y: 'failed',
     broken: 'failed',
+    half: 'failed',
     onbroken: 'failed',
     above: 'skipped',
     top: 'skipped',
     z: 'skipped',
   });
   expect([status, packages.top.reason, packages.bad.blocks]).toEqual([1, 'bad failed', ['above', 'top']]);
-  expect(stdout).toMatch(/\n3 built, 0 cached, 6 failed, 3 skipped\n$/);
+  expect(stdout).toMatch(/\n3 built, 0 cached, 7 failed, 3 skipped\n$/);
   expect(stderr).toMatch(/cycle: x -> y -> x/);
   expect(fs.readdirSync(w.root)).toEqual([]);
   expect(Object.keys((await bulk(w, 'above')).statuses)).toEqual(['fine', 'bad', 'above']);

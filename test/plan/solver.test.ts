@@ -1,5 +1,5 @@
-import fc from 'fast-check';
 import fs from 'node:fs';
+import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { EMPTY_PHASES, World } from '../support/world.ts';
 

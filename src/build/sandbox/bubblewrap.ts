@@ -5,7 +5,7 @@ import { ifPresent, readBytes } from '../../core/files.ts';
 import { isWithin } from '../../core/paths.ts';
 import { DEFAULT_PATH } from '../../core/programs.ts';
 import type { Settings } from '../../core/settings.ts';
-import type { Workspace } from '../workspace.ts';
+import type { Workspace } from '../../core/workspace.ts';
 import { bubblewrapArguments, type Mount } from './arguments.ts';
 import type { Executor, Job, JobMount } from './job.ts';
 import { buildUser, type Invocation, Launch, WITHOUT_SANDBOX } from './launch.ts';

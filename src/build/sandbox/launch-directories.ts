@@ -3,7 +3,7 @@
 import fs from 'node:fs';
 import { takeFirst } from '../../core/lists.ts';
 import { isWithin } from '../../core/paths.ts';
-import type { Workspace } from '../workspace.ts';
+import type { Workspace } from '../../core/workspace.ts';
 
 /** A symlink, a file, or else a directory. */
 export interface LaunchFile {

@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import { Socket } from 'node:net';
 import { CptError } from '../../core/errors.ts';
 import { requireProgram } from '../../core/programs.ts';
-import type { Workspace } from '../workspace.ts';
+import type { Workspace } from '../../core/workspace.ts';
 
 /** Returns the path of each. */
 export function makeFifos<Name extends string>(workspace: Workspace, names: Name[]): Record<Name, string> {

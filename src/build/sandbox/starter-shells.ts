@@ -3,7 +3,7 @@
 import type { Writable } from 'node:stream';
 import { takeFirst } from '../../core/lists.ts';
 import { quote } from '../../core/shell.ts';
-import type { Workspace } from '../workspace.ts';
+import type { Workspace } from '../../core/workspace.ts';
 import { type Command, type Inheritance, spawnSession, type Started } from './start.ts';
 
 /** A shell that waits for its job cannot see cpt die, so its child does: descriptor 3 then ends without a line. */

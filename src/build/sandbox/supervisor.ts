@@ -1,7 +1,7 @@
 // Sees a job's process through: its output, its reports, its deadline and Ctrl-C.
 import { handOver } from '../../core/handover.ts';
 import { interrupt } from '../../core/interrupt.ts';
-import type { Workspace } from '../workspace.ts';
+import type { Workspace } from '../../core/workspace.ts';
 import { descriptorTable } from './descriptors.ts';
 import type { Job } from './job.ts';
 import { makeFifos, Pipe } from './pipes.ts';

@@ -1,6 +1,6 @@
 // Running without a sandbox: for --no-sandbox, and for scripts when the root is `/`.
 import { isDirectory } from '../../core/files.ts';
-import type { Workspace } from '../workspace.ts';
+import type { Workspace } from '../../core/workspace.ts';
 import type { Executor, Job, JobMount } from './job.ts';
 import { startDirectly } from './start.ts';
 import { Supervisor } from './supervisor.ts';

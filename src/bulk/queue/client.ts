@@ -1,7 +1,6 @@
 // The executor that hands builds to workers. The store says how a build ended; the queue only wakes them.
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { archivePath } from '../../archive/cache.ts';
 import { describeArchive } from '../../archive/package-reader.ts';
 import { logPath } from '../../build/log.ts';
@@ -9,7 +8,7 @@ import type { Surroundings } from '../../build/site.ts';
 import type { Order } from '../../build/workshop.ts';
 import { CptError } from '../../core/errors.ts';
 import { isDirectory, isFile, listDirectory, putInPlace } from '../../core/files.ts';
-import { interrupt } from '../../core/interrupt.ts';
+import { pause } from '../../core/interrupt.ts';
 import type { PackageArchive } from '../../core/recipe.ts';
 import { COMPRESSIONS } from '../../core/settings.ts';
 import { formatSpec } from '../../core/spec.ts';
@@ -21,16 +20,11 @@ import { type Failure, Store } from './store.ts';
 const POLL_MS = 100;
 const REQUEUE_EVERY = 10;
 
-async function pause(): Promise<void> {
-  await sleep(POLL_MS);
-  interrupt.throwIfAborted();
-}
-
 /** While Redis is away its commands wait, and Ctrl-C must still get through. */
 async function unlessInterrupted<T>(work: Promise<T>): Promise<T | undefined> {
   let done = false;
   const watch = async (): Promise<undefined> => {
-    while (!done) await pause();
+    while (!done) await pause(POLL_MS);
     return undefined;
   };
   return Promise.race([work.catch(() => undefined), watch()]).finally(() => (done = true));
@@ -50,7 +44,7 @@ async function findStore({ redis }: Connection, { emit }: Surroundings): Promise
         hint: 'say where it is with --store',
       });
     if (asked === 0) emit({ type: 'notice', message: 'waiting for a first worker' });
-    await pause();
+    await pause(POLL_MS);
   }
 }
 
@@ -83,7 +77,7 @@ async function buildOnWorker(
         );
       }
     }
-    await pause();
+    await pause(POLL_MS);
   }
 
   const ended = isDirectory(result) ? result : failure;

@@ -1,4 +1,5 @@
 // HTML and XML in which every inserted value is text, unless it is markup made here.
+import { withoutColors } from '../../core/text.ts';
 
 export class Markup {
   readonly text: string;
@@ -12,9 +13,7 @@ type Value = string | number | Markup | Value[];
 
 /** XML cannot hold control characters at all, so colors are dropped and the rest replaced. */
 function escape(text: string): string {
-  // eslint-disable-next-line no-control-regex
-  const plain = text.toWellFormed().replace(/\x1b\[[0-9;]*[mK]/g, '');
-  return plain
+  return withoutColors(text.toWellFormed())
     .replace(/(?![\t\n])[\p{Cc}\ufffe\uffff]/gu, '\ufffd')
     .replace(/[&<>"']/g, (c) => `&#${c.charCodeAt(0)};`);
 }

@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import { basename, join } from 'node:path';
 import { isFile, readAt, replaceFile } from '../../core/files.ts';
 import { formatSpec } from '../../core/spec.ts';
+import { linesAsShown } from '../../core/text.ts';
 import { makeDirectories } from '../../core/tree.ts';
 import { type BulkResult, countOf, type PackageResult } from '../result.ts';
 import { markup, type Markup } from './markup.ts';
@@ -19,12 +20,7 @@ function endOf({ log, error }: PackageResult): string {
   const fd = fs.openSync(log, 'r');
   const text = readAt(fd, Math.max(0, fs.fstatSync(fd).size - TAIL_BYTES), TAIL_BYTES).toString();
   fs.closeSync(fd);
-  return text
-    .trimEnd()
-    .split(/\r?\n/)
-    .slice(-TAIL_LINES)
-    .map((line) => line.slice(line.lastIndexOf('\r') + 1))
-    .join('\n');
+  return linesAsShown(text.trimEnd()).slice(-TAIL_LINES).join('\n');
 }
 
 function json(result: BulkResult, rows: Row[]): string {

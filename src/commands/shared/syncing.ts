@@ -5,8 +5,8 @@ import { mayAccess } from '../../core/files.ts';
 import { interrupt, interruptible } from '../../core/interrupt.ts';
 import { readText } from '../../core/text.ts';
 import { findCheckout, syncCheckout } from '../../repo/sync.ts';
-import { printable, writeOut } from '../../ui/terminal.ts';
 import { reportError } from '../../ui/errors.ts';
+import { printable, writeOut } from '../../ui/terminal.ts';
 import type { Context } from '../command.ts';
 import { asRoot } from './elevate.ts';
 

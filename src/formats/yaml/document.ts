@@ -17,25 +17,30 @@ export interface YamlDocument {
   repeated: Field[];
 }
 
+type Range = [start: number, end: number, ...rest: number[]];
+
 class Converter {
   readonly repeated: Field[] = [];
   private readonly originAt: (offset: number) => string;
   private readonly anchors = new Map<string, { content: Content; size: number }>();
   private values = 0;
   private aliased = 0;
+  private reached = 0;
 
   constructor(originAt: (offset: number) => string) {
     this.originAt = originAt;
   }
 
-  field(key: string, keyStart: number, node: ParsedNode | null, inFlow: boolean): Field {
+  field(key: string, [keyStart, keyEnd]: Range, node: ParsedNode | null, inFlow: boolean): Field {
     const origin = this.originAt(keyStart);
-    const [start, end] = node?.range ?? [keyStart, keyStart];
+    const [start, end] = node?.range ?? [keyEnd, keyEnd];
     const before = this.values++;
     const content = node && this.content(key, node);
     // Known only once it is complete, so no value can hold itself.
     if (node?.anchor) this.anchors.set(node.anchor, { content, size: this.values - before });
-    return new Field(key, content, { origin, keyStart, start, end, inFlow });
+    if (!node || !('items' in node) || node.flow) this.reached = Math.max(this.reached, end);
+    const position = { origin, keyStart, keyEnd, start, end, contentEnd: this.reached, inFlow };
+    return new Field(key, content, position, node?.tag);
   }
 
   private content(key: string, node: ParsedNode): Content {
@@ -43,7 +48,9 @@ class Converter {
     if (isAlias(node)) return this.follow(node.source, node.range[0]);
     if (isMap(node)) return this.mapping(node);
     if (isSeq(node))
-      return node.items.map((item) => this.field(`an item of ${key}`, item.range[0], item, !!node.flow));
+      return node.items.map((item) =>
+        this.field(`an item of ${key}`, [item.range[0], item.range[0]], item, !!node.flow),
+      );
     return node.type === 'PLAIN' && NULL.test(node.source) ? null : node.source;
   }
 
@@ -53,7 +60,7 @@ class Converter {
     for (const { key, value } of node.items) {
       if (!yaml().isScalar(key))
         throw errorAt('invalid-recipe', this.originAt(key.range[0]), 'a key must be plain text');
-      const field = this.field(key.source, key.range[0], value, !!node.flow);
+      const field = this.field(key.source, key.range, value, !!node.flow);
       if (own.has(field.key)) this.repeated.push(field);
       if (field.key !== '<<') own.set(field.key, field);
       else merged.push(...(Array.isArray(field.content) ? field.content : [field]));
@@ -79,6 +86,10 @@ class Converter {
 export function readDocument(file: string): YamlDocument {
   const text = readText(file, 'prose');
   if (text === undefined) throw errorAt('not-found', file, 'no such file');
+  return parseYaml(file, text);
+}
+
+export function parseYaml(file: string, text: string): YamlDocument {
   const { LineCounter, parseDocument } = yaml();
   const lineCounter = new LineCounter();
   const originAt = (offset: number): string => `${file}:${lineCounter.linePos(offset).line || 1}`;
@@ -94,5 +105,10 @@ export function readDocument(file: string): YamlDocument {
     throw errorAt('invalid-recipe', originAt(error.pos[0]), `not valid YAML: ${problem}`);
   }
   const converter = new Converter(originAt);
-  return { file, text, top: converter.field('the file', 0, contents, false), repeated: converter.repeated };
+  return {
+    file,
+    text,
+    top: converter.field('the file', [0, 0], contents, false),
+    repeated: converter.repeated,
+  };
 }

@@ -10,7 +10,8 @@ export interface Edit {
   text: string;
 }
 
-const columnOf = (text: string, offset: number): number => offset - text.lastIndexOf('\n', offset - 1) - 1;
+export const columnOf = (text: string, offset: number): number =>
+  offset - text.lastIndexOf('\n', offset - 1) - 1;
 
 /** Sets `key` of the mapping to a digest. A new key goes after `url`. */
 export function setDigest({ text }: YamlDocument, mapping: Field, key: string, hex: string): Edit {

@@ -9,8 +9,11 @@ export interface Position {
   origin: string;
   /** Offsets into the file's text. */
   keyStart: number;
+  keyEnd: number;
   start: number;
   end: number;
+  /** Where its last scalar ends. `end` runs on over the comments below a mapping or a list. */
+  contentEnd: number;
   /** Whether it stands between braces or brackets. */
   inFlow: boolean;
 }
@@ -19,8 +22,11 @@ export class Field {
   readonly key: string;
   readonly content: Content;
   readonly position: Position;
+  /** Such as `!GitHub`. */
+  readonly tag: string | undefined;
 
-  constructor(key: string, content: Content, position: Position) {
+  constructor(key: string, content: Content, position: Position, tag?: string) {
+    this.tag = tag;
     this.key = key;
     this.content = content;
     this.position = position;
@@ -58,6 +64,14 @@ export class Field {
     const field = this.mapping().get(key);
     if (field) return field;
     throw this.error(`${this.key} has no \`${key}\``);
+  }
+
+  /** As plain objects, arrays, strings and null. */
+  data(): unknown {
+    const { content } = this;
+    if (content instanceof Map)
+      return Object.fromEntries(this.entries().map((each) => [each.key, each.data()]));
+    return Array.isArray(content) ? content.map((item) => item.data()) : content;
   }
 
   private mapping(): Map<string, Field> {

@@ -5,7 +5,7 @@ import { unlessBug } from '../../core/errors.ts';
 import { listDirectory } from '../../core/files.ts';
 import type { Candidate, Repository } from '../../formats/format.ts';
 import type { Catalog } from '../catalog.ts';
-import { isStray } from '../repositories.ts';
+import { listPackages } from '../repositories.ts';
 import type { Problem, Rule, Scope } from './rule.ts';
 import { LIBRARY_RULES, PACKAGE_RULES, REPOSITORY_RULES } from './rules.ts';
 
@@ -65,7 +65,7 @@ export class Linter {
       if (!name.startsWith('.'))
         this.apply(LIBRARY_RULES, { ...scope, path: join(libraries, name) }, join(libraries, name));
     }
-    const listings = repository.list().filter(({ path }) => !isStray(repository, path));
+    const listings = listPackages(repository);
     for (const name of new Set(listings.map((listing) => listing.name))) this.checkPackages(repository, name);
   }
 

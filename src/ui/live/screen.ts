@@ -1,8 +1,8 @@
 // The main thread's side of the live view.
 import { Worker } from 'node:worker_threads';
-import { beforeHandingOver } from '../../core/handover.ts';
 import { bundled } from '../../core/installation.ts';
-import { writeErr, yieldTerminalWith } from '../terminal.ts';
+import { holdTerminal } from '../../core/terminal-holder.ts';
+import { writeErr } from '../terminal.ts';
 import type { Board } from './board.ts';
 import type { Instruction } from './thread.tsx';
 
@@ -24,8 +24,7 @@ export class Screen {
   constructor(board: Board) {
     this.board = board;
     this.timer = setInterval(() => this.update(), UPDATE_MS).unref();
-    yieldTerminalWith(() => this.takeDown());
-    beforeHandingOver(() => this.takeDown());
+    holdTerminal(() => this.takeDown());
     process.once('SIGTSTP', () => this.suspend());
   }
 

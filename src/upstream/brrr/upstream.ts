@@ -20,6 +20,7 @@ type Binary = Record<string, unknown>;
 /** A copy of the data with each text changed. `key` is what the text stands under. */
 function mapTexts(data: unknown, change: (text: string, key: string) => string, key = ''): unknown {
   if (typeof data === 'string') return change(data, key);
+  if (data === null) return data;
   if (Array.isArray(data)) return data.map((item) => mapTexts(item, change, key));
   return Object.fromEntries(entriesOf(data).map(([inner, value]) => [inner, mapTexts(value, change, inner)]));
 }

@@ -1,8 +1,8 @@
 // A package's `fetcher`: where its releases are announced, and how to read their files' names.
 import { messageOf } from '../../core/errors.ts';
+import { isWebUrl } from '../../sources/transfer.ts';
 import { findProject, type ForgeKind, type Project } from '../forges.ts';
 import { field, quoted, textField } from '../upstream.ts';
-import { isWebUrl } from '../web.ts';
 import type { YamlFile } from '../yaml-file.ts';
 import type { PickerOptions } from './picker.ts';
 
@@ -21,13 +21,12 @@ function readPicking(file: YamlFile, entries: unknown): PickerOptions {
   const choice = (key: string, allowed: string[]): string | undefined => {
     const value = textField(entries, key);
     if (!value || allowed.includes(value)) return value;
-    if (isNull(value)) return undefined;
     throw file.invalid(`the fetcher's ${key} must be one of ${allowed.join(', ')}, not ${quoted(value)}`);
   };
   const arch = choice('arch', ['x86_64', 'x86', 'aarch64', 'any']);
   const os = choice('os', ['linux', 'macos', 'windows', 'any']);
   const include = textField(entries, 'include');
-  if (!include || isNull(include)) return { arch, os };
+  if (!include) return { arch, os };
   try {
     // Rust's expressions carry their flag inside.
     return {
@@ -39,8 +38,6 @@ function readPicking(file: YamlFile, entries: unknown): PickerOptions {
     throw file.invalid(`the fetcher's include: ${messageOf(error)}`);
   }
 }
-
-const isNull = (text: string): boolean => text === 'null' || text === '~';
 
 export function readFetcher(file: YamlFile): Fetcher {
   const entries = field(file.data, 'fetcher');

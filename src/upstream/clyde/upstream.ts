@@ -1,6 +1,7 @@
 // Following and bumping a Clyde package.
 import { basename, dirname, join } from 'node:path';
 import semver from 'semver';
+import { isWebUrl } from '../../sources/transfer.ts';
 import { downloadDigests } from '../digests.ts';
 import { ForgeApi } from '../forge-api.ts';
 import {
@@ -14,7 +15,6 @@ import {
   upstreamError,
 } from '../upstream.ts';
 import { isPlainVersion, replaceInUrl } from '../versions.ts';
-import { isWebUrl } from '../web.ts';
 import type { YamlFile } from '../yaml-file.ts';
 import { readFetcher } from './fetcher.ts';
 import { fileNameOf, pickAssets } from './picker.ts';

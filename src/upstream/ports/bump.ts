@@ -4,8 +4,9 @@ import { CptError, errorAt } from '../../core/errors.ts';
 import { isFile, lstat, readBytes } from '../../core/files.ts';
 import type { Recipe } from '../../core/recipe.ts';
 import { isTheoryVersion } from '../../core/spec.ts';
+import { lineEndOf } from '../../core/text.ts';
 import { RecipeDirectory } from '../../formats/recipe-directory.ts';
-import { type Edit, lineEnd, readOriginal, rewrite } from '../rewrite.ts';
+import { type Edit, readOriginal, rewrite } from '../rewrite.ts';
 import type { Tools } from '../upstream.ts';
 import { escapeRegExp, replaceInUrl, versionPattern } from '../versions.ts';
 import { draftChecksums } from './checksums.ts';
@@ -111,6 +112,6 @@ export async function bumpPort(recipe: Recipe, change: PortChange, tools: Tools)
 function mergeChecksums(old: string, recorded: string): string {
   const lines = recorded.split('\n').slice(0, -1);
   const entry = /(?<=^\ufeff?[ \t]*)(?!git\s)[^\s#]\S*(?:[ \t]+[^\s#]\S*)?/gm;
-  if (old.match(entry)?.length !== lines.length) return recorded.replaceAll('\n', lineEnd(old));
+  if (old.match(entry)?.length !== lines.length) return recorded.replaceAll('\n', lineEndOf(old));
   return old.replace(entry, () => lines.shift() ?? '');
 }

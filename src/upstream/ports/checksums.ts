@@ -4,11 +4,11 @@ import { join } from 'node:path';
 import { encodeBytes } from '../../core/bytes.ts';
 import { digestFile } from '../../core/digest.ts';
 import type { DownloadSource, PackageId, RecordedChecksums, Source } from '../../core/recipe.ts';
+import { withWorkspace } from '../../core/workspace.ts';
 import { RecipeDirectory } from '../../formats/recipe-directory.ts';
 import { sourceMethods } from '../../formats/sources-file.ts';
 import { provideDownload } from '../../sources/download-cache.ts';
 import { withoutPassword } from '../../sources/transfer.ts';
-import { withScratch } from '../scratch.ts';
 import { type Tools, upstreamError } from '../upstream.ts';
 import { gitTags } from './tags.ts';
 
@@ -52,7 +52,7 @@ export function draftChecksums(
   tools: Tools,
 ): Promise<RecordedChecksums> {
   const { settings, emit } = tools;
-  return withScratch(settings, async (scratch) => {
+  return withWorkspace(settings, async ({ top: scratch }) => {
     const draft = join(scratch, 'sources');
     fs.writeFileSync(draft, encodeBytes(sources));
     const methods = sourceMethods(id.name, new DraftDirectory(directory, draft), {

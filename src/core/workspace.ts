@@ -3,13 +3,13 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { CptError } from '../core/errors.ts';
-import { listDirectory } from '../core/files.ts';
-import { interruptible } from '../core/interrupt.ts';
-import { baseName } from '../core/paths.ts';
-import type { Settings } from '../core/settings.ts';
-import { removeTreeQuickly } from '../core/trash.ts';
-import { makeDirectories, removeIfEmpty, removeTree } from '../core/tree.ts';
+import { CptError } from './errors.ts';
+import { listDirectory } from './files.ts';
+import { interruptible } from './interrupt.ts';
+import { baseName } from './paths.ts';
+import type { Settings } from './settings.ts';
+import { removeTreeQuickly } from './trash.ts';
+import { makeDirectories, removeIfEmpty, removeTree } from './tree.ts';
 
 export const WORKSPACE_PREFIX = 'cpt-work-';
 

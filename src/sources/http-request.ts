@@ -1,0 +1,92 @@
+// One GET, with its redirects, its proxy and a watch for a server that falls silent.
+import type { Readable } from 'node:stream';
+import fetch, { type Response } from 'node-fetch';
+import { interrupt } from '../core/interrupt.ts';
+import { proxyAgent } from './proxy.ts';
+import { isWebUrl, networkFailure, TransferFailure } from './transfer.ts';
+
+const REDIRECTS = [301, 302, 303, 307, 308];
+const MAX_REDIRECTS = 20;
+
+export interface Request {
+  /** Asked again for each hop, so that a secret goes only where it is meant to. */
+  headersFor(url: URL): Record<string, string>;
+  /** Whether to undo a Content-Encoding. */
+  decodes: boolean;
+  /** How long the server may stay silent. */
+  timeoutMs: number;
+}
+
+export interface Reply extends Pick<Response, 'status' | 'statusText' | 'headers'> {
+  /** After redirects. */
+  url: URL;
+  body: AsyncIterable<Buffer>;
+}
+
+function basicAuthorization({ username, password }: URL): Record<string, string> {
+  const credentials = Buffer.from(decodeURIComponent(`${username}:${password}`)).toString('base64');
+  return username ? { authorization: `Basic ${credentials}` } : {};
+}
+
+function redirectTarget(location: string, from: URL): URL {
+  const target = URL.canParse(location, from.href) ? new URL(location, from) : undefined;
+  if (target && isWebUrl(target.href)) return target;
+  const what = target ? `a ${target.protocol} URL` : 'a malformed address';
+  throw new TransferFailure(`redirected to ${what}, not an http URL`, false);
+}
+
+/** Redirects are followed here, so that each hop gets its own proxy and only its own credentials. */
+async function follow(
+  start: URL,
+  request: Request,
+  signal: AbortSignal,
+  onHop: () => void,
+): Promise<{ url: URL; response: Response }> {
+  let url = start;
+  for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
+    const response = await fetch(url.origin + url.pathname + url.search, {
+      headers: { 'user-agent': 'cpt', ...basicAuthorization(url), ...request.headersFor(url) },
+      agent: proxyAgent(url, signal),
+      redirect: 'manual',
+      compress: request.decodes,
+      signal,
+    });
+    onHop();
+    const location = response.headers.get('location');
+    if (!location || !REDIRECTS.includes(response.status)) return { url, response };
+    (response.body as Readable | null)?.destroy();
+    url = redirectTarget(location, url);
+  }
+  throw new TransferFailure(`more than ${MAX_REDIRECTS} redirects`, false);
+}
+
+/** The reply is good only within `read`. Whatever goes wrong there or before is a TransferFailure. */
+export async function get<T>(start: URL, request: Request, read: (reply: Reply) => Promise<T>): Promise<T> {
+  interrupt.throwIfAborted();
+  const controller = new AbortController();
+  const abort = (): void => controller.abort();
+  const watchdog = setTimeout(abort, request.timeoutMs);
+  interrupt.addEventListener('abort', abort);
+  try {
+    const { url, response } = await follow(start, request, controller.signal, () => watchdog.refresh());
+    const { status, statusText, headers } = response;
+    // Aborting fails the body, also when nobody reads it.
+    const stream = response.body?.on('error', () => undefined) ?? [];
+    const watched = async function* (): AsyncGenerator<Buffer> {
+      for await (const chunk of stream as AsyncIterable<Buffer>) {
+        watchdog.refresh();
+        yield chunk;
+      }
+    };
+    return await read({ url, status, statusText, headers, body: watched() });
+  } catch (error) {
+    interrupt.throwIfAborted();
+    if (!controller.signal.aborted) throw networkFailure(error);
+    throw new TransferFailure(`stalled: nothing arrived for ${request.timeoutMs / 1000} s`, true);
+  } finally {
+    clearTimeout(watchdog);
+    interrupt.removeEventListener('abort', abort);
+    // An unread body would keep its connection, and with it this process, alive.
+    abort();
+  }
+}
