@@ -1,9 +1,8 @@
-import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { output } from '../support/shell.ts';
 import { EMPTY_PHASES, USERS, World, writeFiles } from '../support/world.ts';
 
-const output = (program, ...args) => execFileSync(program, args, { encoding: 'utf8' });
 const archiveOf = (w, name = 'a', extension = 'gz') => `${w.cache}/bin/${name}#1-1.tar.${extension}`;
 const PROGRAM = `echo 'int main(void) { return 0; }' > main.c; cc -g -o program main.c`;
 
@@ -19,7 +18,7 @@ test("an archive has CPT 7's layout, tidied and owned by root", async () => {
   await w.ok('b', 'a');
 
   const unpacked = writeFiles(w.path('unpacked'), {});
-  output('tar', 'xf', archiveOf(w), '-C', unpacked);
+  output('tar', ['xf', archiveOf(w), '-C', unpacked]);
   const entry = (file) => fs.readFileSync(`${unpacked}/var/db/cpt/installed/a/${file}`, 'utf8');
   const own = [
     'version',
@@ -43,7 +42,7 @@ test("an archive has CPT 7's layout, tidied and owned by root", async () => {
     '%BLAKE3\naf1349b9f5f9a1a6a0404dea36dcc9499bcb25c9adc112b7cc9a93cae41f3262  etc/x.conf\n',
   );
   expect(entry('files/note')).toBe('copied');
-  expect(new Set(output('tar', 'tvf', archiveOf(w), '--numeric-owner').match(/ \d+\/\d+ /g))).toEqual(
+  expect(new Set(output('tar', ['tvf', archiveOf(w), '--numeric-owner']).match(/ \d+\/\d+ /g))).toEqual(
     new Set([' 0/0 ']),
   );
 });
@@ -61,7 +60,7 @@ test('the umask and the user leave no trace in an archive', async () => {
       'files/data': 'x',
       build: 'mkdir "$1/d"; cp data "$1/d"; : > "$1/d/new"',
     });
-    if (umask === '077') output('chmod', '-R', 'go=', port);
+    if (umask === '077') output('chmod', ['-R', 'go=', port]);
     await w.ok('b', 'a', { wrap: ['sh', '-c', `umask ${umask}; exec "$@"`, 'sh'] });
     archives.push(fs.readFileSync(archiveOf(w)).toString('hex'));
   }
@@ -74,7 +73,7 @@ test.each(['zst', 'xz', 'bz2', 'lz'])(
     const w = new World();
     w.port('a', { build: 'echo built; seq 200000 > "$1/numbers"' });
     await w.ok('b', 'a', { env: { CPT_COMPRESS: extension } });
-    expect(output('tar', 'tf', archiveOf(w, 'a', extension))).toContain('./numbers\n');
+    expect(output('tar', ['tf', archiveOf(w, 'a', extension)])).toContain('./numbers\n');
     expect((await w.ok('i', 'a')).stdout).toBe('');
     expect(w.read('numbers')).toMatch(/\n200000\n$/);
   },
@@ -86,11 +85,11 @@ describe.each(USERS)('as %s', (user) => {
     const build = `${PROGRAM}; cc -g -c main.c; ar rc "$1/lib.a" main.o; cp program "$1/-p"; ln "$1/-p" "$1/same"; chmod 4555 "$1/-p"; printf '\\177ELF junk' > "$1/junk"`;
     w.port('a', { build });
     await w.ok('i', 'a');
-    expect(output('readelf', '-S', `${w.root}/-p`, `${w.root}/lib.a`)).not.toContain('.debug_info');
-    expect(output('nm', `${w.root}/lib.a`)).toContain('T main');
+    expect(output('readelf', ['-S', `${w.root}/-p`, `${w.root}/lib.a`])).not.toContain('.debug_info');
+    expect(output('nm', [`${w.root}/lib.a`])).toContain('T main');
     expect(fs.statSync(`${w.root}/same`)).toMatchObject({ nlink: 2, mode: 0o104555 });
     expect(w.read('junk')).toBe('\x7fELF junk');
-    output(`${w.root}/same`);
+    output(`${w.root}/same`, []);
   });
 });
 
@@ -102,7 +101,7 @@ test.each([
   const w = new World({ env });
   w.port('a', { build: `${PROGRAM}; cp program "$1"; ${extra}` });
   await w.ok('i', ...flags, 'a');
-  expect(output('readelf', '-S', `${w.root}/program`)).toContain('.debug_info');
+  expect(output('readelf', ['-S', `${w.root}/program`])).toContain('.debug_info');
 });
 
 test('the owners of needed shared libraries become dependencies', async () => {
@@ -141,7 +140,7 @@ test.each([
 test('the bundled example builds, installs and runs', async () => {
   const w = new World({ user: 'ordinary', env: { CPT_PATH: '' } });
   await w.ok('i', 'greet');
-  expect(output(`${w.root}/usr/bin/greet`, 'you')).toBe('Hello, you!\n');
+  expect(output(`${w.root}/usr/bin/greet`, ['you'])).toBe('Hello, you!\n');
 });
 
 const BUILD_SYSTEMS = {
@@ -178,7 +177,7 @@ test.each(Object.keys(BUILD_SYSTEMS))(
     });
     writeFiles(`${directory}/src`, { 'p.c': source('plain'), ...BUILD_SYSTEMS[library] });
     await w.ok('i', 'p');
-    expect(output(`${w.root}/usr/bin/p`)).toBe('twice\n');
+    expect(output(`${w.root}/usr/bin/p`, [])).toBe('twice\n');
     expect(w.read('tested')).toBe('twice\n');
   },
 );

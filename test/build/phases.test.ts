@@ -1,7 +1,16 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { EMPTY_PHASES, processesWith, script, until, USERS, World, writeFiles } from '../support/world.ts';
+import {
+  EMPTY_PHASES,
+  markedSeconds,
+  processesWith,
+  script,
+  until,
+  USERS,
+  World,
+  writeFiles,
+} from '../support/world.ts';
 
 const BUILD_PHASES =
   'pkg_init src_fetch src_unpack src_prepare src_configure src_make src_check src_install'.split(' ');
@@ -243,7 +252,7 @@ describe.each(USERS)('as %s', (user) => {
     ['SIGTERM', ['--no-sandbox']],
   ])('%s ends the build and cleans up %j', async (signal, flags) => {
     const w = new World({ user });
-    const marker = `600.${Math.random().toString().slice(2)}`;
+    const marker = markedSeconds(600);
     w.port('a', { build: `trap '' INT TERM; echo started; sleep ${marker}` });
     const { child, done } = w.start(['b', ...flags, 'a']);
     await until(() => processesWith(marker).length);
@@ -255,7 +264,7 @@ describe.each(USERS)('as %s', (user) => {
 
   test('a build does not outlive a cpt that is killed', async () => {
     const w = new World({ user });
-    const marker = `600.${Math.random().toString().slice(2)}`;
+    const marker = markedSeconds(600);
     w.port('a', { build: `sleep ${marker}` });
     const { child } = w.start(['b', 'a']);
     await until(() => processesWith(marker).length);

@@ -10,9 +10,9 @@ import { withSystem } from '../support/system.ts';
 import {
   EMPTY_PHASES,
   IS_ROOT,
+  markedSeconds,
   processesWith,
   script,
-  until,
   USERS,
   World,
   writeFiles,
@@ -103,22 +103,12 @@ describe.each(USERS)('as %s', (user) => {
 
   test('a build leaves no process behind, and sees none of the host', async () => {
     const w = new World({ user });
-    const marker = `600.${Math.random().toString().slice(2)}`;
+    const marker = markedSeconds(600);
     w.port('a', {
       build: `setsid sleep ${marker} & setsid sleep ${marker} >/dev/null 2>&1 &\n${attempt(`kill -0 ${process.pid}`)}`,
     });
     expect(await w.lines('b', 'a')).toEqual(['denied']);
     expect(processesWith(marker)).toEqual([]);
-  });
-
-  test('a build dies with cpt, even at SIGKILL', async () => {
-    const w = new World({ user });
-    const marker = `600.${Math.random().toString().slice(2)}`;
-    w.port('a', { build: `sleep ${marker}` });
-    const { child } = w.start(['b', 'a']);
-    await until(() => processesWith(marker).length);
-    child.kill('SIGKILL');
-    await until(() => !processesWith(marker).length);
   });
 
   test('builds that follow one another share no variable, and leave no shell behind', async () => {

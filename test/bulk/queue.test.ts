@@ -4,7 +4,7 @@ import net from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
 import { bulk, installs } from '../support/bulk.ts';
 import { listen } from '../support/servers.ts';
-import { HOME, processesWith, sha256, until, World } from '../support/world.ts';
+import { HOME, markedSeconds, processesWith, sha256, until, World } from '../support/world.ts';
 
 async function freePort() {
   const server = net.createServer();
@@ -68,7 +68,7 @@ test('workers build the same archives as one machine does, and report failures',
 test('a worker that is killed mid-build loses nothing, and a restarted bulk picks up', async () => {
   const w = new World();
   const { queue, busyWith } = await farm(w);
-  const marker = `2.0${Math.random().toString().slice(2)}`;
+  const marker = markedSeconds(2);
   w.port('first');
   w.port('slow', { depends: 'first', build: `echo SLOW; sleep ${marker}` });
   w.port('last', { depends: 'slow' });
@@ -82,8 +82,9 @@ test('a worker that is killed mid-build loses nothing, and a restarted bulk pick
 
 test('a queue that is not there is an error, and one machine never loads BullMQ', async () => {
   const w = new World();
+  const closed = `127.0.0.1:${await freePort()}`;
   w.port('a');
-  expect(await w.fails('bulk', '--queue', `redis://:secret@127.0.0.1:${await freePort()}`)).toMatch(
+  expect(await w.fails('bulk', '--queue', `redis://:secret@${closed}`)).toMatch(
     /cannot reach the queue redis:\/\/:\*\*\*@.*ECONNREFUSED/,
   );
 
@@ -91,7 +92,7 @@ test('a queue that is not there is an error, and one machine never loads BullMQ'
   for (const name of ['dist', 'libexec', 'package.json'])
     fs.cpSync(`${HOME}/${name}`, `${bare}/${name}`, { recursive: true });
   const wrap = ['sh', '-c', `node=$1; shift 2; exec "$node" ${bare}/dist/cpt.cjs "$@"`, 'sh'];
-  expect((await w.run('bulk', '--queue', 'redis://127.0.0.1:1', { wrap })).stderr).toContain(
+  expect((await w.run('bulk', '--queue', `redis://${closed}`, { wrap })).stderr).toContain(
     'needs the optional package bullmq',
   );
   await w.ok('bulk', { wrap });

@@ -1,52 +1,11 @@
 import fs from 'node:fs';
-import { setImmediate } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { runSchedule } from '../../src/plan/schedule.ts';
 import { bulk, installs, LOOK } from '../support/bulk.ts';
 import { shell } from '../support/shell.ts';
 import { withSystem } from '../support/system.ts';
-import { EMPTY_PHASES, processesWith, until, World, writeFiles } from '../support/world.ts';
+import { EMPTY_PHASES, markedSeconds, processesWith, until, World, writeFiles } from '../support/world.ts';
 
 const log = (w, name) => fs.readFileSync(`${w.cache}/logs/${name}-1.log`, 'utf8');
-
-test('the longest chain goes first, and no more run at once than allowed', async () => {
-  const needs = { short: [], other: [], long: [], middle: ['long'], end: ['middle'] };
-  const started = [];
-  let [running, most] = [0, 0];
-  const run = async (task) => {
-    started.push(task);
-    most = Math.max(most, ++running);
-    await Promise.resolve();
-    running--;
-    return true;
-  };
-  await runSchedule({ tasks: Object.keys(needs), needs: (task) => needs[task], parallel: 2, run, skip() {} });
-  expect([started[0], started.length, most]).toEqual(['long', 5, 2]);
-});
-
-test.each([
-  [2, { a: [], b: [], c: [], d: [], e: [] }, ['a', 'b', 'c']],
-  [1, { a: [], b: [] }, ['a']],
-  // The places of a and b are kept for the chain behind them.
-  [2, { a: [], b: [], idle: [], middle: ['a', 'b'], end: ['middle'] }, ['a', 'b']],
-])('with %i at a time, tasks of %j that make room let %j start', async (parallel, needs, expected) => {
-  const started = [];
-  let open;
-  const gate = new Promise((resolve) => (open = resolve));
-  const run = async (task, makeRoom) => {
-    started.push(task);
-    await setImmediate();
-    makeRoom();
-    return gate;
-  };
-  const tasks = Object.keys(needs);
-  const done = runSchedule({ tasks, needs: (task) => needs[task], parallel, run, skip() {} });
-  for (let turn = 0; turn < tasks.length; turn++) await setImmediate();
-  expect(started).toEqual(expected);
-  open(true);
-  await done;
-  expect(started.toSorted()).toEqual(tasks.toSorted());
-});
 
 test('a failure, a cycle or a broken recipe skips only its dependents, and the root is untouched', async () => {
   const w = new World();
@@ -110,7 +69,7 @@ test('builds run side by side, and share one budget of compile jobs', async () =
 
 test("cpt b builds side by side too, and shows each build's output whole", async () => {
   const w = new World();
-  const marker = `0.5${Math.random().toString().slice(2)}`;
+  const marker = markedSeconds(0.5);
   for (const name of ['a', 'b']) w.port(name, { build: `echo ${name}1; sleep ${marker}; echo ${name}2` });
   w.port('top', { depends: 'a\nb', build: 'echo top' });
   const { done } = w.start(['b', '-j2', 'top']);

@@ -3,7 +3,9 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { COMMANDS } from '../../src/commands/index.ts';
+import { findProgram } from '../../src/core/programs.ts';
 import { serve } from '../support/servers.ts';
+import { librariesOf } from '../support/shell.ts';
 import { IS_ROOT, NODE, PROGRAM, script, sha256, World, writeFiles } from '../support/world.ts';
 
 async function system() {
@@ -171,10 +173,8 @@ test('chbuild gives a throwaway sandbox with the packages in it', async () => {
 
 test('chroot enters a root with /proc and /dev, and leaves nothing mounted', async () => {
   const w = new World();
-  const busybox = execFileSync('sh', ['-c', 'command -v busybox'], { encoding: 'utf8' }).trim();
-  const libraries =
-    execFileSync('sh', ['-c', `ldd ${busybox} || :`], { encoding: 'utf8' }).match(/\/\S+(?= \(0x)/g) ?? [];
-  const copies = [['bin/sh', busybox], ...libraries.map((path) => [path.slice(1), path])];
+  const busybox = findProgram('busybox');
+  const copies = [['bin/sh', busybox], ...librariesOf(busybox).map((path) => [path.slice(1), path])];
   await w.ok(
     'i',
     w.archive('sh', '1', {

@@ -1,12 +1,10 @@
 import { execFileSync } from 'node:child_process';
-import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { tarball } from '../support/archives.ts';
-import { sha256, USERS, writeFiles } from '../support/world.ts';
+import { hash, sha256, USERS, writeFiles } from '../support/world.ts';
 import { program, StoreWorld } from './stores.ts';
 
-const hash = (algorithm, content) => createHash(algorithm).update(content).digest('hex');
 const link = (source, target) => ({ type: 'symlink', source, target });
 
 function templated(w) {

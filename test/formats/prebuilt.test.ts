@@ -1,11 +1,12 @@
 // What prebuilt packages share with every other, whichever format they are in.
-import { execFileSync, spawnSync } from 'node:child_process';
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { membersOf, tar, tarball } from '../support/archives.ts';
 import { certificate, serve } from '../support/servers.ts';
+import { commitAll } from '../support/shell.ts';
 import { script, writeFiles } from '../support/world.ts';
 import { PLATFORM, program, StoreWorld } from './stores.ts';
 
@@ -36,12 +37,9 @@ test.each(process.arch === 'x64' ? ['clyde', 'brrr'] : ['clyde'])(
       const members = membersOf({ 'package/esbuild': { content, mode: 0o755 }, 'package/edition': version });
       return [version, w.asset(`${version}/esbuild.tgz`, gzipSync(tar(members), { level: 1 }))];
     });
-    const git = (...args) =>
-      execFileSync('git', ['-c', 'user.name=t', '-c', 'user.email=t@example.org', ...args], { cwd: w.store });
     const publish = (count) => {
       w.yaml('esbuild.yaml', { name: 'esbuild', ...FORMATS[format](assets.slice(0, count)) });
-      git('add', '.');
-      git('commit', '-qm', 'release');
+      commitAll(w, 'store');
     };
     const expectWorking = async (version) => {
       writeFiles(w.top, { 'in.ts': 'let a: number = 1 + 2' });
@@ -51,7 +49,6 @@ test.each(process.arch === 'x64' ? ['clyde', 'brrr'] : ['clyde'])(
       await w.ok('verify');
     };
 
-    git('init', '-q');
     publish(1);
     await w.ok('repo', 'add', 'apps', w.store);
     expect(JSON.parse((await w.ok('repo', 'list', '--json')).stdout)).toMatchObject([
@@ -88,7 +85,7 @@ test('a file installs from a path or an https URL, under the name that it gives'
   expect(w.output('tool')).toBe('2.0.0');
   expect(await w.fails('i', `${url}/absent.yaml`, trusting)).toContain('HTTP 404');
   expect(await w.fails('i', `${url}/local.yaml`, trusting)).toContain('may not use file:');
-  expect((await w.run('i', 'ftp://127.0.0.1/t.yaml')).stderr).toContain('not an https URL');
+  expect((await w.run('i', `${url.replace('https', 'ftp')}/t.yaml`)).stderr).toContain('not an https URL');
   expect(await w.fails('i', 'absent.yaml')).toContain('no such file');
 });
 
@@ -162,9 +159,8 @@ describe('--user and `cpt env`', () => {
     zsh: `. ./lines; . ./lines; ${SHOW}; echo $fpath[1]`,
     fish: `source lines; source lines; ${SHOW}; echo $fish_complete_path[1]`,
   };
-  const present = Object.keys(SCRIPTS).filter((shell) => !spawnSync(shell, ['-c', 'true']).error);
 
-  test.each(present)('make a launcher work in %s', async (shell) => {
+  test.each(Object.keys(SCRIPTS))('make a launcher work in %s', async (shell) => {
     const w = await StoreWorld.create({ user: 'ordinary' });
     w.env.XDG_DATA_HOME = w.path("it's $my data");
     const asset = w.asset('t.tgz', tarball({ real: program('hi'), tool: 'complete -W x tool\n' }));

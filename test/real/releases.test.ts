@@ -3,9 +3,9 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { corpus, mirror } from '../support/corpus.ts';
+import { output } from '../support/shell.ts';
 import { sha256, USERS, World } from '../support/world.ts';
 
-const output = (program, args, options) => execFileSync(program, args, { encoding: 'utf8', ...options });
 const bundled = (user) => new World({ user, env: { CPT_PATH: '', CPT_MIRROR: mirror() } });
 
 test.each(USERS)('libvorbis builds against libogg, and a program links against both, as %s', async (user) => {

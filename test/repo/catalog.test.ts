@@ -130,3 +130,11 @@ test('no package means the current directory, whose repository then comes first'
   expect(await resolve(w, { cwd: `${theory}/packages/a#1` })).toBe('a#1::t');
   expect((await w.run('order')).status).toBe(2);
 });
+
+test('a repository that may not be read does not stop a search', async () => {
+  const w = new World({ user: 'ordinary' });
+  w.port('a');
+  fs.mkdirSync(w.path('closed'), { mode: 0 });
+  const { stdout } = await w.ok('s', 'a', { env: { CPT_PATH: `${w.path('closed')}:${w.repo}` } });
+  expect(stdout).toBe(`${w.repo}/a\n`);
+});

@@ -4,7 +4,8 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
-import { withSystem } from '../support/system.ts';
+import { librariesOf } from '../support/shell.ts';
+import { insideRoot, withSystem } from '../support/system.ts';
 import { HOME, interfering, NODE, script, snapshot, World, writeFiles } from '../support/world.ts';
 
 async function mounted(w, setup) {
@@ -155,17 +156,9 @@ test('a root on an overlay, as in a container, works', async () => {
 
 test('the shell, libc, Node and cpt itself can be upgraded while cpt is using them', async () => {
   const w = new World();
-  const needed = execFileSync('ldd', [NODE, '/bin/sh', '/bin/cat', '/bin/sync', '/usr/bin/mkfifo'], {
-    encoding: 'utf8',
-  });
-  const libraries = [...new Set(needed.match(/\/\S+(?= \(0x)/g))];
+  const tools = ['/bin/sh', '/bin/cat', '/bin/sync', '/usr/bin/mkfifo'];
   const system = {
-    ...Object.fromEntries(
-      [...libraries, '/bin/sh', '/bin/cat', '/bin/sync', '/usr/bin/mkfifo'].map((path) => [
-        path.slice(1),
-        path,
-      ]),
-    ),
+    ...Object.fromEntries([...librariesOf(NODE, ...tools), ...tools].map((path) => [path.slice(1), path])),
     'bin/node': NODE,
   };
   const tree = (names) => ({
@@ -192,24 +185,10 @@ test('the shell, libc, Node and cpt itself can be upgraded while cpt is using th
   const upgrade = w.archive('system', '2', tree([]), {
     entry: { 'post-install': script('echo ran > /done'), message: 'hello' },
   });
-  const wrap = [
-    'bwrap',
-    '--unshare-user',
-    '--bind',
-    w.root,
-    '/',
-    '--dev',
-    '/dev',
-    '--proc',
-    '/proc',
-    '--bind',
-    w.top,
-    w.top,
-  ];
   const viaRoot = ['/bin/sh', '-c', 'shift 2; exec /bin/node /cpt/dist/cpt.cjs "$@"', 'sh'];
-  expect((await w.ok('i', upgrade, { wrap: [...wrap, ...viaRoot], env: { CPT_ROOT: '' } })).stderr).toContain(
-    'hello',
-  );
+  expect(
+    (await w.ok('i', upgrade, { wrap: [...insideRoot(w), ...viaRoot], env: { CPT_ROOT: '' } })).stderr,
+  ).toContain('hello');
   expect(w.read('done')).toBe('ran\n');
   expect(inodes().filter((inode) => old.includes(inode))).toEqual([]);
   expect(w.has('cpt')).toBe(false);

@@ -6,7 +6,7 @@ import { membersOf, tar, tarball } from '../support/archives.ts';
 import { EMPTY_PHASES, sha256, World, writeFiles } from '../support/world.ts';
 
 const LIST = 'find . ! -type d ! -name .build.cpt | LC_ALL=C sort';
-const shell = (command, cwd) => execFileSync('sh', ['-ec', command], { cwd, stdio: 'pipe' });
+const bytesOf = (command, cwd) => execFileSync('sh', ['-ec', command], { cwd, stdio: 'pipe' });
 
 /** A port whose sources are these files, as downloads. */
 function port(w, files, build = LIST) {
@@ -26,7 +26,7 @@ test('every kind of archive is unpacked, with its links, run bits and times', as
   const w = new World();
   const long = `${'d'.repeat(90)}/${'f'.repeat(120)}`;
   const tree = writeFiles(w.path('tree'), { 'top/run': '#!/bin/sh\necho ran', [`top/${long}`]: 'long' });
-  shell('ln -s run top/link; ln top/run top/same; touch -d @1000000000 top/run', tree);
+  bytesOf('ln -s run top/link; ln top/run top/same; touch -d @1000000000 top/run', tree);
   const commands = {
     'a.tar': 'tar c --format=pax top',
     'a.tar.gz': 'tar cz --format=gnu top',
@@ -45,7 +45,7 @@ test('every kind of archive is unpacked, with its links, run bits and times', as
   };
   const names = Object.keys(commands);
   const build = `for d in ${names.join(' ')}; do echo $d $($d/link) $($d/same) $(readlink $d/link) $(cat $d/${long}) $(stat -c %Y $d/run); done`;
-  port(w, Object.fromEntries(names.map((name) => [`${name} ${name}`, shell(commands[name], tree)])), build);
+  port(w, Object.fromEntries(names.map((name) => [`${name} ${name}`, bytesOf(commands[name], tree)])), build);
   expect(await w.lines('b', 'a')).toEqual(names.map((name) => `${name} ran ran run long 1000000000`));
 });
 
@@ -64,7 +64,7 @@ test.each([
 
 test('the formats differ in what they unpack', async () => {
   const w = new World();
-  const zip = shell('zip -qr a.zip top; cat a.zip', writeFiles(w.path('tree'), { 'top/zipped': '' }));
+  const zip = bytesOf('zip -qr a.zip top; cat a.zip', writeFiles(w.path('tree'), { 'top/zipped': '' }));
   const archive = tarball({ 'top/tarred': '' });
   writeFiles(w.path('upstream'), { 'a.zip': zip, 'b.tar.gz': archive, 'c.patch.gz': gzipSync('') });
   const remote = ['a.zip zip', 'b.tar.gz?no-extract', 'c.patch.gz'].map(
@@ -128,6 +128,17 @@ test.each([
   expect(fs.readdirSync(w.tmp)).toEqual([]);
 });
 
+test('an archive with more entries than its size accounts for is measured before it is written out', async () => {
+  const w = new World();
+  const many = Array(35_000).fill({ path: 'd/', type: 'Directory' });
+  // Writing meets the device first. Measuring looks at nothing but sizes.
+  const tarred = tar([...many, { path: 'null', type: 'CharacterDevice' }, { path: 'huge', size: 2 ** 52 }]);
+  port(w, { 'dense.tar.gz': gzipSync(tarred) });
+  expect(await w.fails('b', 'a')).toContain('not enough free space');
+  port(w, { 'padded.tar': Buffer.concat([tarred, Buffer.alloc(2 * tarred.length)]) });
+  expect(await w.fails('b', 'a')).toContain('device node');
+});
+
 test('neither a later member nor a later source writes through a symlink', async () => {
   const w = new World();
   const outside = writeFiles(w.path('outside'), { victim: 'safe' });
@@ -150,7 +161,7 @@ test.each([
   ['an error page', () => '<html>Not found</html>'.repeat(50), 'not a tar, cpio or zip archive'],
   ['a short error page', () => 'Not found', 'not a tar, cpio or zip archive'],
   ['cut short', () => tarball({ 'top/a': 'a' }).subarray(0, 60), 'cut short'],
-  ['xz that is cut short', () => shell('seq 9999 | xz').subarray(0, 40), 'cut short'],
+  ['xz that is cut short', () => bytesOf('seq 9999 | xz').subarray(0, 40), 'cut short'],
   ['a damaged zip', () => 'PK\x03\x04 and no more', 'zip archive is damaged'],
 ])('an archive that is %s gets a plain error', async (_, content, message) => {
   const w = new World();

@@ -9,6 +9,15 @@ const IDENTITY = {
   GIT_COMMITTER_NAME: 'test',
 };
 
+export const output = (program, args, options) =>
+  execFileSync(program, args, { encoding: 'utf8', ...options });
+
+/** The paths of the shared libraries that the programs load, the dynamic linker among them. */
+export function librariesOf(...programs) {
+  const listing = output('sh', ['-c', 'ldd "$@" || :', 'sh', ...programs]);
+  return [...new Set(listing.match(/\/\S+(?= \(0x)/g))];
+}
+
 /** Runs a command in a directory of the world, which is made if need be. Returns its output. */
 export function shell(w, directory, command) {
   const options = { cwd: writeFiles(w.path(directory), {}), env: { ...w.env, ...IDENTITY }, stdio: 'pipe' };

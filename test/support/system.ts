@@ -1,6 +1,16 @@
 import fs from 'node:fs';
 import { HOME } from './world.ts';
 
+/** The start of a command line that runs with the world's root as `/`, and the world at its own path. */
+export function insideRoot(w) {
+  const binds = [
+    [w.root, '/'],
+    ['/proc', '/proc'],
+    [w.top, w.top],
+  ].flatMap((pair) => ['--bind', ...pair]);
+  return ['bwrap', '--unshare-user', ...binds, '--dev', '/dev'];
+}
+
 /**
  * Options for a run in which the world's root is `/`, with this machine's /usr lent to it read-only.
  * That tries the live-system paths without touching this machine.
@@ -11,22 +21,6 @@ export function withSystem(w, { env = {}, lend = ['/usr', '/etc'] } = {}) {
     if (!w.has(path)) fs.symlinkSync(fs.readlinkSync(path), w.root + path);
     return [];
   });
-  const wrap = [
-    ...[
-      'bwrap',
-      '--unshare-user',
-      '--bind',
-      w.root,
-      '/',
-      '--dev',
-      '/dev',
-      '--bind',
-      '/proc',
-      '/proc',
-      ...system,
-    ],
-    ...[...lend, HOME].flatMap((path) => ['--ro-bind', path, path]),
-    ...['--bind', w.top, w.top],
-  ];
-  return { wrap, env: { CPT_ROOT: '', ...env } };
+  const lent = [...lend, HOME].flatMap((path) => ['--ro-bind', path, path]);
+  return { wrap: [...insideRoot(w), ...system, ...lent], env: { CPT_ROOT: '', ...env } };
 }

@@ -17,7 +17,8 @@ const NOBODY = 65534;
 /** For `describe.each`. Without root there is only the one kind of user. */
 export const USERS = IS_ROOT ? ['root', 'ordinary'] : ['ordinary'];
 
-export const sha256 = (content) => createHash('sha256').update(content).digest('hex');
+export const hash = (algorithm, content) => createHash(algorithm).update(content).digest('hex');
+export const sha256 = (content) => hash('sha256', content);
 export const script = (body) => `#!/bin/sh -e\n${body}\n`;
 export const EMPTY_PHASES = ['src_configure', 'src_make', 'src_check', 'src_install']
   .map((phase) => `${phase}() { :; }\n`)
@@ -38,6 +39,9 @@ export function writeFiles(directory, files) {
 export async function until(condition) {
   await expect.poll(condition, { timeout: 60_000, interval: 20 }).toBeTruthy();
 }
+
+/** A little over `seconds`, by which `processesWith` tells one test's sleep from another's. */
+export const markedSeconds = (seconds) => `${seconds.toFixed(1)}${Math.random().toString().slice(2)}`;
 
 /** The ids of the processes whose command line holds the text. */
 export function processesWith(text) {

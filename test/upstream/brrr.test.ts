@@ -1,11 +1,9 @@
-import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { World } from '../support/world.ts';
+import { hash, World } from '../support/world.ts';
 import { forge, shelf } from './forge.ts';
 
-const hash = (algorithm, text) => createHash(algorithm).update(text).digest('hex');
 const atom = (...tags) =>
   `<?xml version="1.0"?><feed>${tags.map((tag) => `<entry><title>Now 99.9% faster</title><link href="/o/r/releases/tag/${tag}"/></entry>`).join('')}</feed>`;
 const rss = (...titles) =>
@@ -86,4 +84,18 @@ test("a template's hash is not passed on to another version", async () => {
 test('URLs that name no version cannot be bumped', async () => {
   const { w } = await setUp((url) => `versions:\n  "1.9":\n${binary(url, 'latest')}`);
   expect(await w.fails('bump', 'k3d', '2.0')).toContain('cannot tell the URLs of 2.0');
+});
+
+test('a version that uses a merge key and an empty value is copied as install reads it', async () => {
+  const body = (url) =>
+    `common: &common\n  binary_type: binary\nversions:\n  "1.9":\n    linux:\n      <<: *common\n      post_install: null\n      url: ${url}/files/k3d-1.9\n`;
+  const { w, site, text } = await setUp(body);
+  site.assets('k3d-2.0');
+  await w.ok('bump', 'k3d', '2.0');
+  expect(parse(text()).versions['2.0'].linux).toEqual({
+    binary_type: 'binary',
+    post_install: null,
+    url: `${site.url}/files/k3d-2.0`,
+    hash_sha1: hash('sha1', 'k3d-2.0'),
+  });
 });

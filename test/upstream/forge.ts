@@ -29,7 +29,7 @@ export function shelf(w, files) {
 }
 
 export const clydeText = (name, repository, fetcher = '') => `name: ${name}
-description: A tool   # aligned by hand
+description: A tool   # aligned
 repository: ${repository}
 releases:
   1.0.0:

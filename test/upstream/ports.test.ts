@@ -80,7 +80,7 @@ async function plainPort(dialect = 'sha256') {
 
 test.each(['sha256', 'blake3', 'kiss'])('a port keeps its layout and its %s checksums', async (dialect) => {
   const { w, port, sources } = await plainPort(dialect);
-  const before = `# checked by hand\n${read(port, 'checksums')}`;
+  const before = `# checked\n${read(port, 'checksums')}`;
   writeFiles(port, { checksums: before });
   const { stdout, stderr } = await w.ok('bump', 'tool', '1.3.0');
   expect(stdout).toBe('tool 1.2.3 -> 1.3.0\n');
