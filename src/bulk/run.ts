@@ -1,6 +1,5 @@
 // One bulk run: gives each package its key when its dependencies are there, and builds it if that is new.
 import { DIGESTS_FILE } from '../archive/entry.ts';
-import { callerEnvironment } from '../build/environment.ts';
 import { Hooks } from '../build/hooks.ts';
 import { logPath } from '../build/log.ts';
 import type { Surroundings } from '../build/site.ts';
@@ -52,7 +51,7 @@ export class BulkRun {
     this.executor = executor;
     this.records = new Records(settings.cache);
     this.earlier = new Map(nodes.map((node) => [node, this.records.read(node.id)]));
-    this.toolchain = identifyToolchain(settings.base ?? '/', callerEnvironment(settings));
+    this.toolchain = identifyToolchain(settings);
 
     const hooks = new Hooks(root, settings).files().map((file) => sha256File(file));
     const base =

@@ -1,6 +1,8 @@
 // What identifies the compiler, the binary tools and the C library that builds will use.
+import { callerEnvironment } from '../build/environment.ts';
 import { sha256, sha256File } from '../core/digest.ts';
 import { isFile, listDirectory } from '../core/files.ts';
+import type { Settings } from '../core/settings.ts';
 import { Root } from '../root/root.ts';
 
 const TOOLS = { CC: 'cc', CXX: 'c++', LD: 'ld', AS: 'as', AR: 'ar', MAKE: 'make' };
@@ -22,9 +24,10 @@ function cLibraries(system: Root): string[] {
   );
 }
 
-/** By content, so that two machines with the same tools agree. `top` is `/` or the --base. */
-export function identifyToolchain(top: string, environment: Record<string, string>): Toolchain {
-  const system = new Root(top);
+/** By content, so that two machines with the same tools agree. */
+export function identifyToolchain(settings: Settings): Toolchain {
+  const system = new Root(settings.base ?? '/');
+  const environment: Record<string, string> = callerEnvironment(settings);
   const directories = (environment.PATH ?? '').split(':').filter((directory) => directory.startsWith('/'));
   const find = (word: string): string[] =>
     (word.includes('/') ? [word] : directories.map((directory) => `${directory}/${word}`))

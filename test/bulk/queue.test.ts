@@ -4,7 +4,16 @@ import net from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
 import { bulk, installs } from '../support/bulk.ts';
 import { listen } from '../support/servers.ts';
-import { HOME, markedSeconds, processesWith, sha256, until, World } from '../support/world.ts';
+import {
+  HOME,
+  markedSeconds,
+  processesWith,
+  script,
+  sha256,
+  until,
+  World,
+  writeFiles,
+} from '../support/world.ts';
 
 async function freePort() {
   const server = net.createServer();
@@ -96,6 +105,16 @@ test('a queue that is not there is an error, and one machine never loads BullMQ'
     'needs the optional package bullmq',
   );
   await w.ok('bulk', { wrap });
+});
+
+test("bulk warns once of a worker's toolchain that is not its own", async () => {
+  const w = new World();
+  const { queue } = await farm(w);
+  for (const name of ['a', 'b']) w.port(name);
+  expect((await w.ok('bulk', ...queue)).stderr).not.toContain('warning');
+  const PATH = `${writeFiles(w.path('bin'), { cc: script('exec /usr/bin/cc "$@"') })}:${w.env.PATH}`;
+  const { stderr } = await w.ok('bulk', ...queue, { env: { PATH } });
+  expect(stderr.match(/warning: the worker that built [ab] has another toolchain/g)).toHaveLength(1);
 });
 
 test('what would not reach the workers is refused, and not cached as if it had', async () => {

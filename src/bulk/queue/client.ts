@@ -7,13 +7,14 @@ import { logPath } from '../../build/log.ts';
 import type { Surroundings } from '../../build/site.ts';
 import type { Order } from '../../build/workshop.ts';
 import { CptError } from '../../core/errors.ts';
-import { isDirectory, isFile, listDirectory, putInPlace } from '../../core/files.ts';
+import { isDirectory, isFile, listDirectory, putInPlace, readBytes } from '../../core/files.ts';
 import { pause } from '../../core/interrupt.ts';
 import type { PackageArchive } from '../../core/recipe.ts';
 import { COMPRESSIONS } from '../../core/settings.ts';
 import { formatSpec } from '../../core/spec.ts';
 import { makeDirectories, removeTree } from '../../core/tree.ts';
 import type { BuildExecutor, WithExecutor } from '../executor.ts';
+import { identifyToolchain } from '../toolchain.ts';
 import { type Connection, STORE_KEY, withConnection } from './connection.ts';
 import { type Failure, Store } from './store.ts';
 
@@ -94,6 +95,22 @@ async function buildOnWorker(
   return describeArchive(path);
 }
 
+/** Keys name this machine's toolchain, so they would not notice a change in a worker's. */
+function toolchainWatch(store: Store, { settings, emit }: Surroundings): (key: string, name: string) => void {
+  const seen = new Set([identifyToolchain(settings).digest]);
+  return (key, name) => {
+    const theirs = readBytes(join(store.pathOf('results', key), 'toolchain'))
+      ?.toString()
+      .trim();
+    if (!theirs || seen.has(theirs)) return;
+    seen.add(theirs);
+    emit({
+      type: 'warning',
+      message: `the worker that built ${name} has another toolchain than the keys name; give all machines the same system or --base`,
+    });
+  };
+}
+
 /** `local` stages prebuilt packages, which would cost more to send than to unpack. */
 export function onQueue(
   surroundings: Surroundings,
@@ -104,11 +121,14 @@ export function onQueue(
   return (work) =>
     withConnection(url, async (connection) => {
       const store = new Store(directory ?? (await findStore(connection, surroundings)));
+      const compareToolchain = toolchainWatch(store, surroundings);
       await work({
-        build: (order, key) =>
-          order.recipe.prebuilt
-            ? local.build(order, key)
-            : buildOnWorker(order, key, store, connection, surroundings),
+        async build(order, key) {
+          if (order.recipe.prebuilt) return local.build(order, key);
+          const archive = await buildOnWorker(order, key, store, connection, surroundings);
+          compareToolchain(key, order.recipe.id.name);
+          return archive;
+        },
       });
     });
 }

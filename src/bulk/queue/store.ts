@@ -50,7 +50,7 @@ export class Store {
     this.directory = directory;
   }
 
-  /** `inputs` has job.json and recipe/, `results` has archive and log, and `failures` has error.json and log. */
+  /** `inputs` has job.json and recipe/; `results` archive, log and toolchain; `failures` error.json and log. */
   pathOf(kind: 'inputs' | 'results' | 'failures', key: string): string {
     if (!/^[0-9a-f]{64}$/.test(key))
       throw new CptError('queue', `${JSON.stringify(key)} is not a build's key`);

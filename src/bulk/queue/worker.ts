@@ -9,6 +9,7 @@ import { asCptError, CptError, messageOf } from '../../core/errors.ts';
 import { isDirectory, isFile } from '../../core/files.ts';
 import { interrupt } from '../../core/interrupt.ts';
 import { makeDirectories } from '../../core/tree.ts';
+import { identifyToolchain } from '../toolchain.ts';
 import { QUEUE_NAME, STORE_KEY, withConnection } from './connection.ts';
 import { type Failure, Store } from './store.ts';
 
@@ -39,6 +40,7 @@ async function carryOut(key: string, store: Store, surroundings: Surroundings, j
         workshop.build({ ...order, archive }),
       );
       addLog(directory);
+      fs.writeFileSync(join(directory, 'toolchain'), `${identifyToolchain(settings).digest}\n`);
     });
     emit({
       type: 'build-finished',
