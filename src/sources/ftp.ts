@@ -1,3 +1,4 @@
+import { unescape } from 'node:querystring';
 import { Client, FTPError } from 'basic-ftp';
 import { interrupt } from '../core/interrupt.ts';
 import { type Attempt, networkFailure, TransferFailure } from './transfer.ts';
@@ -11,11 +12,11 @@ export async function transferFtp(url: URL, { file, timeoutMs }: Attempt): Promi
     await client.access({
       host: url.hostname.replace(/^\[|\]$/g, ''),
       port: Number(url.port) || 21,
-      user: decodeURIComponent(url.username) || 'anonymous',
-      password: decodeURIComponent(url.password) || 'cpt@',
+      user: unescape(url.username) || 'anonymous',
+      password: unescape(url.password) || 'cpt@',
     });
     // The path of an ftp URL starts at the directory that one logs in to.
-    const path = decodeURIComponent(url.pathname.slice(1));
+    const path = unescape(url.pathname.slice(1));
     const size = await client.size(path).catch(() => 0);
     file.total = size || undefined;
     await client.downloadTo(file.appender(), path, file.size);

@@ -1,4 +1,5 @@
 // One GET, with its redirects, its proxy and a watch for a server that falls silent.
+import { unescape } from 'node:querystring';
 import type { Readable } from 'node:stream';
 import fetch, { type Response } from 'node-fetch';
 import { interrupt } from '../core/interrupt.ts';
@@ -24,11 +25,16 @@ export interface Reply extends Pick<Response, 'status' | 'statusText' | 'headers
 }
 
 function basicAuthorization({ username, password }: URL): Record<string, string> {
-  const credentials = Buffer.from(decodeURIComponent(`${username}:${password}`)).toString('base64');
+  const credentials = Buffer.from(unescape(`${username}:${password}`)).toString('base64');
   return username ? { authorization: `Basic ${credentials}` } : {};
 }
 
-function redirectTarget(location: string, from: URL): URL {
+function redirectTarget(header: string, from: URL): URL {
+  // A header arrives as one character for each byte.
+  const location = header.replace(
+    /[\x80-\xff]/g,
+    (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`,
+  );
   const target = URL.canParse(location, from.href) ? new URL(location, from) : undefined;
   if (target && isWebUrl(target.href)) return target;
   const what = target ? `a ${target.protocol} URL` : 'a malformed address';

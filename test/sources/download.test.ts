@@ -40,6 +40,18 @@ test('redirects are followed, and a cached file is not fetched again', async () 
   expect(requests).toHaveLength(2);
 });
 
+test('a redirect may hold UTF-8, and a password a bare %', async () => {
+  const w = new World();
+  const location = Buffer.from('/café').toString('latin1');
+  const { url, requests } = await serve({
+    '/file': (_, response) => response.writeHead(302, { location }).end(),
+    '/caf%C3%A9': DATA,
+  });
+  port(w, [[`${url.replace('//', '//me:50%off%21@')}/file`, DATA]]);
+  await w.ok('d', 'a');
+  expect(requests[0].headers.authorization).toBe(`Basic ${btoa('me:50%off!')}`);
+});
+
 test('a redirect leads neither to a local file nor round in circles, and takes no password along', async () => {
   const w = new World();
   const other = await serve({ '/file': DATA });

@@ -60,6 +60,13 @@ test('include and the default architecture apply, and a lost platform is named',
   expect(picked()).toEqual(['aarch64-linux cli-linux.zip']);
 });
 
+test('a fetcher may be an alias', async () => {
+  const { w, publish, picked } = await setUp({ fetcher: 'x: &f !GitHub {arch: aarch64}\nfetcher: *f\n' });
+  publish('cli-linux.zip');
+  await w.ok('bump', 'tool');
+  expect(picked()).toEqual(['aarch64-linux cli-linux.zip']);
+});
+
 test('a name that states no platform keeps the one that it had', async () => {
   const { w, publish, picked } = await setUp({ edit: (text) => text.replace('-linux-amd64', '.bin') });
   publish('tool-1.1.bin');

@@ -22,7 +22,7 @@ type Range = [start: number, end: number, ...rest: number[]];
 class Converter {
   readonly repeated: Field[] = [];
   private readonly originAt: (offset: number) => string;
-  private readonly anchors = new Map<string, { content: Content; size: number }>();
+  private readonly anchors = new Map<string, { content: Content; size: number; tag?: string }>();
   private values = 0;
   private aliased = 0;
   private reached = 0;
@@ -37,10 +37,11 @@ class Converter {
     const before = this.values++;
     const content = node && this.content(key, node);
     // Known only once it is complete, so no value can hold itself.
-    if (node?.anchor) this.anchors.set(node.anchor, { content, size: this.values - before });
+    if (node?.anchor) this.anchors.set(node.anchor, { content, size: this.values - before, tag: node.tag });
     if (!node || !('items' in node) || node.flow) this.reached = Math.max(this.reached, end);
     const position = { origin, keyStart, keyEnd, start, end, contentEnd: this.reached, inFlow };
-    return new Field(key, content, position, node?.tag);
+    const { tag } = (yaml().isAlias(node) ? this.anchors.get(node.source) : node) ?? {};
+    return new Field(key, content, position, tag);
   }
 
   private content(key: string, node: ParsedNode): Content {
