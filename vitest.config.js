@@ -1,6 +1,7 @@
 import { defineConfig } from 'vitest/config';
 
-const shared = { globalSetup: 'test/support/install.ts', testTimeout: 120_000 };
+// Removing a test's tens of thousands of files is a hook.
+const shared = { globalSetup: 'test/support/install.ts', testTimeout: 120_000, hookTimeout: 120_000 };
 
 export default defineConfig({
   test: {
