@@ -4,6 +4,7 @@ import { machine } from 'node:os';
 import { INSTALLED_DIRECTORY } from '../archive/entry.ts';
 import { CptError } from '../core/errors.ts';
 import { isDirectory, readBytes } from '../core/files.ts';
+import { attendedNow } from '../core/handover.ts';
 import { childOf } from '../core/paths.ts';
 import { type BuildInstructions, type Recipe, runsTests } from '../core/recipe.ts';
 import { copyPlainFile } from '../core/tree.ts';
@@ -56,7 +57,7 @@ export class PhaseRunner {
     this.tree = new BuildTree(scratch, recipe.id.name, executor);
     this.tree.supplyInput(recipe.directory, this.script.text);
     writeQueryTools(this.tree.input, layers.queried, site.provided, layers.packages);
-    this.deadline = settings.timeoutMs && Date.now() + settings.timeoutMs;
+    this.deadline = settings.timeoutMs && attendedNow() + settings.timeoutMs;
     this.environment = {
       ...callerEnvironment(settings),
       CPT_MACHINE: machine(),

@@ -1,5 +1,6 @@
 // Runs phases of a script, and turns what the driver reports into events and errors.
 import { CptError } from '../core/errors.ts';
+import { attendedNow } from '../core/handover.ts';
 import { PORT_PROGRAMS } from '../core/port-phases.ts';
 import type { PackageId } from '../core/recipe.ts';
 import { formatSpec } from '../core/spec.ts';
@@ -73,7 +74,7 @@ export async function runPhases(executor: Executor, run: PhaseRun): Promise<Set<
   const program =
     run.isPort && Object.entries(PORT_PROGRAMS).find(([, phase]) => phase === progress.phase)?.[0];
   const what = program ? `${program} (${progress.phase})` : (progress.phase ?? 'loading the script');
-  const isLate = run.deadline !== undefined && Date.now() >= run.deadline - 1;
+  const isLate = run.deadline !== undefined && attendedNow() >= run.deadline - 1;
   const how = isLate
     ? 'timed out'
     : status === 0

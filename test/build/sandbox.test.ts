@@ -4,6 +4,7 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import net from 'node:net';
 import { describe, expect, test } from 'vitest';
+import { findProgram } from '../../src/core/programs.ts';
 import { tarball } from '../support/archives.ts';
 import { listen, serve } from '../support/servers.ts';
 import { withSystem } from '../support/system.ts';
@@ -200,6 +201,22 @@ describe.each(USERS)('as %s', (user) => {
     expect(w.read('where')).toBe(`${w.root}\n`);
     expect(fs.readdirSync(outside)).toEqual([]);
   });
+});
+
+test('a build starts with a descriptor at the limit, and with = in the path of bubblewrap', async () => {
+  const w = new World({ user: 'ordinary', env: { UID: '4', CPT_BUILD_ENV: 'UID' } });
+  fs.symlinkSync(findProgram('bwrap'), `${writeFiles(w.path('a=b'), {})}/bwrap`);
+  w.port('a', { build: 'echo built' });
+  const wrap = ['bash', '-c', 'exec 255<home; ulimit -n 256; exec "$@"', 'bash'];
+  const env = { PATH: `${w.path('a=b')}:${w.env.PATH}` };
+  expect(await w.lines('b', 'a', { wrap, env })).toEqual(['built']);
+});
+
+test('a variable that is too long is named as the cause', async () => {
+  const w = new World();
+  w.port('a');
+  w.write({ 'etc/cpt/hooks/long': '[ "$TYPE" != pre-build ] || export LONG="$(seq 30000)"' });
+  expect(await w.fails('b', 'a')).toContain('its variables are too long');
 });
 
 test('a build can have more dependencies than an overlay has layers', async () => {

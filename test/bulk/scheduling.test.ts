@@ -118,6 +118,15 @@ test('--timeout ends a build, and the others go on', async () => {
   ]);
 });
 
+test("one package's slow hook does not use up another's time", async () => {
+  const w = new World();
+  w.port('a');
+  // It has more to say than a pipe holds, and so waits while the hook runs.
+  w.port('b', { build: 'sleep 1; seq 100000' });
+  w.write({ 'etc/cpt/hooks/slow': '[ "$TYPE $PKG" != "post-build a" ] || sleep 6' });
+  expect((await bulk(w, '-j2', '--timeout', '5')).statuses).toEqual({ a: 'built', b: 'built' });
+});
+
 test.each(['SIGINT', 'SIGKILL'])('a run that %s ends is resumed', async (signal) => {
   const w = new World();
   const gate = writeFiles(w.path('gate'), {});

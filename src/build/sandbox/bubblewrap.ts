@@ -17,6 +17,11 @@ import { composeView, HOST, HOST_SYSTEM } from './view.ts';
 
 /** `output` is what the programs that set the sandbox up have said. */
 export function cannotStart(output: string[]): CptError {
+  if (output.some((line) => /Argument list too long/i.test(line))) {
+    return new CptError('build', 'its variables are too long for a program to start', {
+      hint: 'Linux allows 128 kB for each; shorten the one that a hook or CPT_BUILD_ENV brings',
+    });
+  }
   const remedy = /overlay|mount:/.test(output.join('\n'))
     ? 'it needs overlayfs in a user namespace, which Linux has since 5.11 (modprobe overlay)'
     : 'it needs user namespaces: check the sysctls user.max_user_namespaces, kernel.unprivileged_userns_clone and ' +

@@ -24,7 +24,7 @@ export interface Job {
   interactive?: boolean;
   /** An open pipe of make's jobserver. The job gets it as JOBSERVER_DESCRIPTOR and the next. */
   jobserver?: number;
-  /** When the job is killed, as Date.now() counts. */
+  /** When the job is killed, as attendedNow() counts. */
   deadline?: number;
   onOutput(chunk: Buffer): void;
   /** Gets each line that the command writes to descriptor 3. */

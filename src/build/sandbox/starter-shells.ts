@@ -20,7 +20,9 @@ function shellText({ words, directory, environment, output, reports }: Command):
     .filter((name) => !NOT_EXPORTABLE.test(name))
     .map((n) => `export ${assignment(n)}`);
   const others = variables.filter((name) => NOT_EXPORTABLE.test(name)).map(assignment);
-  const exec = ['exec', ...(others.length ? ['env', '--', ...others] : []), ...words.map(quote)].join(' ');
+  // env would take a program's path with `=` in it for one more variable.
+  const through = others.length ? ['env', '--', ...others, `/bin/sh -c 'exec "$@"' sh`] : [];
+  const exec = ['exec', ...through, ...words.map(quote)].join(' ');
   const steps = [`cd ${quote(directory)}`, ...exports, exec].join(' && ');
   return `(${steps}) </dev/null >${quote(output.path)} 2>&1 3>${quote(reports.path)}; echo $?\n`;
 }

@@ -1,5 +1,5 @@
 // Sees a job's process through: its output, its reports, its deadline and Ctrl-C.
-import { handOver } from '../../core/handover.ts';
+import { attendedNow, handOver } from '../../core/handover.ts';
 import { interrupt } from '../../core/interrupt.ts';
 import type { Workspace } from '../../core/workspace.ts';
 import { descriptorTable } from './descriptors.ts';
@@ -9,6 +9,8 @@ import type { Command, Started } from './start.ts';
 
 /** How long output may stay open after the command has ended, held by a daemon that it started. */
 const LINGER_MS = 1000;
+/** Node fires a longer one at once. */
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
 const MAX_REPORT_LENGTH = 4096;
 
 export interface ProcessOptions extends Omit<Job, 'command' | 'layers' | 'mounts'> {
@@ -61,7 +63,12 @@ export class Supervisor {
     });
     const reports = new Pipe(fifos.reports, byLine(options.onReport));
 
-    const timers = deadline === undefined ? [] : [setTimeout(kill, Math.max(0, deadline - Date.now()))];
+    const timers: NodeJS.Timeout[] = [];
+    const killAt = (time: number): void => {
+      const check = (): void => (attendedNow() < time ? killAt(time) : kill());
+      timers.push(setTimeout(check, Math.min(Math.max(0, time - attendedNow()), LONGEST_TIMER_MS)));
+    };
+    if (deadline !== undefined) killAt(deadline);
     interrupt.addEventListener('abort', kill);
     try {
       started = this.start({ words, directory, environment, user, jobserver, output, reports });
