@@ -14,6 +14,7 @@ import {
   markedSeconds,
   processesWith,
   script,
+  until,
   USERS,
   World,
   writeFiles,
@@ -211,6 +212,25 @@ test('a build starts with a descriptor at the limit, and with = in the path of b
   const env = { PATH: `${w.path('a=b')}:${w.env.PATH}` };
   expect(await w.lines('b', 'a', { wrap, env })).toEqual(['built']);
 });
+
+test.each(['bash', 'busybox'])(
+  "sandboxes start, time out and die with cpt where the host's sh is %s",
+  async (shell) => {
+    const w = new World({ env: { ODD: "it's\n$odd", CPT_BUILD_ENV: 'ODD' } });
+    const swap = 'mount --bind "$0" "$(readlink -f /bin/sh)" && exec "$@"';
+    const wrap = ['unshare', '-Urm', 'sh', '-c', swap, findProgram(shell)];
+    const marker = markedSeconds(600);
+    w.port('a', { build: 'echo "$ODD"' });
+    w.port('b', { depends: 'a', build: 'find /proc/$$/fd -lname "socket:*"; echo b' });
+    w.port('slow', { build: `sleep ${marker}` });
+    expect(await w.lines('b', 'b', { wrap })).toEqual(["it's", '$odd', 'b']);
+    expect(await w.fails('b', '--timeout', '1', 'slow', { wrap })).toContain('timed out');
+    const { child } = w.start(['b', 'slow'], { wrap });
+    await until(() => processesWith(marker).length);
+    child.kill('SIGKILL');
+    await until(() => processesWith(marker).length === 0);
+  },
+);
 
 test('a variable that is too long is named as the cause', async () => {
   const w = new World();
