@@ -94,12 +94,11 @@ export class Catalog {
   }
 
   notFound(spec: Spec): CptError {
-    const reason = this.declined(spec)[0]?.candidate.declines?.(spec);
     const all = this.everyVersion(spec.name);
     const broken = all.find(({ candidate: c }) => c.defect && (!spec.version || c.version === spec.version));
     return (
       broken?.candidate.defect ??
-      reason ??
+      this.declined(spec)[0]?.candidate.declines?.(spec) ??
       packageNotFound(spec, all, this.searched, this.repositories.missing)
     );
   }

@@ -7,13 +7,13 @@ import { proxyAgent } from './proxy.ts';
 import { isWebUrl, networkFailure, TransferFailure } from './transfer.ts';
 
 const REDIRECTS = [301, 302, 303, 307, 308];
-const MAX_REDIRECTS = 20;
 
 export interface Request {
   /** Asked again for each hop, so that a secret goes only where it is meant to. */
   headersFor(url: URL): Record<string, string>;
   /** Whether to undo a Content-Encoding. */
   decodes: boolean;
+  maxRedirects: number;
   /** How long the server may stay silent. */
   timeoutMs: number;
 }
@@ -49,7 +49,7 @@ async function follow(
   onHop: () => void,
 ): Promise<{ url: URL; response: Response }> {
   let url = start;
-  for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
+  for (let hops = 0; hops <= request.maxRedirects; hops++) {
     const response = await fetch(url.origin + url.pathname + url.search, {
       headers: { 'user-agent': 'cpt', ...basicAuthorization(url), ...request.headersFor(url) },
       agent: proxyAgent(url, signal),
@@ -63,7 +63,7 @@ async function follow(
     (response.body as Readable | null)?.destroy();
     url = redirectTarget(location, url);
   }
-  throw new TransferFailure(`more than ${MAX_REDIRECTS} redirects`, false);
+  throw new TransferFailure(`more than ${request.maxRedirects} redirects`, false);
 }
 
 /** The reply is good only within `read`. Whatever goes wrong there or before is a TransferFailure. */

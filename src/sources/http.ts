@@ -3,6 +3,8 @@ import { pipeline } from 'node:stream/promises';
 import { get, type Reply } from './http-request.ts';
 import { type Attempt, type PartialFile, TransferFailure } from './transfer.ts';
 
+const MAX_REDIRECTS = 20;
+
 function requestHeaders(file: PartialFile): Record<string, string> {
   const headers: Record<string, string> = { 'accept-encoding': 'identity' };
   if (file.size) headers.range = `bytes=${file.size}-`;
@@ -33,7 +35,12 @@ function accept({ status, statusText, headers }: Reply, file: PartialFile): void
 
 export function transferHttp(url: URL, { file, timeoutMs }: Attempt): Promise<void> {
   // Checksums are over the bytes as published, whatever Content-Encoding claims.
-  const request = { headersFor: () => requestHeaders(file), decodes: false, timeoutMs };
+  const request = {
+    headersFor: () => requestHeaders(file),
+    decodes: false,
+    maxRedirects: MAX_REDIRECTS,
+    timeoutMs,
+  };
   return get(url, request, async (reply) => {
     accept(reply, file);
     file.total = file.size + Number(reply.headers.get('content-length') ?? NaN) || undefined;

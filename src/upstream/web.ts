@@ -6,6 +6,7 @@ import { isWebUrl, MAX_DELAY_MS, retryDelayMs, TransferFailure } from '../source
 import { quoted, upstreamError } from './upstream.ts';
 
 const MAX_BYTES = 32 * 1024 * 1024;
+const MAX_REDIRECTS = 10;
 /** GitHub's rule for a limit that does not say when it ends. */
 const UNSTATED_WAIT_MS = 60_000;
 
@@ -40,7 +41,8 @@ function limitedUntil({ status, headers, text }: Answer): number | undefined {
 function request(start: URL, { accept = '*/*', token }: RequestOptions, timeoutMs: number): Promise<Answer> {
   const headersFor = (url: URL): Record<string, string> =>
     token?.origin === url.origin ? { accept, authorization: `Bearer ${token.value}` } : { accept };
-  return get(start, { headersFor, decodes: true, timeoutMs }, async ({ body, ...reply }) => {
+  const asked = { headersFor, decodes: true, maxRedirects: MAX_REDIRECTS, timeoutMs };
+  return get(start, asked, async ({ body, ...reply }) => {
     const chunks: Buffer[] = [];
     let size = 0;
     for await (const chunk of body) {

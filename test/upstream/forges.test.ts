@@ -118,6 +118,7 @@ test.each([
     '"nightly" does not end in a version',
   ],
   ['a redirect to a file', { [LATEST]: redirect('file:///nowhere') }, 'not an http URL'],
+  ['a circle of redirects', { [LATEST]: redirect(LATEST) }, 'more than 10 redirects'],
   ['silence', { [LATEST]: () => {} }, 'stalled'],
   ['endless limits', { [LATEST]: reply({}, 429, { 'retry-after': '0' }) }, 'rate limit'],
 ])('%s is an error that says so', async (name, routes, message) => {
