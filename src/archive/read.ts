@@ -59,7 +59,7 @@ export async function readArchive(file: string, sink: GuardedSink, options: Read
   const guarded = guard(sink, (implied) => tally.count(implied));
   let toSurvey = options.satisfied ? undefined : options.room;
   try {
-    const fileSize = stat(file)?.size ?? 0;
+    const fileSize = (toSurvey && stat(file)?.size) ?? 0;
     const reading = readMembers(file, (member) => {
       tally.count(member);
       return guarded(member);

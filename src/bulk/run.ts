@@ -25,7 +25,7 @@ import {
 import { Products } from './products.ts';
 import { type BuildRecord, Records } from './records.ts';
 import type { BulkResult, PackageResult } from './result.ts';
-import { identifyToolchain, type Toolchain } from './toolchain.ts';
+import type { Toolchain } from './toolchain.ts';
 
 const ENDS_THE_RUN = ['sandbox', 'queue', 'usage', 'signature', 'interrupted'];
 
@@ -44,14 +44,14 @@ export class BulkRun {
   private position = 0;
 
   /** `nodes` are in order. */
-  constructor(surroundings: Surroundings, nodes: BulkNode[], executor: BuildExecutor) {
+  constructor(surroundings: Surroundings, nodes: BulkNode[], executor: BuildExecutor, toolchain: Toolchain) {
     const { root, settings } = surroundings;
     this.surroundings = surroundings;
     this.nodes = nodes;
     this.executor = executor;
     this.records = new Records(settings.cache);
     this.earlier = new Map(nodes.map((node) => [node, this.records.read(node.id)]));
-    this.toolchain = identifyToolchain(settings);
+    this.toolchain = toolchain;
 
     const hooks = new Hooks(root, settings).files().map((file) => sha256File(file));
     const base =

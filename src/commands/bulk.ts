@@ -5,6 +5,7 @@ import { BulkGraph, type BulkNode } from '../bulk/graph.ts';
 import { onThisMachine } from '../bulk/local.ts';
 import { type BulkResult, countOf, STATUSES } from '../bulk/result.ts';
 import { BulkRun } from '../bulk/run.ts';
+import { identifyToolchain } from '../bulk/toolchain.ts';
 import { CptError } from '../core/errors.ts';
 import { interruptible } from '../core/interrupt.ts';
 import { formatSpec } from '../core/spec.ts';
@@ -74,13 +75,20 @@ export const command: Command = {
     if (report) makeDirectories(resolve(report));
 
     const nodes = await chooseNodes(operands, context);
+    const toolchain = identifyToolchain(settings);
     const local = new LazyExecutor(onThisMachine(context, jobs));
     const executor = url
       ? new LazyExecutor(
-          (await import('../bulk/queue/client.ts')).onQueue(context, url, store && resolve(store), local),
+          (await import('../bulk/queue/client.ts')).onQueue(
+            context,
+            url,
+            store && resolve(store),
+            local,
+            toolchain,
+          ),
         )
       : local;
-    const run = new BulkRun(context, nodes, executor);
+    const run = new BulkRun(context, nodes, executor, toolchain);
     await interruptible(async () => {
       try {
         await run.run(url ? (settings.jobs ?? QUEUE_DEPTH) : jobs);

@@ -12,6 +12,7 @@ const BATCH_FILES = 256;
 const MAX_QUEUED = 6;
 /** Batches take turns in a ring, which has a place for each that is queued and the one being filled. */
 const RING_BYTES = (MAX_QUEUED + 1) * BATCH_BYTES;
+/** Nothing lives long on that thread, and a young generation of the usual size would only take memory. */
 const THREAD_LIMITS = { maxYoungGenerationSizeMb: 2 };
 
 export class SlotWriter {

@@ -2,24 +2,24 @@
 // once for each job that runs at a time, into a small shell that starts one job after another.
 import type { Writable } from 'node:stream';
 import { takeFirst } from '../../core/lists.ts';
-import { quote } from '../../core/shell.ts';
+import { isVariableName, quote } from '../../core/shell.ts';
 import type { Workspace } from '../../core/workspace.ts';
 import { type Command, type Inheritance, spawnSession, type Started } from './start.ts';
 
 /** A shell that waits for its job cannot see cpt die, so its child does: descriptor 3 then ends without a line. */
 const WATCHDOG = '{ read -r line <&3 || kill -s KILL 0; } >/dev/null &\nexec 3<&-\n';
 
-/** Names that a shell has no variable for, or does not let a script set. */
-const NOT_EXPORTABLE = /^\d|\W|^(BASH\w*|E?UID|OPTIND|PPID|SHELLOPTS)$/;
+/** Variables that some shell does not let a script set freely. */
+const SHELLS_OWN = /^(BASH\w*|E?UID|OPTIND|PPID|SHELLOPTS)$/;
+
+const isExportable = (name: string): boolean => isVariableName(name) && !SHELLS_OWN.test(name);
 
 /** A job keeps none of the shell's own descriptors, and its variables stay off the command lines that `ps` shows. */
 function shellText({ words, directory, environment, output, reports }: Command): string {
   const variables = Object.keys(environment);
   const assignment = (name: string): string => quote(`${name}=${environment[name]}`);
-  const exports = variables
-    .filter((name) => !NOT_EXPORTABLE.test(name))
-    .map((n) => `export ${assignment(n)}`);
-  const others = variables.filter((name) => NOT_EXPORTABLE.test(name)).map(assignment);
+  const exports = variables.filter(isExportable).map((name) => `export ${assignment(name)}`);
+  const others = variables.filter((name) => !isExportable(name)).map(assignment);
   // env would take a program's path with `=` in it for one more variable.
   const through = others.length ? ['env', '--', ...others, `/bin/sh -c 'exec "$@"' sh`] : [];
   const exec = ['exec', ...through, ...words.map(quote)].join(' ');
@@ -40,10 +40,13 @@ class StarterShell {
     const shell = { ...this.inheritance, words: ['/bin/sh', '-s'], directory: '/', environment: {} };
     this.session = spawnSession(shell, ['pipe', 'pipe', 'ignore', 'pipe']);
     const { child, status } = this.session;
-    status.then(
-      (code) => this.end()?.resolve(code),
-      (error: unknown) => this.end()?.reject(error),
-    );
+    // The watchdog goes with the shell.
+    status
+      .finally(() => this.kill())
+      .then(
+        (code) => this.waiting?.resolve(code),
+        (error: unknown) => this.waiting?.reject(error),
+      );
     this.commands = child.stdio[0] as Writable;
     this.watchdog = child.stdio[3] as Writable;
     // Writing fails only once the shell is dead, which its status tells.
@@ -66,13 +69,6 @@ class StarterShell {
     this.watchdog.end('\n');
     this.commands.end('wait\n');
     await this.session.status;
-  }
-
-  /** The watchdog goes with the shell. Returns whoever still waits for a job. */
-  private end(): typeof this.waiting {
-    this.session.kill();
-    this.isAlive = false;
-    return this.waiting;
   }
 }
 

@@ -9,8 +9,6 @@ import type { Command, Started } from './start.ts';
 
 /** How long output may stay open after the command has ended, held by a daemon that it started. */
 const LINGER_MS = 1000;
-/** Node fires a longer one at once. */
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 const MAX_REPORT_LENGTH = 4096;
 
 export interface ProcessOptions extends Omit<Job, 'command' | 'layers' | 'mounts'> {
@@ -66,7 +64,7 @@ export class Supervisor {
     const timers: NodeJS.Timeout[] = [];
     const killAt = (time: number): void => {
       const check = (): void => (attendedNow() < time ? killAt(time) : kill());
-      timers.push(setTimeout(check, Math.min(Math.max(0, time - attendedNow()), LONGEST_TIMER_MS)));
+      timers.push(setTimeout(check, Math.max(0, time - attendedNow())));
     };
     if (deadline !== undefined) killAt(deadline);
     interrupt.addEventListener('abort', kill);

@@ -14,7 +14,7 @@ import { COMPRESSIONS } from '../../core/settings.ts';
 import { formatSpec } from '../../core/spec.ts';
 import { makeDirectories, removeTree } from '../../core/tree.ts';
 import type { BuildExecutor, WithExecutor } from '../executor.ts';
-import { identifyToolchain } from '../toolchain.ts';
+import type { Toolchain } from '../toolchain.ts';
 import { type Connection, STORE_KEY, withConnection } from './connection.ts';
 import { type Failure, Store } from './store.ts';
 
@@ -96,8 +96,12 @@ async function buildOnWorker(
 }
 
 /** Keys name this machine's toolchain, so they would not notice a change in a worker's. */
-function toolchainWatch(store: Store, { settings, emit }: Surroundings): (key: string, name: string) => void {
-  const seen = new Set([identifyToolchain(settings).digest]);
+function toolchainWatch(
+  store: Store,
+  own: Toolchain,
+  { emit }: Surroundings,
+): (key: string, name: string) => void {
+  const seen = new Set([own.digest]);
   return (key, name) => {
     const theirs = readBytes(join(store.pathOf('results', key), 'toolchain'))
       ?.toString()
@@ -117,11 +121,12 @@ export function onQueue(
   url: string,
   directory: string | undefined,
   local: BuildExecutor,
+  toolchain: Toolchain,
 ): WithExecutor {
   return (work) =>
     withConnection(url, async (connection) => {
       const store = new Store(directory ?? (await findStore(connection, surroundings)));
-      const compareToolchain = toolchainWatch(store, surroundings);
+      const compareToolchain = toolchainWatch(store, toolchain, surroundings);
       await work({
         async build(order, key) {
           if (order.recipe.prebuilt) return local.build(order, key);
