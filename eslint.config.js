@@ -2,35 +2,9 @@ import js from '@eslint/js';
 import globals from 'globals';
 import ts from 'typescript-eslint';
 
-/** What each folder of src/ may import. Imports run one way, down this table. */
-const mayImport = {
-  commands: ['ui', 'bulk', 'upstream', 'build', 'plan', 'root', 'sources', 'archive', 'repo', 'core'],
-  ui: ['bulk', 'plan', 'root', 'core'],
-  bulk: ['build', 'plan', 'root', 'sources', 'archive', 'repo', 'core'],
-  upstream: ['sources', 'repo', 'formats', 'core'],
-  build: ['plan', 'root', 'sources', 'archive', 'core'],
-  plan: ['repo', 'core'],
-  root: ['archive', 'core'],
-  sources: ['archive', 'core'],
-  archive: ['core'],
-  repo: ['formats', 'core'],
-  formats: ['core'],
-  core: [],
-};
-
-const layers = Object.entries(mayImport).map(([folder, allowed]) => {
-  const banned = Object.keys(mayImport).filter((other) => other !== folder && !allowed.includes(other));
-  const message = `${folder}/ may import only: ${allowed.join(', ') || 'itself'}`;
-  return {
-    files: [`src/${folder}/**`],
-    rules: {
-      'no-restricted-imports': [
-        'error',
-        { patterns: [{ regex: `^(\\.\\./)+(${banned.join('|')})/`, message }] },
-      ],
-    },
-  };
-});
+/** The folders of src/. Imports run down this list. */
+const FOLDERS = `cli operations reports upstream builder phases packaging sandbox store plan
+  root sources archive repo formats model system`.split(/\s+/);
 
 export default ts.config(
   { ignores: ['dist', 'test/fixtures'] },
@@ -50,14 +24,29 @@ export default ts.config(
   },
   {
     files: ['src/**/*.{ts,tsx}'],
-    ignores: ['src/ui/**'],
+    ignores: ['src/cli/**'],
     rules: {
       'no-restricted-properties': [
         'error',
-        { object: 'process', property: 'stdout', message: 'Only ui/ prints.' },
-        { object: 'process', property: 'stderr', message: 'Only ui/ prints.' },
+        { object: 'process', property: 'stdout', message: 'Only cli/ prints.' },
+        { object: 'process', property: 'stderr', message: 'Only cli/ prints.' },
       ],
     },
   },
-  ...layers,
+  ...FOLDERS.slice(1).map((folder, above) => ({
+    files: [`src/${folder}/**`],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        {
+          patterns: [
+            {
+              regex: `^(\\.\\./)+(${FOLDERS.slice(0, above + 1).join('|')})/`,
+              message: 'Imports run down the list of folders.',
+            },
+          ],
+        },
+      ],
+    },
+  })),
 );

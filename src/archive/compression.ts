@@ -4,10 +4,10 @@ import { pipeline, Readable } from 'node:stream';
 import { pipeline as pipelineAsync } from 'node:stream/promises';
 import { promisify } from 'node:util';
 import { createGunzip, gunzipSync } from 'node:zlib';
-import { asCptError, CptError, errnoOf, messageOf } from '../core/errors.ts';
-import { readHead, writeFully } from '../core/files.ts';
-import { requireProgram } from '../core/programs.ts';
-import type { Compression } from '../core/settings.ts';
+import type { Compression } from '../model/settings.ts';
+import { asCptError, CptError, errnoOf, messageOf } from '../system/errors.ts';
+import { readHead, writeFully } from '../system/files.ts';
+import { requireProgram } from '../system/processes/programs.ts';
 import { invalidArchive } from './member.ts';
 import { gzip } from './parallel-gzip.ts';
 

@@ -1,8 +1,8 @@
 // What an archive holds, for telling whether two hold the same.
 import { createHash } from 'node:crypto';
-import { encodeBytes } from '../core/bytes.ts';
-import { sha256 } from '../core/digest.ts';
-import { isWithin } from '../core/paths.ts';
+import { encodeBytes } from '../system/bytes.ts';
+import { sha256 } from '../system/digest.ts';
+import { isWithin } from '../system/paths.ts';
 import { INSTALLED_DIRECTORY } from './entry.ts';
 import { readArchive } from './read.ts';
 

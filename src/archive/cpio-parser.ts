@@ -1,5 +1,5 @@
 // cpio in its three layouts: "newc", the portable "odc", and the old binary one.
-import { decodeBytes } from '../core/bytes.ts';
+import { decodeBytes } from '../system/bytes.ts';
 import { MAX_PATH_BYTES } from './limits.ts';
 import { invalidArchive, type Member, type MemberSink, typeFromMode } from './member.ts';
 import { type Parser, pass, take } from './stream-parser.ts';

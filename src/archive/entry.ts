@@ -1,11 +1,11 @@
 // A database entry: the directory, in an archive and in a root, that describes one package.
 import { escape, unescape } from 'node:querystring';
-import { decodeBytes, decodeLines, encodeLines, sortBytewise } from '../core/bytes.ts';
-import type { Digest } from '../core/digest.ts';
-import { CptError } from '../core/errors.ts';
-import type { BuiltPackage, Dependency, PackageId } from '../core/recipe.ts';
-import { formatSpec, type Spec, tryParseSpec } from '../core/spec.ts';
-import { decodeText, joinLines, type Line, splitLines } from '../core/text.ts';
+import type { BuiltPackage, Dependency, PackageId } from '../model/recipe.ts';
+import { formatSpec, type Spec, tryParseSpec } from '../model/spec.ts';
+import { decodeBytes, decodeLines, encodeLines, sortBytewise } from '../system/bytes.ts';
+import type { Digest } from '../system/digest.ts';
+import { CptError } from '../system/errors.ts';
+import { decodeText, joinLines, type Line, splitLines } from '../system/text.ts';
 
 export const STATE_DIRECTORY = '/var/db/cpt';
 export const INSTALLED_DIRECTORY = `${STATE_DIRECTORY}/installed`;

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
-import { osPath } from '../core/bytes.ts';
-import { freeSpace, lstat } from '../core/files.ts';
+import { osPath } from '../system/bytes.ts';
+import { freeSpace, lstat } from '../system/files.ts';
 import { type Body, fileBody, type Member } from './member.ts';
 import { readArchive } from './read.ts';
 

@@ -1,5 +1,5 @@
 // Stands between an untrusted archive and whatever writes its members.
-import { parentOf } from '../core/paths.ts';
+import { parentOf } from '../system/paths.ts';
 import { type Body, invalidArchive, type Member, type MemberSink } from './member.ts';
 
 /** `rooted` is the member's path after a slash. The guard holds that string anyway, so keeping it is free. */

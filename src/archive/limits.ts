@@ -1,6 +1,5 @@
 // What any archive is held to, a package or a source. Real ones stay far below.
-import { formatSize } from '../core/bytes.ts';
-import { keepHeapSmall, LARGE_PACKAGE } from '../core/engine.ts';
+import { formatSize } from '../system/bytes.ts';
 import { invalidArchive, type Member } from './member.ts';
 
 const MAX_MEMBERS = 1_000_000;
@@ -42,7 +41,6 @@ export class Tally {
       throw invalidArchive(`the target of ${path} is longer than ${MAX_PATH_BYTES} bytes`);
     if (++this.members > MAX_MEMBERS)
       throw invalidArchive(`it has more than ${MAX_MEMBERS.toLocaleString('en')} entries`);
-    if (this.members === LARGE_PACKAGE) keepHeapSmall('streaming');
     this.pathBytes += path.length + link.length;
     if (this.pathBytes > MAX_ALL_PATHS_BYTES) throw invalidArchive('its paths come to more than 256 MB');
     this.bytes += size;

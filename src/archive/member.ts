@@ -1,7 +1,7 @@
 import fs from 'node:fs';
-import { osPath } from '../core/bytes.ts';
-import { CptError } from '../core/errors.ts';
-import { writeFully } from '../core/files.ts';
+import { osPath } from '../system/bytes.ts';
+import { CptError } from '../system/errors.ts';
+import { writeFully } from '../system/files.ts';
 
 /** One file of a tar, cpio or zip archive. */
 export interface Member {

@@ -1,7 +1,7 @@
 // What a package archive says of itself.
-import type { CptError } from '../core/errors.ts';
-import type { PackageArchive } from '../core/recipe.ts';
-import { isPackageName, isVersion } from '../core/spec.ts';
+import type { PackageArchive } from '../model/recipe.ts';
+import { isPackageName, isVersion } from '../model/spec.ts';
+import type { CptError } from '../system/errors.ts';
 import {
   type Entry,
   entryDirectory,

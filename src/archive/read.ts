@@ -1,6 +1,6 @@
-import { CptError } from '../core/errors.ts';
-import { readHead, stat } from '../core/files.ts';
-import { interrupt } from '../core/interrupt.ts';
+import { CptError } from '../system/errors.ts';
+import { readHead, stat } from '../system/files.ts';
+import { throwIfInterrupted } from '../system/processes/interrupt.ts';
 import { decompress } from './compression.ts';
 import { looksLikeCpio, parseCpio } from './cpio-parser.ts';
 import { guard, type GuardedSink } from './guard.ts';
@@ -50,7 +50,7 @@ function isSuspect({ members, bytes }: Tally, fileSize: number, room: Room): boo
 async function survey(file: string, room: Room): Promise<void> {
   const tally = new Tally(room);
   const reading = readMembers(file, (member) => void tally.count(member));
-  for await (const _ of reading) interrupt.throwIfAborted();
+  for await (const _ of reading) throwIfInterrupted();
 }
 
 /** Streams an untrusted tar, cpio or zip archive of any compression through the guard into `sink`. */
@@ -65,7 +65,7 @@ export async function readArchive(file: string, sink: GuardedSink, options: Read
       return guarded(member);
     });
     for await (const _ of reading) {
-      interrupt.throwIfAborted();
+      throwIfInterrupted();
       if (options.satisfied?.()) return;
       if (toSurvey && isSuspect(tally, fileSize, toSurvey)) {
         await survey(file, toSurvey);

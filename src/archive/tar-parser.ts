@@ -1,7 +1,7 @@
 // tar's Header checks and decodes each block. Its Parser is not used because it reads every name as
 // UTF-8, which would corrupt the names that are not.
 import { Header } from 'tar/header';
-import { decodeBytes } from '../core/bytes.ts';
+import { decodeBytes } from '../system/bytes.ts';
 import { invalidArchive, type Member, type MemberSink } from './member.ts';
 import { type Parser, pass, take } from './stream-parser.ts';
 

@@ -1,7 +1,7 @@
 import { Header, type HeaderData } from 'tar/header';
-import { encodeBytes } from '../core/bytes.ts';
-import { CptError } from '../core/errors.ts';
-import { readChunks } from '../core/files.ts';
+import { encodeBytes } from '../system/bytes.ts';
+import { CptError } from '../system/errors.ts';
+import { readChunks } from '../system/files.ts';
 import type { Member } from './member.ts';
 import { BLOCK, paddingAfter } from './tar-parser.ts';
 

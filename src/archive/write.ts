@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import { dirname } from 'node:path';
-import { temporaryBeside } from '../core/files.ts';
-import { interrupt } from '../core/interrupt.ts';
-import type { Compression } from '../core/settings.ts';
-import { makeDirectories } from '../core/tree.ts';
+import type { Compression } from '../model/settings.ts';
+import { temporaryBeside } from '../system/files.ts';
+import { currentSignal, throwIfInterrupted } from '../system/processes/interrupt.ts';
+import { makeDirectories } from '../system/tree.ts';
 import { compress } from './compression.ts';
 import { type OutgoingMember, writeTar } from './tar-writer.ts';
 
@@ -17,10 +17,10 @@ export async function writeArchive(
   makeDirectories(dirname(path));
   const partial = temporaryBeside(path);
   try {
-    await compress(writeTar(members, mtime), compression, partial, interrupt);
+    await compress(writeTar(members, mtime), compression, partial, currentSignal());
     fs.renameSync(partial, path);
   } finally {
     fs.rmSync(partial, { force: true });
-    interrupt.throwIfAborted();
+    throwIfInterrupted();
   }
 }

@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import { promisify } from 'node:util';
 import yauzl from 'yauzl';
-import { decodeBytes } from '../core/bytes.ts';
-import { asCptError, messageOf } from '../core/errors.ts';
+import { decodeBytes } from '../system/bytes.ts';
+import { asCptError, messageOf } from '../system/errors.ts';
 import { MAX_PATH_BYTES } from './limits.ts';
 import {
   type Body,

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import type { About } from '../core/recipe.ts';
-import { readText } from '../core/text.ts';
+import type { About } from '../model/recipe.ts';
+import { readText } from '../system/text.ts';
 import { RecipeDirectory } from './recipe-directory.ts';
 
 /** Each field's key in a port's `meta`, and its file in a theory package's `metadata/`. */

@@ -1,9 +1,9 @@
 // The `checksums` file of ports and theory packages, in its three dialects.
-import type { DigestAlgorithm } from '../core/digest.ts';
-import { type CptError, errorAt } from '../core/errors.ts';
-import { replaceFile } from '../core/files.ts';
-import type { ChecksumDialect, ChecksumRequest, FileSource, RecordedChecksums } from '../core/recipe.ts';
-import { joinLines, type Line, readLines } from '../core/text.ts';
+import type { ChecksumDialect, ChecksumRequest, FileSource, RecordedChecksums } from '../model/recipe.ts';
+import type { DigestAlgorithm } from '../system/digest.ts';
+import { type CptError, errorAt } from '../system/errors.ts';
+import { replaceFile } from '../system/files.ts';
+import { joinLines, type Line, readLines } from '../system/text.ts';
 
 const ALGORITHMS: Record<ChecksumDialect, DigestAlgorithm> = {
   sha256: 'sha256',

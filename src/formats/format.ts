@@ -1,6 +1,6 @@
-import type { CptError } from '../core/errors.ts';
-import type { Recipe } from '../core/recipe.ts';
-import type { Spec } from '../core/spec.ts';
+import type { Recipe } from '../model/recipe.ts';
+import type { Spec } from '../model/spec.ts';
+import type { CptError } from '../system/errors.ts';
 
 /** One version of a package that a repository offers. Finding it reads as little as possible. */
 export interface Candidate {

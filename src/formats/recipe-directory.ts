@@ -1,6 +1,6 @@
 import fs from 'node:fs';
-import { listDirectory } from '../core/files.ts';
-import { type Line, readLines, readText, splitLines } from '../core/text.ts';
+import { listDirectory } from '../system/files.ts';
+import { type Line, readLines, readText, splitLines } from '../system/text.ts';
 
 /** A recipe's own files, whose names may be in any case. */
 export class RecipeDirectory {

@@ -1,15 +1,15 @@
 // The `sources` file of ports and theory packages.
 import { posix, resolve } from 'node:path';
-import { type CptError, errorAt } from '../core/errors.ts';
-import { stat } from '../core/files.ts';
 import {
   type CheckoutSource,
   isFileSource,
   type Recipe,
   type Source,
   type Unpacking,
-} from '../core/recipe.ts';
-import { type Line, readLines } from '../core/text.ts';
+} from '../model/recipe.ts';
+import { type CptError, errorAt } from '../system/errors.ts';
+import { stat } from '../system/files.ts';
+import { type Line, readLines } from '../system/text.ts';
 import { attachChecksums, type ChecksumsFile, readChecksums, recordChecksums } from './checksums-file.ts';
 import type { RecipeDirectory } from './recipe-directory.ts';
 

@@ -1,6 +1,6 @@
 // The solver's errors.
-import { CptError } from '../core/errors.ts';
-import { formatSpec, type Spec } from '../core/spec.ts';
+import { formatSpec, type Spec } from '../model/spec.ts';
+import { CptError } from '../system/errors.ts';
 import type { PlanNode } from './node.ts';
 
 export interface Request {

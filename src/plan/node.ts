@@ -1,4 +1,4 @@
-import type { BuiltPackage, Dependency, PackageArchive, PackageId, Recipe } from '../core/recipe.ts';
+import type { BuiltPackage, Dependency, PackageArchive, PackageId, Recipe } from '../model/recipe.ts';
 import type { Catalog } from '../repo/catalog.ts';
 
 /** How a package comes to be there. */
@@ -28,7 +28,7 @@ export interface PlanNode {
 }
 
 /** Everything that planning reads. It writes nothing. */
-export interface World {
+export interface PlanInputs {
   catalog: Catalog;
   installed(name: string): BuiltPackage | undefined;
   allInstalled(): BuiltPackage[];

@@ -1,6 +1,6 @@
 // Why installed packages are there.
-import { postOrder } from '../core/graph.ts';
-import type { BuiltPackage } from '../core/recipe.ts';
+import { postOrder } from '../model/graph.ts';
+import type { BuiltPackage } from '../model/recipe.ts';
 
 /** By name: the packages that need it. */
 export function dependentsOf(needs: Iterable<[name: string, needs: string[]]>): Map<string, string[]> {

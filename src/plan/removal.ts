@@ -1,5 +1,5 @@
-import { postOrder } from '../core/graph.ts';
-import type { BuiltPackage } from '../core/recipe.ts';
+import { postOrder } from '../model/graph.ts';
+import type { BuiltPackage } from '../model/recipe.ts';
 import { runtimeNeeds } from './reasons.ts';
 
 /**

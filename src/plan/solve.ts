@@ -1,10 +1,10 @@
 // Chooses one package for each name and orders them, in time linear in the graph.
-import { CptError } from '../core/errors.ts';
-import { postOrder } from '../core/graph.ts';
-import { type Dependency, runsTests } from '../core/recipe.ts';
-import { formatSpec, satisfies, type Spec } from '../core/spec.ts';
+import { postOrder } from '../model/graph.ts';
+import { type Dependency, runsTests } from '../model/recipe.ts';
+import { formatSpec, satisfies, type Spec } from '../model/spec.ts';
+import { CptError } from '../system/errors.ts';
 import { conflictingRequests, cycle, type Request, unmetRequest } from './explain.ts';
-import { idOf, type PlanNode, type Supply, type World } from './node.ts';
+import { idOf, type PlanInputs, type PlanNode, type Supply } from './node.ts';
 
 export interface SolveOptions {
   /** Where a dependency comes from. Returns undefined if nothing offers it. */
@@ -23,14 +23,19 @@ interface Attempt {
   failure?: CptError;
 }
 
-function dependenciesOf(supply: Supply, world: World): Dependency[] {
+function dependenciesOf(supply: Supply, inputs: PlanInputs): Dependency[] {
   if (supply.from === 'root') return [];
   if (supply.from === 'archive') return supply.archive.requires.map((spec) => ({ spec, kind: 'runtime' }));
-  const tested = runsTests(supply.recipe, world.tests);
+  const tested = runsTests(supply.recipe, inputs.tests);
   return supply.recipe.dependencies.filter(({ kind }) => tested || kind !== 'test');
 }
 
-async function explore(targets: Supply[], pins: Pins, world: World, options: SolveOptions): Promise<Attempt> {
+async function explore(
+  targets: Supply[],
+  pins: Pins,
+  inputs: PlanInputs,
+  options: SolveOptions,
+): Promise<Attempt> {
   const attempt: Attempt = { nodes: new Map(), requests: new Map() };
   const { nodes, requests } = attempt;
   const add = (supply: Supply, askedBy?: PlanNode): PlanNode => {
@@ -44,7 +49,7 @@ async function explore(targets: Supply[], pins: Pins, world: World, options: Sol
       const supply = await options.supply(spec, request.by);
       if (supply) return add(supply, request.by);
       if (options.force && request.by.supply.from === 'archive') return undefined;
-      throw world.catalog.notFound(spec);
+      throw inputs.catalog.notFound(spec);
     } catch (error) {
       if (!(error instanceof CptError)) throw error;
       attempt.failure ??= unmetRequest(request, error);
@@ -55,10 +60,10 @@ async function explore(targets: Supply[], pins: Pins, world: World, options: Sol
   for (const target of targets) add(target);
   // A Map is also iterated over what is added meanwhile, so this goes breadth first.
   for (const node of nodes.values()) {
-    for (const { spec, kind } of dependenciesOf(node.supply, world)) {
+    for (const { spec, kind } of dependenciesOf(node.supply, inputs)) {
       const known = nodes.get(spec.name);
       // A provided name is ordered like any other if the user builds it too, unless it is its own tool.
-      if (world.provided.has(spec.name) && (!known || known === node)) continue;
+      if (inputs.provided.has(spec.name) && (!known || known === node)) continue;
       const request = { spec, by: node };
       const earlier = requests.get(spec.name);
       if (earlier) earlier.push(request);
@@ -93,12 +98,12 @@ function findConflict({ nodes, requests }: Attempt): CptError | undefined {
 /** A package is chosen at the first request for it, so explore again if a later one says more. */
 async function settle(
   targets: Supply[],
-  world: World,
+  inputs: PlanInputs,
   options: SolveOptions,
 ): Promise<Map<string, PlanNode>> {
   const tried = new Set(['']);
   for (let pins: Pins = new Map(); ;) {
-    const attempt = await explore(targets, pins, world, options);
+    const attempt = await explore(targets, pins, inputs, options);
     const problem = attempt.failure ?? findConflict(attempt);
     const next = pinsOf(attempt);
     const stale = [...pins.values()].some(
@@ -133,8 +138,12 @@ function distinct(targets: Supply[]): Supply[] {
 }
 
 /** The targets and all they need, dependencies first. The same input always gives the same order. */
-export async function solve(targets: Supply[], world: World, options: SolveOptions): Promise<PlanNode[]> {
-  const nodes = await settle(distinct(targets), world, options);
+export async function solve(
+  targets: Supply[],
+  inputs: PlanInputs,
+  options: SolveOptions,
+): Promise<PlanNode[]> {
+  const nodes = await settle(distinct(targets), inputs, options);
   return postOrder(nodes.values(), {
     edges: (node) => node.edges.map((edge) => edge.to),
     onCycle(path) {

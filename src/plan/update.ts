@@ -1,8 +1,8 @@
-import { CptError } from '../core/errors.ts';
-import { type BuiltPackage, fullVersion, type PackageId, type Recipe } from '../core/recipe.ts';
-import { formatSpec, satisfies } from '../core/spec.ts';
-import { compareVersions } from '../core/version.ts';
+import { type BuiltPackage, fullVersion, type PackageId, type Recipe } from '../model/recipe.ts';
+import { formatSpec, satisfies } from '../model/spec.ts';
+import { compareVersions } from '../model/version.ts';
 import type { Catalog } from '../repo/catalog.ts';
+import { CptError } from '../system/errors.ts';
 
 export interface Upgrade {
   installed: PackageId;

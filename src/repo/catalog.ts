@@ -1,16 +1,16 @@
 // From a spec to a recipe.
 import fs from 'node:fs';
 import { basename, dirname } from 'node:path';
-import { CptError } from '../core/errors.ts';
-import type { Emit } from '../core/events.ts';
-import { DEFAULT_PREFIX } from '../core/layout.ts';
-import type { Recipe } from '../core/recipe.ts';
-import { formatSpec, isPackageName, type Spec } from '../core/spec.ts';
-import { compareVersions } from '../core/version.ts';
 import { cptFormat } from '../formats/cpt/repository.ts';
 import type { Candidate, Repository } from '../formats/format.ts';
 import { FORMATS } from '../formats/index.ts';
 import { openLonePackage, yamlPackageAt } from '../formats/yaml/store.ts';
+import type { Emit } from '../model/events.ts';
+import { DEFAULT_PREFIX } from '../model/layout.ts';
+import type { Recipe } from '../model/recipe.ts';
+import { formatSpec, isPackageName, type Spec } from '../model/spec.ts';
+import { compareVersions } from '../model/version.ts';
+import { CptError } from '../system/errors.ts';
 import { firstChoice, fits, fullSpec, isUsable, type Match } from './match.ts';
 import { packageNotFound } from './not-found.ts';
 import { packageNames, type Repositories } from './repositories.ts';

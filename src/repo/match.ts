@@ -1,6 +1,6 @@
 // Which of a repository's versions a spec accepts.
-import type { Spec } from '../core/spec.ts';
 import type { Candidate, Repository } from '../formats/format.ts';
+import type { Spec } from '../model/spec.ts';
 
 export interface Match {
   repository: Repository;

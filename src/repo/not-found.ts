@@ -1,7 +1,7 @@
 // The error for a spec that nothing matches: what there is instead, and where else to look.
-import { CptError } from '../core/errors.ts';
-import { formatSpec, type Spec } from '../core/spec.ts';
-import { didYouMean } from '../core/suggest.ts';
+import { formatSpec, type Spec } from '../model/spec.ts';
+import { didYouMean } from '../model/suggest.ts';
+import { CptError } from '../system/errors.ts';
 import { fullSpec, type Match } from './match.ts';
 import { packageNames, type Repository } from './repositories.ts';
 import { Universe } from './universe.ts';

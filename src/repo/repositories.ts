@@ -1,12 +1,18 @@
 // Which repositories there are, and in which order they are searched.
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { CptError } from '../core/errors.ts';
-import { isDirectory, listDirectory, listSubdirectories, mayAccess, someInDirectory } from '../core/files.ts';
-import { BUNDLED_REPOSITORIES } from '../core/installation.ts';
 import { cptFormat } from '../formats/cpt/repository.ts';
 import type { Listing, Repository } from '../formats/format.ts';
 import { FORMATS, openRepository } from '../formats/index.ts';
+import { CptError } from '../system/errors.ts';
+import {
+  isDirectory,
+  listDirectory,
+  listSubdirectories,
+  mayAccess,
+  someInDirectory,
+} from '../system/files.ts';
+import { BUNDLED_REPOSITORIES } from '../system/installation.ts';
 
 export type { Listing, Repository } from '../formats/format.ts';
 

@@ -1,9 +1,9 @@
 // The files of a new package.
 import { basename, dirname, join } from 'node:path';
-import { CptError } from '../core/errors.ts';
-import { isPackageName, isTheoryName, isTheoryVersion, isVersion } from '../core/spec.ts';
-import { readLines, readText } from '../core/text.ts';
 import { dependencyFiles, theoryFormat } from '../formats/theory/repository.ts';
+import { isPackageName, isTheoryName, isTheoryVersion, isVersion } from '../model/spec.ts';
+import { CptError } from '../system/errors.ts';
+import { readLines, readText } from '../system/text.ts';
 import { holdsPorts } from './repositories.ts';
 
 export const NEW_FORMATS = ['cpt', 'theory'] as const;

@@ -1,6 +1,6 @@
 import picomatch from 'picomatch';
-import { CptError } from '../core/errors.ts';
 import { readAbout } from '../formats/about.ts';
+import { CptError } from '../system/errors.ts';
 
 export { readAbout };
 

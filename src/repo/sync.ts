@@ -1,15 +1,15 @@
 // Brings repositories up to date, each by the means that it came by.
 import fs from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { CptError, messageOf } from '../core/errors.ts';
-import { isFile, lstat } from '../core/files.ts';
-import { openGit } from '../core/git.ts';
-import { BUNDLED_REPOSITORIES } from '../core/installation.ts';
-import { interrupt } from '../core/interrupt.ts';
-import { isWithin } from '../core/paths.ts';
-import { accountFor, runTool } from '../core/run.ts';
-import type { Settings } from '../core/settings.ts';
-import { readText } from '../core/text.ts';
+import type { Settings } from '../model/settings.ts';
+import { CptError, messageOf } from '../system/errors.ts';
+import { isFile, lstat } from '../system/files.ts';
+import { BUNDLED_REPOSITORIES } from '../system/installation.ts';
+import { isWithin } from '../system/paths.ts';
+import { openGit } from '../system/processes/git.ts';
+import { throwIfInterrupted } from '../system/processes/interrupt.ts';
+import { accountFor, runTool } from '../system/processes/run-tool.ts';
+import { readText } from '../system/text.ts';
 
 /** One checkout, which may hold several repositories. */
 export interface Checkout {
@@ -105,7 +105,7 @@ async function pull({ system, directory }: Checkout, settings: Settings): Promis
 
 /** A tool's words, without its progress. */
 export function toolFailure(message: string, error: unknown): CptError {
-  interrupt.throwIfAborted();
+  throwIfInterrupted();
   const lines = messageOf(error)
     .split(/[\r\n]+/)
     .filter((line) => line.trim() && !/\d+% \(/.test(line));

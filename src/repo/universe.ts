@@ -1,10 +1,10 @@
 // `universe` is a repository that lists the others: repositories/NAME/{url,packages}.
 import { join } from 'node:path';
-import { listSubdirectories, replaceFile } from '../core/files.ts';
-import { isPackageName } from '../core/spec.ts';
-import { joinLines, readLines, readText } from '../core/text.ts';
-import { makeDirectories } from '../core/tree.ts';
 import type { Repository } from '../formats/format.ts';
+import { isPackageName } from '../model/spec.ts';
+import { listSubdirectories, replaceFile } from '../system/files.ts';
+import { joinLines, readLines, readText } from '../system/text.ts';
+import { makeDirectories } from '../system/tree.ts';
 
 const UNIVERSE = 'universe';
 

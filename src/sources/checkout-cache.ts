@@ -1,15 +1,15 @@
 // Sources in version control: `sources/NAME/KIND-KEY/REVISION/`, the key being a hash of URL and ref.
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { sha256 } from '../core/digest.ts';
-import { CptError, messageOf } from '../core/errors.ts';
-import type { Emit } from '../core/events.ts';
-import { isDirectory, listDirectory, temporaryBeside } from '../core/files.ts';
-import { interrupt } from '../core/interrupt.ts';
-import { requireProgram } from '../core/programs.ts';
-import type { CheckoutSource, PackageId } from '../core/recipe.ts';
-import type { Settings } from '../core/settings.ts';
-import { removeTree } from '../core/tree.ts';
+import type { Emit } from '../model/events.ts';
+import type { CheckoutSource, PackageId } from '../model/recipe.ts';
+import type { Settings } from '../model/settings.ts';
+import { sha256 } from '../system/digest.ts';
+import { CptError, messageOf } from '../system/errors.ts';
+import { isDirectory, listDirectory, temporaryBeside } from '../system/files.ts';
+import { throwIfInterrupted } from '../system/processes/interrupt.ts';
+import { requireProgram } from '../system/processes/programs.ts';
+import { removeTree } from '../system/tree.ts';
 import { withoutPassword } from './transfer.ts';
 
 /** One version control system. Both methods may throw anything; its message is shown. */
@@ -55,7 +55,7 @@ export async function provideCheckout(
     if (!isDirectory(join(store, revision))) fs.renameSync(partial, join(store, revision));
     return markLatest(revision);
   } catch (error) {
-    interrupt.throwIfAborted();
+    throwIfInterrupted();
     const details = messageOf(error).replaceAll(source.url, withoutPassword(source.url)).trim().split('\n');
     const [latest] = known;
     if (!latest) throw new CptError('download', `${source.origin}: cannot fetch ${url}`, { details });

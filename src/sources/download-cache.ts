@@ -1,13 +1,13 @@
 // Downloaded sources: `sources/NAME/FILE`, with the URL that each came from in `origins/NAME/FILE`.
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { sha256 } from '../core/digest.ts';
-import { CptError } from '../core/errors.ts';
-import type { Emit } from '../core/events.ts';
-import { isFile, readBytes, temporaryBeside } from '../core/files.ts';
-import type { DownloadSource, PackageId } from '../core/recipe.ts';
-import type { Settings } from '../core/settings.ts';
-import { makeDirectories } from '../core/tree.ts';
+import type { Emit } from '../model/events.ts';
+import type { DownloadSource, PackageId } from '../model/recipe.ts';
+import type { Settings } from '../model/settings.ts';
+import { sha256 } from '../system/digest.ts';
+import { CptError } from '../system/errors.ts';
+import { isFile, readBytes, temporaryBeside } from '../system/files.ts';
+import { makeDirectories } from '../system/tree.ts';
 import { downloadFor } from './download.ts';
 import { TransferFailure, withoutPassword } from './transfer.ts';
 import { findMismatch } from './verify.ts';

@@ -2,12 +2,12 @@
 import fs from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { fileURLToPath } from 'node:url';
-import { messageOf, systemReason } from '../core/errors.ts';
-import type { Emit } from '../core/events.ts';
-import { isFile } from '../core/files.ts';
-import { interrupt, pause } from '../core/interrupt.ts';
-import type { PackageId } from '../core/recipe.ts';
-import type { Settings } from '../core/settings.ts';
+import type { Emit } from '../model/events.ts';
+import type { PackageId } from '../model/recipe.ts';
+import type { Settings } from '../model/settings.ts';
+import { messageOf, systemReason } from '../system/errors.ts';
+import { isFile } from '../system/files.ts';
+import { currentSignal, pause, throwIfInterrupted } from '../system/processes/interrupt.ts';
 import {
   type Attempt,
   isWebUrl,
@@ -22,7 +22,7 @@ async function transferLocal(url: URL, { file }: Attempt): Promise<void> {
   try {
     const path = fileURLToPath(url);
     if (!isFile(path)) throw new Error('no such file');
-    await pipeline(fs.createReadStream(path), file.appender(), { signal: interrupt });
+    await pipeline(fs.createReadStream(path), file.appender(), { signal: currentSignal() });
   } catch (error) {
     throw new TransferFailure(systemReason(error), false);
   }
@@ -50,14 +50,14 @@ export async function download(
   const file = new PartialFile(path, onProgress);
   try {
     for (let failures = 0, furthest = 0; ;) {
-      interrupt.throwIfAborted();
+      throwIfInterrupted();
       try {
         return await transfer(new URL(url), {
           file,
           timeoutMs: settings.downloadTimeoutMs,
         });
       } catch (error) {
-        interrupt.throwIfAborted();
+        throwIfInterrupted();
         if (file.writeError || !(error instanceof TransferFailure) || !error.transient)
           throw file.writeError ?? error;
         // An attempt that got further than any before starts the count anew.

@@ -1,9 +1,9 @@
 // Downloading with the program that CPT_DOWNLOADER names.
 import fs from 'node:fs';
 import { basename, dirname } from 'node:path';
-import { CptError, messageOf } from '../core/errors.ts';
-import { runTool } from '../core/run.ts';
-import { oneOf } from '../core/settings.ts';
+import { oneOf } from '../model/settings.ts';
+import { CptError, messageOf } from '../system/errors.ts';
+import { runTool } from '../system/processes/run-tool.ts';
 import { TransferFailure } from './transfer.ts';
 
 /** What stands between the program and the name of the file to write. */

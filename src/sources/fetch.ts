@@ -1,9 +1,9 @@
 import pLimit from 'p-limit';
-import { CptError, throwAll } from '../core/errors.ts';
-import type { Emit } from '../core/events.ts';
-import { interrupt, interruptible } from '../core/interrupt.ts';
-import { type ChecksumPolicy, isFileSource, type Recipe, type Source } from '../core/recipe.ts';
-import type { Settings } from '../core/settings.ts';
+import type { Emit } from '../model/events.ts';
+import { type ChecksumPolicy, isFileSource, type Recipe, type Source } from '../model/recipe.ts';
+import type { Settings } from '../model/settings.ts';
+import { CptError, throwAll } from '../system/errors.ts';
+import { interruptible, throwIfInterrupted } from '../system/processes/interrupt.ts';
 import { provideCheckout } from './checkout-cache.ts';
 import { provideDownload } from './download-cache.ts';
 import { findMismatch } from './verify.ts';
@@ -20,7 +20,7 @@ export interface FetchedSource {
 /** Waits for all, so that no download outlives the command, and throws every failure. */
 async function all<T>(jobs: Promise<T>[]): Promise<T[]> {
   const results = await Promise.allSettled(jobs);
-  interrupt.throwIfAborted();
+  throwIfInterrupted();
   throwAll([
     ...new Set(results.flatMap((result): unknown[] => (result.status === 'rejected' ? [result.reason] : []))),
   ]);
@@ -79,7 +79,7 @@ export class SourceFetcher {
   }
 
   private async provide({ id }: Recipe, source: Source, siblings: Source[]): Promise<string> {
-    interrupt.throwIfAborted();
+    throwIfInterrupted();
     if (source.kind === 'directory') return source.path;
     if (source.kind === 'file') {
       const mismatch = await findMismatch(source.path, source);

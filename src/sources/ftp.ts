@@ -1,13 +1,13 @@
 import { unescape } from 'node:querystring';
 import { Client, FTPError } from 'basic-ftp';
-import { interrupt } from '../core/interrupt.ts';
+import { currentSignal } from '../system/processes/interrupt.ts';
 import { type Attempt, networkFailure, TransferFailure } from './transfer.ts';
 
 export async function transferFtp(url: URL, { file, timeoutMs }: Attempt): Promise<void> {
   const client = new Client(timeoutMs);
   const close = (): void => client.close();
   const resuming = file.size > 0;
-  interrupt.addEventListener('abort', close);
+  currentSignal().addEventListener('abort', close);
   try {
     await client.access({
       host: url.hostname.replace(/^\[|\]$/g, ''),
@@ -28,7 +28,7 @@ export async function transferFtp(url: URL, { file, timeoutMs }: Attempt): Promi
     if (cannotResume) file.restart();
     throw new TransferFailure(`FTP ${error.message}`, error.code < 500 || cannotResume);
   } finally {
-    interrupt.removeEventListener('abort', close);
+    currentSignal().removeEventListener('abort', close);
     close();
   }
 }

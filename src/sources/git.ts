@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import type { SimpleGit } from 'simple-git';
-import { openGit } from '../core/git.ts';
-import type { Settings } from '../core/settings.ts';
+import type { Settings } from '../model/settings.ts';
+import { openGit } from '../system/processes/git.ts';
 import type { VersionControl } from './checkout-cache.ts';
 
 const mayBeCommit = (ref: string): boolean => /^[0-9a-f]{7,64}$/i.test(ref);

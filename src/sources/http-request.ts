@@ -2,7 +2,7 @@
 import { unescape } from 'node:querystring';
 import type { Readable } from 'node:stream';
 import fetch, { type Response } from 'node-fetch';
-import { interrupt } from '../core/interrupt.ts';
+import { currentSignal, throwIfInterrupted } from '../system/processes/interrupt.ts';
 import { proxyAgent } from './proxy.ts';
 import { isWebUrl, networkFailure, TransferFailure } from './transfer.ts';
 
@@ -68,11 +68,11 @@ async function follow(
 
 /** The reply is good only within `read`. Whatever goes wrong there or before is a TransferFailure. */
 export async function get<T>(start: URL, request: Request, read: (reply: Reply) => Promise<T>): Promise<T> {
-  interrupt.throwIfAborted();
+  throwIfInterrupted();
   const controller = new AbortController();
   const abort = (): void => controller.abort();
   const watchdog = setTimeout(abort, request.timeoutMs);
-  interrupt.addEventListener('abort', abort);
+  currentSignal().addEventListener('abort', abort);
   try {
     const { url, response } = await follow(start, request, controller.signal, () => watchdog.refresh());
     const { status, statusText, headers } = response;
@@ -86,12 +86,12 @@ export async function get<T>(start: URL, request: Request, read: (reply: Reply) 
     };
     return await read({ url, status, statusText, headers, body: watched() });
   } catch (error) {
-    interrupt.throwIfAborted();
+    throwIfInterrupted();
     if (!controller.signal.aborted) throw networkFailure(error);
     throw new TransferFailure(`stalled: nothing arrived for ${request.timeoutMs / 1000} s`, true);
   } finally {
     clearTimeout(watchdog);
-    interrupt.removeEventListener('abort', abort);
+    currentSignal().removeEventListener('abort', abort);
     // An unread body would keep its connection, and with it this process, alive.
     abort();
   }

@@ -1,5 +1,5 @@
 // Mercurial and Fossil.
-import { runTool } from '../core/run.ts';
+import { runTool } from '../system/processes/run-tool.ts';
 import type { VersionControl } from './checkout-cache.ts';
 
 const run = (cwd: string, ...command: string[]): Promise<string> => runTool(cwd, command);

@@ -1,13 +1,13 @@
 // A package's YAML file that is given by its URL.
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { sha256 } from '../core/digest.ts';
-import { CptError, errorAt } from '../core/errors.ts';
-import { temporaryBeside } from '../core/files.ts';
-import { interruptible } from '../core/interrupt.ts';
-import type { Recipe } from '../core/recipe.ts';
-import type { Settings } from '../core/settings.ts';
-import { makeDirectories } from '../core/tree.ts';
+import type { Recipe } from '../model/recipe.ts';
+import type { Settings } from '../model/settings.ts';
+import { sha256 } from '../system/digest.ts';
+import { CptError, errorAt } from '../system/errors.ts';
+import { temporaryBeside } from '../system/files.ts';
+import { interruptible } from '../system/processes/interrupt.ts';
+import { makeDirectories } from '../system/tree.ts';
 import { download } from './download.ts';
 import { TransferFailure, withoutPassword } from './transfer.ts';
 

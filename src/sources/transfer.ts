@@ -1,8 +1,8 @@
 // What the protocols have in common.
 import fs from 'node:fs';
 import { Writable } from 'node:stream';
-import { errnoOf, messageOf } from '../core/errors.ts';
-import { writeFully } from '../core/files.ts';
+import { errnoOf, messageOf } from '../system/errors.ts';
+import { writeFully } from '../system/files.ts';
 
 /** Why one attempt at one URL failed. */
 export class TransferFailure extends Error {

@@ -2,10 +2,17 @@
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { extractArchive } from '../archive/extract.ts';
-import { CptError } from '../core/errors.ts';
-import { listDirectory, lstat } from '../core/files.ts';
-import { isFileSource } from '../core/recipe.ts';
-import { copyPlainFile, copyTree, mergeTree, removeTree, walkThroughLinks, walkTree } from '../core/tree.ts';
+import { isFileSource } from '../model/recipe.ts';
+import { CptError } from '../system/errors.ts';
+import { listDirectory, lstat } from '../system/files.ts';
+import {
+  copyPlainFile,
+  copyTree,
+  mergeTree,
+  removeTree,
+  walkThroughLinks,
+  walkTree,
+} from '../system/tree.ts';
 import type { FetchedSource } from './fetch.ts';
 
 /** The directory to take the content from. An archive with no single top directory loses nothing. */

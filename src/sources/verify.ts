@@ -1,5 +1,5 @@
-import { digestFile } from '../core/digest.ts';
-import type { FileSource } from '../core/recipe.ts';
+import type { FileSource } from '../model/recipe.ts';
+import { digestFile } from '../system/digest.ts';
 
 /** Says how the file differs from the source's digests, if it does. */
 export async function findMismatch(path: string, source: FileSource): Promise<string | undefined> {

@@ -1,5 +1,5 @@
 // Bringing one package to a version, whatever its format.
-import { CptError } from '../core/errors.ts';
+import { CptError } from '../system/errors.ts';
 import type { Subject } from './packages.ts';
 import type { Tools } from './upstream.ts';
 

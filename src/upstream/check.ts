@@ -1,6 +1,6 @@
 // Asking upstream about many packages at once.
 import pLimit from 'p-limit';
-import { messageOf } from '../core/errors.ts';
+import { messageOf } from '../system/errors.ts';
 import { errorAbout, type Subject } from './packages.ts';
 import type { Tools } from './upstream.ts';
 

@@ -3,12 +3,12 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import pLimit from 'p-limit';
-import { CptError } from '../core/errors.ts';
-import { readChunks } from '../core/files.ts';
-import { interrupt } from '../core/interrupt.ts';
-import { withWorkspace } from '../core/workspace.ts';
 import { downloadFor } from '../sources/download.ts';
 import { TransferFailure, withoutPassword } from '../sources/transfer.ts';
+import { CptError } from '../system/errors.ts';
+import { readChunks } from '../system/files.ts';
+import { throwIfInterrupted } from '../system/processes/interrupt.ts';
+import { withWorkspace } from '../system/workspace.ts';
 import type { Tools } from './upstream.ts';
 
 const PARALLEL_DOWNLOADS = 4;
@@ -48,7 +48,7 @@ export function downloadDigests(
     const limit = pLimit(PARALLEL_DOWNLOADS);
     const jobs = [...new Set(urls)].map((url, i) => limit(fetchOne, url, join(scratch, String(i))));
     const failed = (await Promise.allSettled(jobs)).find((result) => result.status === 'rejected');
-    interrupt.throwIfAborted();
+    throwIfInterrupted();
     if (failed) throw failed.reason;
     if (!reasons.length) return digests;
     throw new CptError('download', `cannot download the files of ${version}`, { details: reasons });

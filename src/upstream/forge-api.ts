@@ -1,5 +1,5 @@
 // Releases and tags, from the APIs of GitHub, GitLab and Forgejo.
-import { CptError } from '../core/errors.ts';
+import { CptError } from '../system/errors.ts';
 import type { ForgeKind, Project } from './forges.ts';
 import { field, quoted, textField, upstreamError } from './upstream.ts';
 import { type Answer, type RequestOptions, shownUrl, type Web } from './web.ts';

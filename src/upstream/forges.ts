@@ -1,6 +1,6 @@
 // Which forge a project's address belongs to, and where its API and its token are.
-import { CptError } from '../core/errors.ts';
 import { isWebUrl } from '../sources/transfer.ts';
+import { CptError } from '../system/errors.ts';
 
 export type ForgeKind = 'github' | 'gitlab' | 'forgejo';
 

@@ -1,14 +1,14 @@
 // From a package to the upstream of its format.
 // YAML packages are found by path: one with no release that this machine can install is followed too.
 import { join } from 'node:path';
-import { asCptError, errorAt } from '../core/errors.ts';
-import { isDirectory } from '../core/files.ts';
-import type { Recipe } from '../core/recipe.ts';
-import type { Spec } from '../core/spec.ts';
 import type { Listing, Repository } from '../formats/format.ts';
 import { yamlPackageAt } from '../formats/yaml/store.ts';
+import type { Recipe } from '../model/recipe.ts';
+import type { Spec } from '../model/spec.ts';
 import type { Catalog } from '../repo/catalog.ts';
 import { listPackages } from '../repo/repositories.ts';
+import { asCptError, errorAt } from '../system/errors.ts';
+import { isDirectory } from '../system/files.ts';
 import { portUpstream } from './ports/upstream.ts';
 import { field, type Tools, type Upstream } from './upstream.ts';
 import { YamlFile } from './yaml-file.ts';

@@ -1,8 +1,8 @@
 // Changing a recipe's files: all of them or none, and no byte that was not meant.
 import fs from 'node:fs';
-import { decodeBytes, encodeBytes } from '../core/bytes.ts';
-import { asCptError, type CptError, errorAt } from '../core/errors.ts';
-import { inheritAttributes, lstat, readBytes, temporaryBeside } from '../core/files.ts';
+import { decodeBytes, encodeBytes } from '../system/bytes.ts';
+import { asCptError, type CptError, errorAt } from '../system/errors.ts';
+import { inheritAttributes, lstat, readBytes, temporaryBeside } from '../system/files.ts';
 
 /** A file as it was read. */
 export interface Original {

@@ -1,7 +1,7 @@
 // What each recipe format provides in order to be followed and bumped.
-import { CptError } from '../core/errors.ts';
-import type { Emit } from '../core/events.ts';
-import type { Settings } from '../core/settings.ts';
+import type { Emit } from '../model/events.ts';
+import type { Settings } from '../model/settings.ts';
+import { CptError } from '../system/errors.ts';
 import type { Web } from './web.ts';
 
 export interface Tools {

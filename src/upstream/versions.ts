@@ -1,5 +1,5 @@
 // Versions as they appear inside tags and URLs.
-import { compareVersions } from '../core/version.ts';
+import { compareVersions } from '../model/version.ts';
 
 export const escapeRegExp = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
 

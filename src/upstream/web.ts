@@ -1,8 +1,8 @@
 // Small documents over HTTP: API answers, feeds and pages.
-import { pause } from '../core/interrupt.ts';
-import type { Settings } from '../core/settings.ts';
+import type { Settings } from '../model/settings.ts';
 import { get, type Reply } from '../sources/http-request.ts';
 import { isWebUrl, MAX_DELAY_MS, retryDelayMs, TransferFailure } from '../sources/transfer.ts';
+import { pause } from '../system/processes/interrupt.ts';
 import { quoted, upstreamError } from './upstream.ts';
 
 const MAX_BYTES = 32 * 1024 * 1024;

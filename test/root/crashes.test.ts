@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { removeTree } from '../../src/core/tree.ts';
+import { removeTree } from '../../src/system/tree.ts';
 import { interfering, script, snapshot, until, World, writeFiles } from '../support/world.ts';
 
 const copy = (from, to) => {

@@ -5,7 +5,7 @@ import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect, inject, onTestFinished } from 'vitest';
-import { removeTree } from '../../src/core/tree.ts';
+import { removeTree } from '../../src/system/tree.ts';
 import { packageArchive } from './archives.ts';
 
 export const HOME = inject('home');

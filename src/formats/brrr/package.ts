@@ -1,8 +1,8 @@
 // A brrr package: its versions, each written out or made from a template.
-import { CptError } from '../../core/errors.ts';
-import type { Step } from '../../core/layout.ts';
-import type { DownloadSource, Remark } from '../../core/recipe.ts';
-import { compareVersions } from '../../core/version.ts';
+import type { Step } from '../../model/layout.ts';
+import type { DownloadSource, Remark } from '../../model/recipe.ts';
+import { compareVersions } from '../../model/version.ts';
+import { CptError } from '../../system/errors.ts';
 import type { Candidate } from '../format.ts';
 import type { YamlDocument } from '../yaml/document.ts';
 import { type Edit, replaceEntry, setDigest } from '../yaml/edit.ts';

@@ -1,5 +1,5 @@
 // One brrr binary and its `post_install`, as steps.
-import type { Step } from '../../core/layout.ts';
+import type { Step } from '../../model/layout.ts';
 import type { Field } from '../yaml/field.ts';
 import { confinedPath } from '../yaml/values.ts';
 

@@ -1,6 +1,6 @@
 // A release waits some days after the store adds it, so that a bad one can be found and withdrawn first.
-import { CptError } from '../../core/errors.ts';
-import { plural } from '../../core/text.ts';
+import { CptError } from '../../system/errors.ts';
+import { plural } from '../../system/text.ts';
 import type { Field } from '../yaml/field.ts';
 
 const DEFAULT_DAYS = 7;

@@ -1,8 +1,8 @@
 // One platform's part of an `installs` entry, as steps and tests.
 import { join } from 'node:path';
 import { split } from 'shlex';
-import { messageOf } from '../../core/errors.ts';
-import type { Layout, Mapping, PackageTest, Step } from '../../core/layout.ts';
+import type { Layout, Mapping, PackageTest, Step } from '../../model/layout.ts';
+import { messageOf } from '../../system/errors.ts';
 import type { Field } from '../yaml/field.ts';
 import type { PackagePlace } from '../yaml/release.ts';
 import { confinedPath } from '../yaml/values.ts';

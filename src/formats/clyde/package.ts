@@ -1,9 +1,9 @@
 // A Clyde package: its releases, and which asset and `installs` entry each has on this machine.
 import { join } from 'node:path';
-import { CptError } from '../../core/errors.ts';
-import { lstat } from '../../core/files.ts';
-import type { DownloadSource, Remark } from '../../core/recipe.ts';
-import type { Spec } from '../../core/spec.ts';
+import type { DownloadSource, Remark } from '../../model/recipe.ts';
+import type { Spec } from '../../model/spec.ts';
+import { CptError } from '../../system/errors.ts';
+import { lstat } from '../../system/files.ts';
 import type { Candidate } from '../format.ts';
 import type { YamlDocument } from '../yaml/document.ts';
 import { setDigest } from '../yaml/edit.ts';

@@ -1,7 +1,7 @@
 // Clyde's versions are semantic ones, and its requirements are Cargo's.
 import type * as Semver from 'semver';
-import { CptError } from '../../core/errors.ts';
-import { compareVersions } from '../../core/version.ts';
+import { compareVersions } from '../../model/version.ts';
+import { CptError } from '../../system/errors.ts';
 
 // Loaded on first use, as the YAML library is.
 // eslint-disable-next-line @typescript-eslint/no-require-imports

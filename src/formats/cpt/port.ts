@@ -1,8 +1,6 @@
 // A CPT or KISS port.
-import { parseDependencies } from '../../core/dependency-list.ts';
-import { type CptError, errorAt } from '../../core/errors.ts';
-import { isFile, readHead, stat } from '../../core/files.ts';
-import { portPhases } from '../../core/port-phases.ts';
+import { parseDependencies } from '../../model/dependency-list.ts';
+import { portPhases } from '../../model/port-phases.ts';
 import type {
   About,
   BuildInstructions,
@@ -13,9 +11,11 @@ import type {
   Recipe,
   RecordedChecksums,
   Source,
-} from '../../core/recipe.ts';
-import { quote } from '../../core/shell.ts';
-import { isVersion } from '../../core/spec.ts';
+} from '../../model/recipe.ts';
+import { isVersion } from '../../model/spec.ts';
+import { type CptError, errorAt } from '../../system/errors.ts';
+import { isFile, readHead, stat } from '../../system/files.ts';
+import { quote } from '../../system/processes/quoting.ts';
 import { readAbout } from '../about.ts';
 import type { RecipeDirectory } from '../recipe-directory.ts';
 import { sourceMethods, type SourceRules } from '../sources-file.ts';

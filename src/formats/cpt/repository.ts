@@ -1,8 +1,8 @@
 // A flat repository: one directory a port.
 import { basename, dirname } from 'node:path';
-import { errorAt } from '../../core/errors.ts';
-import { isDirectory, listSubdirectories } from '../../core/files.ts';
-import { isPackageName } from '../../core/spec.ts';
+import { isPackageName } from '../../model/spec.ts';
+import { errorAt } from '../../system/errors.ts';
+import { isDirectory, listSubdirectories } from '../../system/files.ts';
 import type { Candidate, Format, Repository } from '../format.ts';
 import { RecipeDirectory } from '../recipe-directory.ts';
 import { Port, readVersion } from './port.ts';

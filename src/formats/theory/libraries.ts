@@ -1,8 +1,8 @@
 import { join } from 'node:path';
-import { errorAt } from '../../core/errors.ts';
-import { stat } from '../../core/files.ts';
-import { isPackageName } from '../../core/spec.ts';
-import { readLines } from '../../core/text.ts';
+import { isPackageName } from '../../model/spec.ts';
+import { errorAt } from '../../system/errors.ts';
+import { stat } from '../../system/files.ts';
+import { readLines } from '../../system/text.ts';
 import type { DependedOn, Repository } from '../format.ts';
 import { RecipeDirectory } from '../recipe-directory.ts';
 

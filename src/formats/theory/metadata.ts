@@ -1,9 +1,9 @@
 import { basename, join } from 'node:path';
-import { errorAt } from '../../core/errors.ts';
-import { isDirectory } from '../../core/files.ts';
-import { isVariableName, quote } from '../../core/shell.ts';
-import { joinLines, readText } from '../../core/text.ts';
-import { walkThroughLinks } from '../../core/tree.ts';
+import { errorAt } from '../../system/errors.ts';
+import { isDirectory } from '../../system/files.ts';
+import { isVariableName, quote } from '../../system/processes/quoting.ts';
+import { joinLines, readText } from '../../system/text.ts';
+import { walkThroughLinks } from '../../system/tree.ts';
 
 const RESERVED = /^(PN|PV|PNV|FILES|WORK|DESTDIR|DISTFILES|CPT_.*|_cpt_.*)$/;
 

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
-import { parseDependencies } from '../../core/dependency-list.ts';
-import { errorAt } from '../../core/errors.ts';
-import type { About, BuildInstructions, PackageId, Recipe, ScriptPart } from '../../core/recipe.ts';
-import { readLines, readText } from '../../core/text.ts';
+import { parseDependencies } from '../../model/dependency-list.ts';
+import type { About, BuildInstructions, PackageId, Recipe, ScriptPart } from '../../model/recipe.ts';
+import { errorAt } from '../../system/errors.ts';
+import { readLines, readText } from '../../system/text.ts';
 import { readAbout } from '../about.ts';
 import type { DependedOn, Repository } from '../format.ts';
 import type { RecipeDirectory } from '../recipe-directory.ts';

@@ -1,9 +1,9 @@
 // A theory(5) repository: metadata/, libraries/ and packages/NAME#VERSION/.
 import { basename, dirname, join } from 'node:path';
-import { type CptError, errorAt } from '../../core/errors.ts';
-import { isDirectory, isFile, listDirectory, listSubdirectories } from '../../core/files.ts';
-import { isTheoryName, isTheoryRepositoryName, isTheoryVersion } from '../../core/spec.ts';
-import { readLines, readText } from '../../core/text.ts';
+import { isTheoryName, isTheoryRepositoryName, isTheoryVersion } from '../../model/spec.ts';
+import { type CptError, errorAt } from '../../system/errors.ts';
+import { isDirectory, isFile, listDirectory, listSubdirectories } from '../../system/files.ts';
+import { readLines, readText } from '../../system/text.ts';
 import type { Candidate, DependedOn, Format, Repository } from '../format.ts';
 import { RecipeDirectory } from '../recipe-directory.ts';
 import { loadPackage } from './package.ts';

@@ -1,7 +1,7 @@
 // Adds an entry to a mapping as text, in the style of its neighbours, so that the rest keeps every byte.
 import { isDeepStrictEqual } from 'node:util';
-import { CptError, errorAt } from '../../core/errors.ts';
-import { lineEndOf } from '../../core/text.ts';
+import { CptError, errorAt } from '../../system/errors.ts';
+import { lineEndOf } from '../../system/text.ts';
 import { parseYaml, type YamlDocument } from './document.ts';
 import { columnOf } from './edit.ts';
 import type { Field } from './field.ts';

@@ -1,7 +1,7 @@
 // From a YAML file to fields.
 import type { ParsedNode, YAMLMap } from 'yaml';
-import { errorAt } from '../../core/errors.ts';
-import { readText } from '../../core/text.ts';
+import { errorAt } from '../../system/errors.ts';
+import { readText } from '../../system/text.ts';
 import { type Content, Field } from './field.ts';
 import { yaml } from './library.ts';
 

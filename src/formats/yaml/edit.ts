@@ -1,5 +1,5 @@
 // Changes to a YAML file's text, which leave its comments and layout alone.
-import { readBytes, replaceFile } from '../../core/files.ts';
+import { readBytes, replaceFile } from '../../system/files.ts';
 import type { YamlDocument } from './document.ts';
 import type { Field } from './field.ts';
 import { yaml } from './library.ts';

@@ -1,5 +1,5 @@
 // A value of a YAML file that knows where it stands, so that every complaint has a file and a line.
-import { type CptError, errorAt } from '../../core/errors.ts';
+import { type CptError, errorAt } from '../../system/errors.ts';
 
 /** Scalars stay as they are written: `1.10` is not 1.1, and `Off` is not false. */
 export type Content = null | string | Field[] | Map<string, Field>;

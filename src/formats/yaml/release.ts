@@ -1,7 +1,5 @@
 // Makes a Recipe of one release, whichever YAML format describes it.
-import type { DigestAlgorithm } from '../../core/digest.ts';
-import { CptError } from '../../core/errors.ts';
-import { DEFAULT_PREFIX, type Layout } from '../../core/layout.ts';
+import { DEFAULT_PREFIX, type Layout } from '../../model/layout.ts';
 import type {
   About,
   ChecksumRequest,
@@ -10,8 +8,10 @@ import type {
   Recipe,
   RecordedChecksums,
   Remark,
-} from '../../core/recipe.ts';
-import { joinLines } from '../../core/text.ts';
+} from '../../model/recipe.ts';
+import type { DigestAlgorithm } from '../../system/digest.ts';
+import { CptError } from '../../system/errors.ts';
+import { joinLines } from '../../system/text.ts';
 import { readDocument, type YamlDocument } from './document.ts';
 import { applyEdits, type Edit } from './edit.ts';
 import { PLATFORM } from './values.ts';

@@ -1,10 +1,10 @@
 // A Clyde store or a brrr freezer: NAME.yaml or NAME/index.yaml, in packages/ or at the top.
 import fs from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { sortBytewise } from '../../core/bytes.ts';
-import { ifPresent, isDirectory, isFile, listDirectory, mayAccess, readHead } from '../../core/files.ts';
-import { isPackageName } from '../../core/spec.ts';
-import { decodeText } from '../../core/text.ts';
+import { isPackageName } from '../../model/spec.ts';
+import { sortBytewise } from '../../system/bytes.ts';
+import { ifPresent, isDirectory, isFile, listDirectory, mayAccess, readHead } from '../../system/files.ts';
+import { decodeText } from '../../system/text.ts';
 import { brrrCandidates } from '../brrr/package.ts';
 import { clydeCandidates } from '../clyde/package.ts';
 import type { Candidate, Format, Listing, Repository } from '../format.ts';

@@ -1,9 +1,9 @@
 // The kinds of value that Clyde and brrr have in common.
 import { posix } from 'node:path';
-import type { Digest, DigestAlgorithm } from '../../core/digest.ts';
-import { errorAt } from '../../core/errors.ts';
-import type { DownloadSource } from '../../core/recipe.ts';
-import { isVersion } from '../../core/spec.ts';
+import type { DownloadSource } from '../../model/recipe.ts';
+import { isVersion } from '../../model/spec.ts';
+import type { Digest, DigestAlgorithm } from '../../system/digest.ts';
+import { errorAt } from '../../system/errors.ts';
 import type { Field } from './field.ts';
 
 const ARCHITECTURES: Record<string, string> = { x64: 'x86_64', arm64: 'aarch64', ia32: 'x86' };

@@ -1,11 +1,11 @@
 // Checks on what recipes depend on.
-import { parseDependencies } from '../../core/dependency-list.ts';
-import { isFile } from '../../core/files.ts';
-import { postOrder } from '../../core/graph.ts';
-import type { Recipe } from '../../core/recipe.ts';
-import { formatSpec, type Spec } from '../../core/spec.ts';
-import { didYouMean } from '../../core/suggest.ts';
-import { type Line, readLines } from '../../core/text.ts';
+import { parseDependencies } from '../../model/dependency-list.ts';
+import { postOrder } from '../../model/graph.ts';
+import type { Recipe } from '../../model/recipe.ts';
+import { formatSpec, type Spec } from '../../model/spec.ts';
+import { didYouMean } from '../../model/suggest.ts';
+import { isFile } from '../../system/files.ts';
+import { type Line, readLines } from '../../system/text.ts';
 import { fileOf, type PackageSubject, type Problem, type Scope } from './rule.ts';
 
 export function dependencyLines(directory: string): (Line & { spec: Spec })[] {

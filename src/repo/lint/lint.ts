@@ -1,9 +1,9 @@
 // Runs the rules over repositories and packages.
 import { join } from 'node:path';
-import { type DigestAlgorithm, type FileHasher, fileHasher } from '../../core/digest.ts';
-import { unlessBug } from '../../core/errors.ts';
-import { listDirectory } from '../../core/files.ts';
 import type { Candidate, Repository } from '../../formats/format.ts';
+import { type DigestAlgorithm, type FileHasher, fileHasher } from '../../system/digest.ts';
+import { unlessBug } from '../../system/errors.ts';
+import { listDirectory } from '../../system/files.ts';
 import type { Catalog } from '../catalog.ts';
 import { listPackages } from '../repositories.ts';
 import type { Problem, Rule, Scope } from './rule.ts';

@@ -1,8 +1,8 @@
 // What a lint rule is, and what it gets to look at.
-import type { DigestAlgorithm } from '../../core/digest.ts';
-import type { Recipe, Remark } from '../../core/recipe.ts';
 import type { Repository } from '../../formats/format.ts';
 import { RecipeDirectory } from '../../formats/recipe-directory.ts';
+import type { Recipe, Remark } from '../../model/recipe.ts';
+import type { DigestAlgorithm } from '../../system/digest.ts';
 import type { Catalog } from '../catalog.ts';
 
 export type Problem = Remark;

@@ -1,10 +1,10 @@
 // The rules of `cpt lint`. To add one, add a row.
 import { basename, join } from 'node:path';
-import { isFile, listDirectory } from '../../core/files.ts';
-import { readLines, readText } from '../../core/text.ts';
 import { expandLibraries } from '../../formats/theory/libraries.ts';
 import { exportMetadata } from '../../formats/theory/metadata.ts';
 import { dependencyFiles, metadataFile } from '../../formats/theory/repository.ts';
+import { isFile, listDirectory } from '../../system/files.ts';
+import { readLines, readText } from '../../system/text.ts';
 import { cycles, dependencyLines, unknownDependencies } from './dependency-checks.ts';
 import { fileOf, type LibrarySubject, type PackageSubject, type Rule, type Scope } from './rule.ts';
 import { bashisms, REQUIRED_PHASES, shellFiles, syntax, unknownPhases } from './shell-checks.ts';

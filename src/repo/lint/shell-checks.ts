@@ -1,9 +1,9 @@
 // Checks on the shell that recipes are written in.
 import { spawnSync } from 'node:child_process';
-import { encodeBytes } from '../../core/bytes.ts';
-import { isFile, readHead } from '../../core/files.ts';
-import { didYouMean } from '../../core/suggest.ts';
-import { readText } from '../../core/text.ts';
+import { didYouMean } from '../../model/suggest.ts';
+import { encodeBytes } from '../../system/bytes.ts';
+import { isFile, readHead } from '../../system/files.ts';
+import { readText } from '../../system/text.ts';
 import { fileOf, type PackageSubject, type Problem } from './rule.ts';
 
 const PHASES =

@@ -1,6 +1,6 @@
 // A package's `fetcher`: where its releases are announced, and how to read their files' names.
-import { messageOf } from '../../core/errors.ts';
 import { isWebUrl } from '../../sources/transfer.ts';
+import { messageOf } from '../../system/errors.ts';
 import { findProject, type ForgeKind, type Project } from '../forges.ts';
 import { field, quoted, textField } from '../upstream.ts';
 import type { YamlFile } from '../yaml-file.ts';

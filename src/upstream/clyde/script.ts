@@ -1,10 +1,10 @@
 // The Script fetcher: runs a package's fetch.js, and answers its requests.
 import { on } from 'node:events';
 import { MessageChannel, Worker } from 'node:worker_threads';
-import { type CptError, errorAt, messageOf } from '../../core/errors.ts';
-import { bundled } from '../../core/installation.ts';
-import { interrupt } from '../../core/interrupt.ts';
-import { readText } from '../../core/text.ts';
+import { type CptError, errorAt, messageOf } from '../../system/errors.ts';
+import { bundled } from '../../system/installation.ts';
+import { currentSignal, throwIfInterrupted } from '../../system/processes/interrupt.ts';
+import { readText } from '../../system/text.ts';
 import { field, textField, type Tools } from '../upstream.ts';
 import { MEMORY_MB, type Reply, type Report, type ScriptJob } from './script-messages.ts';
 
@@ -36,7 +36,7 @@ async function evaluate(
 
   const stop = new AbortController();
   const abort = (): void => stop.abort();
-  interrupt.addEventListener('abort', abort);
+  currentSignal().addEventListener('abort', abort);
   let timer: NodeJS.Timeout | undefined;
   let [deadline, requests] = [0, 0];
   const allow = (ms: number): void => {
@@ -71,7 +71,7 @@ async function evaluate(
     throw stop.signal.aborted ? new Error(`stopped after running for ${TIME_LIMIT_MS / 1000} s`) : error;
   } finally {
     clearTimeout(timer);
-    interrupt.removeEventListener('abort', abort);
+    currentSignal().removeEventListener('abort', abort);
     port1.close();
     await worker.terminate();
   }
@@ -82,7 +82,7 @@ export async function runFetchScript(file: string, name: string, tools: Tools): 
   const source = readText(file);
   if (source === undefined) throw failure('missing, and the fetcher is Script');
   const json = await evaluate(source, name, tools).catch((error: unknown) => {
-    interrupt.throwIfAborted();
+    throwIfInterrupted();
     throw failure(messageOf(error));
   });
   const result: unknown = JSON.parse(json ?? '{}');

@@ -1,11 +1,11 @@
 // Moving a CPT port or a theory package to another version.
 import { basename, dirname, join } from 'node:path';
-import { CptError, errorAt } from '../../core/errors.ts';
-import { isFile, lstat, readBytes } from '../../core/files.ts';
-import type { Recipe } from '../../core/recipe.ts';
-import { isTheoryVersion } from '../../core/spec.ts';
-import { lineEndOf } from '../../core/text.ts';
 import { RecipeDirectory } from '../../formats/recipe-directory.ts';
+import type { Recipe } from '../../model/recipe.ts';
+import { isTheoryVersion } from '../../model/spec.ts';
+import { CptError, errorAt } from '../../system/errors.ts';
+import { isFile, lstat, readBytes } from '../../system/files.ts';
+import { lineEndOf } from '../../system/text.ts';
 import { type Edit, readOriginal, rewrite } from '../rewrite.ts';
 import type { Tools } from '../upstream.ts';
 import { escapeRegExp, replaceInUrl, versionPattern } from '../versions.ts';

@@ -1,14 +1,14 @@
 // The checksums of a `sources` file that is not written yet.
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { encodeBytes } from '../../core/bytes.ts';
-import { digestFile } from '../../core/digest.ts';
-import type { DownloadSource, PackageId, RecordedChecksums, Source } from '../../core/recipe.ts';
-import { withWorkspace } from '../../core/workspace.ts';
 import { RecipeDirectory } from '../../formats/recipe-directory.ts';
 import { sourceMethods } from '../../formats/sources-file.ts';
+import type { DownloadSource, PackageId, RecordedChecksums, Source } from '../../model/recipe.ts';
 import { provideDownload } from '../../sources/download-cache.ts';
 import { withoutPassword } from '../../sources/transfer.ts';
+import { encodeBytes } from '../../system/bytes.ts';
+import { digestFile } from '../../system/digest.ts';
+import { withWorkspace } from '../../system/workspace.ts';
 import { type Tools, upstreamError } from '../upstream.ts';
 import { gitTags } from './tags.ts';
 

@@ -1,5 +1,5 @@
 // The repository and the tag that a port's source comes from.
-import type { Source } from '../../core/recipe.ts';
+import type { Source } from '../../model/recipe.ts';
 import { escapeRegExp, SEPARATORS, versionPattern } from '../versions.ts';
 
 export interface Origin {

@@ -1,8 +1,8 @@
 // Asking a port's origin for its tags.
-import { messageOf } from '../../core/errors.ts';
-import { openGit } from '../../core/git.ts';
-import { interrupt } from '../../core/interrupt.ts';
 import { withoutPassword } from '../../sources/transfer.ts';
+import { messageOf } from '../../system/errors.ts';
+import { openGit } from '../../system/processes/git.ts';
+import { throwIfInterrupted } from '../../system/processes/interrupt.ts';
 import { ForgeApi } from '../forge-api.ts';
 import { findProject } from '../forges.ts';
 import { quoted, type Tools, upstreamError } from '../upstream.ts';
@@ -13,7 +13,7 @@ export async function gitTags(repository: string, { settings }: Tools): Promise<
   process.env.GIT_TERMINAL_PROMPT ??= '0';
   const git = openGit('/', settings.downloadTimeoutMs);
   const listing = await git.raw('ls-remote', '--tags', '--refs', repository).catch((error: unknown) => {
-    interrupt.throwIfAborted();
+    throwIfInterrupted();
     const reason = messageOf(error).trim().split('\n')[0] ?? '';
     throw upstreamError(`cannot list the tags of ${withoutPassword(repository)}: ${quoted(reason)}`);
   });

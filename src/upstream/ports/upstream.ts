@@ -1,5 +1,5 @@
 // Following a source port, by the tags of the repository that its sources come from.
-import type { Recipe } from '../../core/recipe.ts';
+import type { Recipe } from '../../model/recipe.ts';
 import { withoutPassword } from '../../sources/transfer.ts';
 import { type Release, type Tools, type Upstream, upstreamError } from '../upstream.ts';
 import { isNewer, newest } from '../versions.ts';

@@ -1,0 +1,159 @@
+// The directory that `bulk` and its workers share. Everything in it appears whole, by a rename, and
+// is named for its content or key, so whatever is done twice does no harm.
+import fs from 'node:fs';
+import { dirname, join } from 'node:path';
+import { checkFormat } from '../../../archive/entry.ts';
+import type { BuildInstructions, PackageArchive, Recipe, Source } from '../../../model/recipe.ts';
+import type { Settings } from '../../../model/settings.ts';
+import { sha256File } from '../../../system/digest.ts';
+import { CptError, errnoOf } from '../../../system/errors.ts';
+import {
+  isDirectory,
+  lstat,
+  putInPlace,
+  readBytes,
+  replaceFile,
+  temporaryBeside,
+} from '../../../system/files.ts';
+import {
+  copyPlainFile,
+  copyTree,
+  makeDirectories,
+  removeTree,
+  walkThroughLinks,
+  walkTree,
+} from '../../../system/tree.ts';
+import { keyedVariables } from '../../inputs.ts';
+import type { BuildOrder } from '../build-machine.ts';
+
+const FORMAT = 1;
+
+type JobSettings = Pick<
+  Settings,
+  'tests' | 'strip' | 'compression' | 'timeoutMs' | 'provided' | 'buildEnvironment' | 'clean'
+>;
+
+/** A build with all that it reads. Paths are relative to the store. */
+interface StoredJob {
+  recipe: Pick<Recipe, 'id' | 'dependencies' | 'testsByDefault'>;
+  instructions: BuildInstructions;
+  sources: { source: Source; path: string }[];
+  dependencies: PackageArchive[];
+  settings: JobSettings;
+  /** The base's path is each machine's own, but its use is part of the key. */
+  hasBase: boolean;
+}
+
+export interface Failure {
+  message: string;
+  details: string[];
+}
+
+export class Store {
+  readonly directory: string;
+  private readonly stored = new Map<string, string>();
+
+  constructor(directory: string) {
+    this.directory = directory;
+  }
+
+  /** `inputs` has job.json and recipe/; `results` archive, log and toolchain; `failures` error.json and log. */
+  pathOf(kind: 'inputs' | 'results' | 'failures', key: string): string {
+    if (!/^[0-9a-f]{64}$/.test(key))
+      throw new CptError('queue', `${JSON.stringify(key)} is not a build's key`);
+    return join(this.directory, kind, key);
+  }
+
+  /** Whoever comes first wins. */
+  async publish(path: string, fill: (directory: string) => unknown): Promise<void> {
+    const partial = temporaryBeside(path);
+    try {
+      makeDirectories(partial);
+      await fill(partial);
+      fs.renameSync(partial, path);
+    } catch (error) {
+      if (errnoOf(error) !== 'ENOTEMPTY' || !isDirectory(path)) throw error;
+    } finally {
+      removeTree(partial);
+    }
+  }
+
+  async submit(
+    key: string,
+    { recipe, sources, dependencies }: BuildOrder,
+    settings: Settings,
+    provided: string[],
+  ): Promise<void> {
+    const { id, testsByDefault, directory } = recipe;
+    const { tests, strip, compression, timeoutMs, clean } = settings;
+    const inputs = this.pathOf('inputs', key);
+    const describe = (): string => {
+      const job: StoredJob = {
+        recipe: { id, dependencies: recipe.dependencies, testsByDefault },
+        instructions: recipe.instructions(),
+        sources: sources.map(({ source, path }, n) => ({
+          source,
+          path: isDirectory(path) ? `inputs/${key}/source-${n}` : this.addFile(path),
+        })),
+        dependencies: dependencies.flatMap((each) =>
+          'path' in each ? [{ id: each.id, requires: each.requires, path: this.addFile(each.path) }] : [],
+        ),
+        settings: {
+          tests,
+          strip,
+          compression,
+          timeoutMs,
+          clean,
+          provided,
+          buildEnvironment: keyedVariables(settings),
+        },
+        hasBase: !!settings.base,
+      };
+      return JSON.stringify({ format: FORMAT, ...job });
+    };
+    await this.publish(inputs, (partial) => {
+      const copy = (from: string, name: string, walk: typeof walkTree): void => {
+        fs.mkdirSync(join(partial, name));
+        copyTree(from, walk(from), join(partial, name));
+      };
+      copy(directory, 'recipe', walkThroughLinks);
+      for (const [n, { source, path }] of sources.entries()) {
+        if (isDirectory(path))
+          copy(path, `source-${n}`, source.kind === 'directory' ? walkThroughLinks : walkTree);
+      }
+    });
+    // Written anew, since settings that are no part of the key, such as the time limit, may have changed.
+    replaceFile(join(inputs, 'job.json'), describe());
+  }
+
+  load(key: string): { order: BuildOrder } & Pick<StoredJob, 'settings' | 'hasBase'> {
+    const file = join(this.pathOf('inputs', key), 'job.json');
+    const text = readBytes(file)?.toString();
+    if (!text)
+      throw new CptError('queue', `${file} is missing: bulk and this worker do not share that store`);
+    const job = JSON.parse(text) as StoredJob & { format: number };
+    checkFormat(job.format, FORMAT, file);
+    const sources = job.sources.map(({ source, path }) => ({ source, path: join(this.directory, path) }));
+    const recipe: Recipe = {
+      ...job.recipe,
+      directory: join(dirname(file), 'recipe'),
+      instructions: () => job.instructions,
+      sources: () => sources.map(({ source }) => source),
+      about: () => ({}),
+      recordChecksums: () => Promise.reject(new CptError('usage', 'a queued recipe cannot be changed')),
+    };
+    const dependencies = job.dependencies.map((each) => ({ ...each, path: join(this.directory, each.path) }));
+    return { order: { recipe, sources, dependencies }, settings: job.settings, hasBase: job.hasBase };
+  }
+
+  /** Returns its path in the store. */
+  private addFile(path: string): string {
+    const name = this.stored.get(path) ?? `files/${sha256File(path)}`;
+    const target = join(this.directory, name);
+    this.stored.set(path, name);
+    if (lstat(target)) return name;
+    makeDirectories(dirname(target));
+    putInPlace(target, (partial) => copyPlainFile(path, partial));
+    return name;
+  }
+}

@@ -1,0 +1,96 @@
+// Takes builds from the queue until it is stopped.
+import { once } from 'node:events';
+import fs from 'node:fs';
+import { join } from 'node:path';
+import type { Context } from '../../../root/context.ts';
+import { logPath } from '../../../store/build-log.ts';
+import { asCptError, CptError, messageOf } from '../../../system/errors.ts';
+import { isDirectory, isFile } from '../../../system/files.ts';
+import { currentSignal, throwIfInterrupted } from '../../../system/processes/interrupt.ts';
+import { makeDirectories } from '../../../system/tree.ts';
+import { identifyToolchain } from '../../toolchain.ts';
+import { withBuildMachine } from '../build-machine.ts';
+import { QUEUE_NAME, STORE_KEY, withConnection } from './connection.ts';
+import { type Failure, Store } from './store.ts';
+
+/** A dead worker's build goes to another within about ten seconds, however often that happens. */
+const LIVENESS = { lockDuration: 6000, stalledInterval: 2000, maxStalledCount: 1000 };
+
+async function carryOut(key: string, store: Store, context: Context, jobs: number): Promise<void> {
+  if (isDirectory(store.pathOf('results', key))) return;
+  const { emit } = context;
+  const { order, settings: asked, hasBase } = store.load(key);
+  if (hasBase !== !!context.settings.base)
+    throw new CptError(
+      'queue',
+      `only ${hasBase ? 'bulk' : 'the worker'} has --base; give it to both, or to neither`,
+    );
+  const { id } = order.recipe;
+  const settings = { ...context.settings, ...asked, tests: asked.tests, declaredOnly: true };
+  const log = logPath(id, settings);
+  const addLog = (directory: string): void =>
+    void (isFile(log) && fs.copyFileSync(log, join(directory, 'log')));
+  const started = performance.now();
+
+  emit({ type: 'build-started', id, position: 1, total: 1 });
+  try {
+    await store.publish(store.pathOf('results', key), async (directory) => {
+      const archive = join(directory, `archive.${settings.compression}`);
+      await withBuildMachine({ ...context, settings }, jobs, (machine) =>
+        machine.build({ ...order, archive }),
+      );
+      addLog(directory);
+      fs.writeFileSync(join(directory, 'toolchain'), `${identifyToolchain(settings).digest}\n`);
+    });
+    emit({
+      type: 'build-finished',
+      id,
+      archive: store.pathOf('results', key),
+      seconds: (performance.now() - started) / 1000,
+    });
+  } catch (thrown) {
+    throwIfInterrupted();
+    const failure: Failure = {
+      message: messageOf(asCptError(thrown) ?? thrown),
+      details: asCptError(thrown)?.details ?? [],
+    };
+    emit({ type: 'build-failed', id });
+    await store.publish(store.pathOf('failures', key), (directory) => {
+      fs.writeFileSync(join(directory, 'error.json'), JSON.stringify(failure));
+      addLog(directory);
+    });
+  }
+}
+
+/** It runs one build at a time, which gets `jobs` compile jobs. */
+export function runWorker(context: Context, url: string, directory: string, jobs: number): Promise<void> {
+  const { emit } = context;
+  return withBuildMachine(context, undefined, async (machine) => {
+    await machine.context.sandbox.check();
+    makeDirectories(directory);
+    const store = new Store(directory);
+    await withConnection(url, async ({ bullmq, redis }) => {
+      let current: Promise<unknown> = Promise.resolve();
+      const take = async ({ id = '' }: { id?: string }): Promise<void> => {
+        const build = carryOut(id.replace(/^build-/, ''), store, context, jobs);
+        current = build.catch(() => undefined);
+        // A build that is cut off must neither complete nor fail, so that another worker gets it.
+        await build.catch((error: unknown) =>
+          currentSignal().aborted ? new Promise(() => undefined) : Promise.reject(error as Error),
+        );
+      };
+      const worker = new bullmq.Worker(QUEUE_NAME, take, { connection: { url }, ...LIVENESS });
+      worker.on(
+        'error',
+        (error) =>
+          void (currentSignal().aborted || emit({ type: 'warning', message: `queue: ${error.message}` })),
+      );
+      await redis.set(STORE_KEY, directory);
+      emit({ type: 'notice', message: 'ready for builds' });
+
+      if (!currentSignal().aborted) await once(currentSignal(), 'abort');
+      await current;
+      await worker.close(true);
+    });
+  });
+}

@@ -1,0 +1,31 @@
+import type { PackageId } from '../model/recipe.ts';
+import type { CptError } from '../system/errors.ts';
+
+export const STATUSES = ['built', 'cached', 'failed', 'skipped'] as const;
+
+export interface PackageResult {
+  id: PackageId;
+  status: (typeof STATUSES)[number];
+  reason: string;
+  /** Seconds from the start of the run. */
+  start: number;
+  seconds: number;
+  key?: string;
+  /** The log of this run's build. */
+  log?: string;
+  error?: CptError;
+  /** For a skipped package: the one that failed. */
+  blockedBy?: PackageId;
+}
+
+export interface BulkResult {
+  /** ISO 8601. */
+  started: string;
+  seconds: number;
+  /** Dependencies first. */
+  packages: PackageResult[];
+}
+
+export function countOf({ packages }: BulkResult, status: PackageResult['status']): number {
+  return packages.filter((each) => each.status === status).length;
+}

@@ -1,0 +1,32 @@
+// What a file in commands/ declares. Help and parsing follow from it.
+import type { Settings } from '../model/settings.ts';
+import type { Context } from '../root/context.ts';
+
+export interface Flag {
+  /** As commander reads it: `-t, --test` or `--root <dir>`. */
+  syntax: string;
+  help: string;
+  /** For a flag that stands for a setting. It is called each time that the flag is given. */
+  apply?(settings: Settings, value: string): void;
+}
+
+export interface CommandContext extends Context {
+  /** The flags that were given, by their long name. A flag without a value has ''. */
+  flags: ReadonlyMap<string, string>;
+  /** The command's name and all its arguments. */
+  call: string[];
+}
+
+export interface Command {
+  /** As commander reads it: `[package...]`. */
+  operands?: string;
+  /** Its operands are installed packages, and not recipes. */
+  takesInstalled?: boolean;
+  /** Builds that run side by side write only to their logs. */
+  isQuietInParallel?: boolean;
+  flags?: Flag[];
+  /** A `query` gets --json, and a command that `changes` the root gets --dry-run. */
+  access?: 'query' | 'changes';
+  /** Returns the exit status, if it is not 0. */
+  run(operands: string[], context: CommandContext): number | void | Promise<number | void>;
+}

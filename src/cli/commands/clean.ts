@@ -1,0 +1,57 @@
+import { listRecords, pruneHistory } from '../../root/history/history.ts';
+import { asWriter, isWritable } from '../../root/transaction/transaction.ts';
+import { findLeftovers, type Leftover } from '../../store/leftovers.ts';
+import { formatSize } from '../../system/bytes.ts';
+import { removeTree, treeSize } from '../../system/tree.ts';
+import type { Command, CommandContext } from '../command.ts';
+import { asRoot, needsRoot } from '../shared/elevate.ts';
+import { transactionContext } from '../shared/session.ts';
+import { printLines } from '../ui/terminal.ts';
+
+const KINDS: Record<Leftover | 'history', string> = {
+  // The cache goes first, since taking the root's lock needs a little space.
+  archives: 'archives of older versions, and of packages that are not installed',
+  sources: 'downloaded sources',
+  logs: 'build logs',
+  work: 'directories of builds that were kept or killed',
+  history: 'what `cpt rollback` needs',
+};
+
+const sum = (sizes: number[]): number => sizes.reduce((total, size) => total + size, 0);
+
+async function cleanHistory(context: CommandContext): Promise<number> {
+  const { root, settings, emit } = context;
+  const size = (): number => sum(listRecords(root).map((record) => record.size()));
+  if (settings.dryRun || listRecords(root).length === 0) return size();
+  if (isWritable(root)) {
+    return asWriter(transactionContext(context), async () => {
+      const before = size();
+      await pruneHistory(root, 0);
+      return before - size();
+    });
+  }
+  emit({ type: 'warning', message: 'the history stays; `cpt clean --history` frees it as root' });
+  return 0;
+}
+
+async function cleanCache(kind: Leftover, { root, settings }: CommandContext): Promise<number> {
+  return sum((await findLeftovers(kind, settings, root.ids())).map(settings.dryRun ? treeSize : removeTree));
+}
+
+export const command: Command = {
+  flags: Object.entries(KINDS).map(([kind, what]) => ({ syntax: `--${kind}`, help: `only ${what}` })),
+  access: 'changes',
+  async run(_, context) {
+    const all = Object.keys(KINDS) as (keyof typeof KINDS)[];
+    const chosen = all.filter((kind) => context.flags.has(kind));
+    if (chosen.join() === 'history' && needsRoot(context)) return asRoot(context, context.call);
+    let total = 0;
+    for (const kind of chosen.length ? chosen : all) {
+      const freed = await (kind === 'history' ? cleanHistory(context) : cleanCache(kind, context));
+      printLines([`${kind}: ${formatSize(freed)}`]);
+      total += freed;
+    }
+    printLines([`${context.settings.dryRun ? 'would free' : 'freed'} ${formatSize(total)}`]);
+    return 0;
+  },
+};

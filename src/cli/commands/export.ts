@@ -1,0 +1,23 @@
+import { resolve } from 'node:path';
+import { checkCompressor } from '../../archive/compression.ts';
+import { writeArchive } from '../../archive/write.ts';
+import { fullVersion } from '../../model/recipe.ts';
+import { installedMembers } from '../../root/database/export.ts';
+import { interruptible } from '../../system/processes/interrupt.ts';
+import type { Command } from '../command.ts';
+import { installedOrCurrent } from '../shared/installed.ts';
+import { printLines } from '../ui/terminal.ts';
+
+export const command: Command = {
+  operands: '[package]',
+  takesInstalled: true,
+  async run(operands, { root, settings: { compression } }) {
+    const [name = ''] = installedOrCurrent(operands, root);
+    const path = resolve(`${name}#${fullVersion(root.requireEntry(name).id)}.tar.${compression}`);
+    checkCompressor(compression);
+    await interruptible(() =>
+      writeArchive(path, installedMembers(root, name), Math.floor(Date.now() / 1000), compression),
+    );
+    printLines([`tarball created in ${path}`]);
+  },
+};

@@ -1,0 +1,62 @@
+import { postOrder } from '../../model/graph.ts';
+import { type Dependency, type Recipe, runsTests } from '../../model/recipe.ts';
+import type { Catalog } from '../../repo/catalog.ts';
+import type { Command, CommandContext } from '../command.ts';
+import { TEST_FLAGS } from '../shared/flags.ts';
+import { findRecipes, openCatalog } from '../shared/recipes.ts';
+import { printJson, printLines } from '../ui/terminal.ts';
+
+interface GraphNode {
+  name: string;
+  version: string;
+  dependencies: { name: string; kind: Dependency['kind'] }[];
+}
+
+const EDGE_STYLES = { runtime: '', make: ' [style=dashed]', test: ' [style=dotted]' };
+const quoted = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;
+
+function installedGraph({ root }: CommandContext): GraphNode[] {
+  return root.entries().map(({ id: { name, version }, requires }) => ({
+    name,
+    version,
+    dependencies: requires.map((spec) => ({ name: spec.name, kind: 'runtime' })),
+  }));
+}
+
+function everyRecipe(catalog: Catalog, { emit }: CommandContext): Recipe[] {
+  const warn = ({ message }: Error): void => emit({ type: 'warning', message });
+  return catalog.names().flatMap((name) => catalog.findQuietly({ name }, undefined, warn) ?? []);
+}
+
+/** It does not use the solver, since a graph is most wanted where there is a cycle or a gap. */
+async function recipeGraph(operands: string[], context: CommandContext): Promise<GraphNode[]> {
+  const catalog = openCatalog(context);
+  const isWhole = operands.length === 0 && !catalog.locate(process.cwd());
+  const targets = isWhole ? everyRecipe(catalog, context) : await findRecipes(operands, catalog, context);
+  const needs = (recipe: Recipe): Dependency[] =>
+    recipe.dependencies.filter(({ kind }) => kind !== 'test' || runsTests(recipe, context.settings.tests));
+  const edges = (recipe: Recipe): Recipe[] =>
+    needs(recipe).flatMap(({ spec }) => catalog.findQuietly(spec, recipe.id.repository) ?? []);
+  return postOrder(targets, { edges }).map((recipe) => ({
+    name: recipe.id.name,
+    version: recipe.id.version,
+    dependencies: needs(recipe).map(({ spec, kind }) => ({ name: spec.name, kind })),
+  }));
+}
+
+export const command: Command = {
+  operands: '[package...]',
+  flags: [{ syntax: '--installed', help: 'the installed packages, and not recipes' }, ...TEST_FLAGS],
+  access: 'query',
+  async run(operands, context) {
+    const nodes = context.flags.has('installed')
+      ? installedGraph(context)
+      : await recipeGraph(operands, context);
+    if (context.flags.has('json')) return printJson(nodes);
+    const statements = nodes.flatMap(({ name, version, dependencies }) => [
+      `${quoted(name)} [label=${quoted(`${name} ${version}`)}]`,
+      ...dependencies.map((to) => `${quoted(name)} -> ${quoted(to.name)}${EDGE_STYLES[to.kind]}`),
+    ]);
+    printLines(['digraph cpt {', ...statements.map((statement) => `  ${statement};`), '}']);
+  },
+};

@@ -1,0 +1,32 @@
+import { globMatcher, readAbout } from '../../repo/search.ts';
+import { lastAuthor } from '../../repo/sync.ts';
+import { isDirectory, isFile } from '../../system/files.ts';
+import type { Command } from '../command.ts';
+import { currentName } from '../shared/installed.ts';
+import { findPlaces, nothingMatches } from '../shared/places.ts';
+import { openCatalogLeniently } from '../shared/recipes.ts';
+import { printable, printResults } from '../ui/terminal.ts';
+
+export const command: Command = {
+  operands: '[package...]',
+  access: 'query',
+  async run(operands, context) {
+    const catalog = openCatalogLeniently(context);
+    const rows = [];
+    for (const pattern of operands.length ? operands : [currentName()]) {
+      const places = findPlaces(globMatcher(pattern), catalog);
+      if (places.length === 0) throw nothingMatches(pattern, catalog);
+      for (const { name, path } of places) {
+        const fromHistory = (): Promise<string | undefined> =>
+          lastAuthor(path, isFile(`${path}/version`) ? 'version' : '.');
+        const maintainer = isDirectory(path)
+          ? (readAbout(path).maintainer ?? (await fromHistory()))
+          : undefined;
+        rows.push({ name, path, maintainer: maintainer ?? null });
+      }
+    }
+    printResults(rows, context.flags.has('json'), ({ maintainer }) =>
+      printable(maintainer ?? 'Maintainer information not available'),
+    );
+  },
+};

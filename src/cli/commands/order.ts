@@ -1,0 +1,24 @@
+import { planOrder } from '../../plan/plans.ts';
+import type { Command } from '../command.ts';
+import { TEST_FLAGS } from '../shared/flags.ts';
+import { findRecipes, openCatalog } from '../shared/recipes.ts';
+import { planInputs } from '../shared/world.ts';
+import { printResults } from '../ui/terminal.ts';
+
+export const command: Command = {
+  operands: '[package...]',
+  flags: TEST_FLAGS,
+  access: 'query',
+  async run(operands, context) {
+    const catalog = openCatalog(context);
+    const nodes = await planOrder(
+      await findRecipes(operands, catalog, context),
+      planInputs(catalog, context),
+    );
+    printResults(
+      nodes.map(({ id }) => id),
+      context.flags.has('json'),
+      ({ name }) => name,
+    );
+  },
+};

@@ -1,0 +1,22 @@
+import { join } from 'node:path';
+import { formatSpec } from '../../model/spec.ts';
+import { readBytes } from '../../system/files.ts';
+import { joinLines } from '../../system/text.ts';
+import type { Command } from '../command.ts';
+import { printFile } from '../shared/entry-file.ts';
+import { findRecipe, openCatalog } from '../shared/recipes.ts';
+
+export const command: Command = {
+  operands: '[package]',
+  access: 'query',
+  async run([operand = '.'], context) {
+    const { directory, dependencies } = await findRecipe(operand, openCatalog(context), context);
+    const lines = dependencies.map(
+      ({ spec, kind }) => formatSpec(spec) + (kind === 'runtime' ? '' : ` ${kind}`),
+    );
+    // CPT 7 prints a port's file as it is, comments and all.
+    const verbatim = readBytes(join(directory, 'depends'));
+    const isClean = verbatim && /^[\t\n -~]*$/.test(verbatim.toString('latin1'));
+    printFile(isClean ? verbatim : Buffer.from(joinLines(lines)), context);
+  },
+};

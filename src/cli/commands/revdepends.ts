@@ -1,0 +1,30 @@
+import { postOrder } from '../../model/graph.ts';
+import { dependentsOf } from '../../plan/reasons.ts';
+import { sortBytewise } from '../../system/bytes.ts';
+import { decodeText, splitLines } from '../../system/text.ts';
+import type { Command } from '../command.ts';
+import { currentName } from '../shared/installed.ts';
+import { printResults } from '../ui/terminal.ts';
+
+export const command: Command = {
+  operands: '[package]',
+  takesInstalled: true,
+  flags: [
+    { syntax: '-t, --tree', help: 'also those that need it through others' },
+    { syntax: '-m, --make', help: 'also those that need it only to build or test' },
+  ],
+  access: 'query',
+  run([name = currentName()], { root, flags }) {
+    const needsOf = (other: string): string[] =>
+      splitLines(decodeText(root.readEntryFile(other, 'depends') ?? Buffer.alloc(0)), 'depends')
+        .filter(({ words: [, kind] }) => !kind || flags.has('make'))
+        .map(({ words }) => words[0]);
+    const dependents = dependentsOf(root.names().map((other) => [other, needsOf(other)]));
+    const edges = (other: string): string[] => dependents.get(other) ?? [];
+    printResults(
+      sortBytewise(flags.has('tree') ? postOrder(edges(name), { edges }) : edges(name)),
+      flags.has('json'),
+      String,
+    );
+  },
+};

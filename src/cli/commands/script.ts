@@ -1,0 +1,15 @@
+import { assembleScript } from '../../phases/script.ts';
+import type { Command } from '../command.ts';
+import { findRecipe, openCatalog } from '../shared/recipes.ts';
+import { printJson, writeOut } from '../ui/terminal.ts';
+
+export const command: Command = {
+  operands: '[package]',
+  access: 'query',
+  async run([operand = '.'], context) {
+    const recipe = await findRecipe(operand, openCatalog(context), context);
+    const { text } = assembleScript(recipe.id, recipe.instructions().parts);
+    if (context.flags.has('json')) printJson({ ...recipe.id, script: text });
+    else writeOut(text);
+  },
+};

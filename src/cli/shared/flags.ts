@@ -1,0 +1,137 @@
+import fs from 'node:fs';
+import { resolve } from 'node:path';
+import { parseColor, userRoot } from '../../model/settings.ts';
+import { Root } from '../../root/database/root.ts';
+import { CptError } from '../../system/errors.ts';
+import { isDirectory, isFile } from '../../system/files.ts';
+import type { Command, Flag } from '../command.ts';
+
+function directoryFlag(flag: string, value: string, base = '.'): string {
+  // An unset shell variable must not turn into the current directory, or into /.
+  if (value === '') throw new CptError('usage', `${flag} needs a directory`);
+  if (/^~(\/|$)/.test(value))
+    throw new CptError('usage', `${flag} ${value}: the shell has not expanded the ~`, {
+      hint: 'write $HOME',
+    });
+  return resolve(base, value);
+}
+
+const GLOBAL_FLAGS: Flag[] = [
+  { syntax: '-f, --force', help: 'go ahead where cpt would refuse', apply: (s) => (s.force = true) },
+  { syntax: '-y, --no-prompt', help: 'answer yes to every question', apply: (s) => (s.prompt = false) },
+  {
+    syntax: '--root <dir>',
+    help: 'use another root',
+    apply: (s, value) => (s.root = directoryFlag('--root', value)),
+  },
+  {
+    syntax: '--color <when>',
+    help: 'auto, always or never',
+    apply: (s, value) => (s.color = parseColor('--color', value)),
+  },
+  {
+    syntax: '--user',
+    help: 'use a root in your own data directory',
+    apply: (s) => (s.root = userRoot(process.env)),
+  },
+  {
+    syntax: '--prefix <dir>',
+    help: 'where in the root prebuilt packages go',
+    apply: (s, value) => (s.prefix = directoryFlag('--prefix', value, '/')),
+  },
+  { syntax: '--verbose', help: 'say more', apply: (s) => (s.verbose = true) },
+];
+
+export const NO_SANDBOX: Flag = {
+  syntax: '--no-sandbox',
+  help: "run packages' code with all your rights",
+  apply: (s) => (s.sandbox = false),
+};
+
+export const REFETCH_FLAG: Flag = {
+  syntax: '--refetch',
+  help: "download again, from the recipe's own URLs",
+  apply: (s) => (s.refetch = true),
+};
+
+export const TEST_FLAGS: Flag[] = [
+  {
+    syntax: '-t, --test',
+    help: 'run the tests of CPT ports and Clyde packages too',
+    apply: (s) => (s.tests = true),
+  },
+  { syntax: '--no-test', help: 'run no tests', apply: (s) => (s.tests = false) },
+];
+
+function numberFlag(flag: string, value: string, shape: RegExp, what: string): number {
+  if (shape.test(value) && Number(value) > 0) return Number(value);
+  throw new CptError('usage', `${flag} needs ${what}, not ${JSON.stringify(value)}`);
+}
+
+export const JOBS_FLAG: Flag = {
+  syntax: '-j, --jobs <number>',
+  help: 'how many builds and compile jobs run at once',
+  apply: (s, value) => (s.jobs = numberFlag('-j', value, /^\d{1,3}$/, 'a number from 1 to 999')),
+};
+
+export const BASE_FLAG: Flag = {
+  syntax: '--base <dir>',
+  help: "build over this root file system, and not the host's",
+  apply(settings, value) {
+    const directory = directoryFlag('--base', value);
+    if (!isDirectory(directory)) throw new CptError('usage', `--base ${value}: not a directory`);
+    if (!isFile(new Root(directory).locate('/bin/sh')))
+      throw new CptError('usage', `--base ${value} has no /bin/sh`);
+    settings.base = fs.realpathSync(directory);
+  },
+};
+
+export const BUILD_FLAGS: Flag[] = [
+  JOBS_FLAG,
+  BASE_FLAG,
+  {
+    syntax: '--clean',
+    help: 'hide installed packages that are neither in etc/cpt/base nor declared',
+    apply: (s) => (s.clean = true),
+  },
+  {
+    syntax: '--timeout <seconds>',
+    help: 'fail a build that takes longer',
+    apply: (s, value) =>
+      (s.timeoutMs = 1000 * numberFlag('--timeout', value, /^\d{1,6}(\.\d+)?$/, 'seconds above 0')),
+  },
+  ...TEST_FLAGS,
+  { syntax: '-d, --debug', help: "keep the build's directories", apply: (s) => (s.keepWork = true) },
+  { syntax: '-S, --nostrip', help: 'do not strip programs and libraries', apply: (s) => (s.strip = false) },
+  {
+    syntax: '--bind <dir>',
+    help: 'show a directory to builds, read-only (may be repeated)',
+    apply(settings, value) {
+      const directory = directoryFlag('--bind', value);
+      if (!isDirectory(directory)) throw new CptError('usage', `--bind ${value}: not a directory`);
+      if (fs.realpathSync(directory) === '/') throw new CptError('usage', '--bind cannot show all of /');
+      settings.binds.push(directory);
+    },
+  },
+];
+
+const FLAGS_BY_ACCESS: Record<NonNullable<Command['access']>, Flag[]> = {
+  query: [{ syntax: '--json', help: 'answer in JSON' }],
+  changes: [
+    { syntax: '--dry-run', help: 'print the plan and change nothing', apply: (s) => (s.dryRun = true) },
+    NO_SANDBOX,
+  ],
+};
+
+export function flagsOf(command: Command): Flag[] {
+  return [
+    ...(command.flags ?? []),
+    ...(command.access ? FLAGS_BY_ACCESS[command.access] : []),
+    ...GLOBAL_FLAGS,
+  ];
+}
+export const SHELL_FLAGS: Flag[] = [
+  { syntax: '-c, --command <text>', help: 'run this, and not a shell' },
+  ...BUILD_FLAGS,
+  NO_SANDBOX,
+];

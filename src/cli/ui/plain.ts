@@ -1,0 +1,80 @@
+// Events as plain, append-only lines.
+import type { Emit, Event } from '../../model/events.ts';
+import type { PackageId } from '../../model/recipe.ts';
+import { formatSpec } from '../../model/spec.ts';
+import { isFile, readChunks } from '../../system/files.ts';
+import { paint, printable, writeErr, writeOut } from './terminal.ts';
+
+export interface Reporter {
+  emit: Emit;
+  /** Called when the command has ended, before its error is printed. */
+  close(): void;
+}
+
+function progress(subject: string, text: string): string {
+  return `${paint('blue', '->')} ${subject ? `${paint('bold', printable(subject))} ` : ''}${printable(text)}\n`;
+}
+
+/** What goes to standard error, which for many events is nothing. */
+export function describeEvent(event: Event, verbose: boolean): string {
+  switch (event.type) {
+    case 'warning':
+      return `${paint('yellow', 'warning:')} ${printable(event.message)}\n`;
+    case 'notice':
+      return progress('', event.message);
+    case 'download-started':
+      return progress(event.id.name, `fetching ${event.url}`);
+    case 'download-retry':
+      return progress(event.id.name, `${event.reason}; trying again in ${event.delayMs / 1000} s`);
+    case 'build-started': {
+      const { id, prebuilt, position, total, reason } = event;
+      return progress(
+        formatSpec(id),
+        `${prebuilt ? 'unpacking' : 'building'} (${position}/${total})${reason ? `: ${reason}` : ''}`,
+      );
+    }
+    case 'phase-started':
+      return verbose ? progress(event.id.name, event.phase) : '';
+    case 'build-failed':
+      return progress(event.id.name, 'failed');
+    case 'build-skipped':
+      return progress(event.id.name, `skipped, since ${event.because} failed`);
+    case 'build-finished':
+      return progress(event.id.name, `built in ${event.seconds.toFixed(1)} s: ${event.archive}`);
+    case 'lock-waiting':
+      return progress('', `waiting for ${event.holder}, which holds the lock on this root`);
+    case 'message':
+      return `\n${paint('bold', `== ${event.id.name} ==`)}\n${printable(event.text).replace(/\n?$/, '\n')}`;
+    default:
+      return '';
+  }
+}
+
+/** One build's output is shown as it comes. That of builds beside it follows whole, from their logs. */
+class BuildOutput {
+  private shown: PackageId | undefined;
+  private readonly waiting: string[] = [];
+
+  hear(event: Event): void {
+    if (event.type === 'build-started') this.shown ??= event.id;
+    if (event.type === 'build-output' && event.id === this.shown) writeOut(event.chunk);
+    if (event.type !== 'build-finished' && event.type !== 'build-failed') return;
+    if (event.id === this.shown) this.shown = undefined;
+    else if (event.log) this.waiting.push(event.log);
+    for (const log of this.shown ? [] : this.waiting.splice(0).filter(isFile)) {
+      for (const chunk of readChunks(log)) writeOut(chunk);
+    }
+  }
+}
+
+export function plainReporter(verbose: boolean, showsBuilds: boolean): Reporter {
+  const output = new BuildOutput();
+  return {
+    emit(event) {
+      if (showsBuilds) output.hear(event);
+      if (event.type === 'script-output') writeOut(event.chunk);
+      writeErr(describeEvent(event, verbose));
+    },
+    close: () => undefined,
+  };
+}

@@ -1,0 +1,64 @@
+// Plans and outcomes as lines.
+import { fullVersion, type PackageId } from '../../model/recipe.ts';
+import { formatSpec } from '../../model/spec.ts';
+import type { PlanNode } from '../../plan/node.ts';
+import type { Plan } from '../../plan/plans.ts';
+import type { Root } from '../../root/database/root.ts';
+import type { PackageChange } from '../../root/history/history.ts';
+import { isLive, paint, printable } from './terminal.ts';
+
+const reason = ({ askedBy }: PlanNode): string => (askedBy ? ` (for ${askedBy.id.name})` : '');
+
+/** One row for each package, whatever is to be done with it. */
+function planTable({ nodes, builds, installs }: Plan, root: Root): string[] {
+  const [built, installed] = [new Set(builds), new Set(installs)];
+  const rows = nodes.flatMap((node) => {
+    const { id, askedBy } = node;
+    const old = root.idOf(id.name);
+    const action = [built.has(node) && 'build', installed.has(node) && 'install'].filter(Boolean).join(', ');
+    const versions = [...new Set([...(old ? [fullVersion(old)] : []), fullVersion(id)])].join(' → ');
+    const kind = askedBy?.edges.find(({ to }) => to === node)?.kind;
+    const why = askedBy
+      ? `${kind === 'runtime' ? 'needed by' : 'to build'} ${askedBy.id.name}`
+      : versions.includes('→')
+        ? 'new version'
+        : 'asked for';
+    return action ? [[action, id.name, versions, why].map(printable)] : [];
+  });
+  const styles = ['blue', 'bold', 'green', 'dim'] as const;
+  const widths = styles.map((_, column) => Math.max(...rows.map((row) => row[column]?.length ?? 0)));
+  return rows.map((row) =>
+    styles
+      .map((style, column) => paint(style, row[column]?.padEnd(column < 3 ? (widths[column] ?? 0) : 0) ?? ''))
+      .join('  '),
+  );
+}
+
+export function describePlan(plan: Plan, root: Root): string[] {
+  if (isLive()) return planTable(plan, root);
+  const { builds, installs } = plan;
+  return [
+    ...builds.map((node) => `build ${formatSpec(node.id)}${reason(node)}`),
+    ...installs.map((node) => {
+      const old = root.idOf(node.id.name);
+      return (
+        describeChange(
+          { name: node.id.name, from: old && fullVersion(old), to: fullVersion(node.id) },
+          false,
+        ) + reason(node)
+      );
+    }),
+  ];
+}
+
+export const describeInstalled = ({ name, version, release }: PackageId): string =>
+  `${name} ${version} ${release}`;
+
+export function describeChange({ name, from, to }: PackageChange, done: boolean): string {
+  const [verb, versions] = !to
+    ? [done ? 'removed' : 'remove', from]
+    : !from || from === to
+      ? [(from ? 're' : '') + (done ? 'installed' : 'install'), to]
+      : [done ? 'replaced' : 'replace', `${from} -> ${to}`];
+  return printable(`${verb} ${name} ${versions}`);
+}

@@ -1,0 +1,84 @@
+// Standard output and standard error.
+import fs from 'node:fs';
+import type { Settings } from '../../model/settings.ts';
+import { encodeBytes } from '../../system/bytes.ts';
+import { errnoOf } from '../../system/errors.ts';
+import { freeTerminal, isTerminalHeld } from '../../system/processes/terminal-holder.ts';
+import { withoutColors } from '../../system/text.ts';
+
+const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, blue: 34 } as const;
+export type Style = keyof typeof STYLES;
+
+let colorChoice: Settings['color'] = 'auto';
+
+export function chooseColor(choice: Settings['color']): void {
+  colorChoice = choice;
+}
+
+/** Whether there is a person at a terminal that can take more than plain lines. */
+export function isLive(): boolean {
+  const { NO_COLOR, CI, TERM } = process.env;
+  return (
+    colorChoice !== 'never' && !NO_COLOR && !CI && !!TERM && TERM !== 'dumb' && isTerminal(1) && isTerminal(2)
+  );
+}
+
+/** Styles text that goes to standard error. */
+export function paint(style: Style, text: string): string {
+  const { NO_COLOR, CI, TERM } = process.env;
+  const colored =
+    colorChoice === 'auto' ? !NO_COLOR && !CI && TERM !== 'dumb' && isTerminal(2) : colorChoice === 'always';
+  return colored ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text;
+}
+
+/** Text from a recipe or a log must not steer the terminal. Colors are dropped, other controls shown. */
+export function printable(text: string): string {
+  return withoutColors(text).replace(
+    /(?![\t\n])\p{Cc}/gu,
+    (c) => `\\x${c.charCodeAt(0).toString(16).padStart(2, '0')}`,
+  );
+}
+
+const isTerminal = (fd: 1 | 2): boolean =>
+  fs.fstatSync(fd).isCharacterDevice() && !!(fd === 2 ? process.stderr : process.stdout).isTTY;
+
+const closed = new Set<number>();
+
+/** Straight to the descriptor, since setting up Node's streams takes a tenth of a query's time. */
+function write(fd: number, data: string | Buffer): void {
+  const bytes = typeof data === 'string' ? encodeBytes(data) : data;
+  for (let written = 0; written < bytes.length && !closed.has(fd);) {
+    try {
+      written += fs.writeSync(fd, bytes, written);
+    } catch (error) {
+      if (errnoOf(error) === 'EAGAIN') Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
+      else closed.add(fd);
+      // A reader that has gone, as in `cpt l | head`, is no failure, and must not cut any work off.
+      if (!['EAGAIN', 'EPIPE'].includes(errnoOf(error) ?? '')) process.exitCode = 1;
+    }
+  }
+}
+
+export function writeOut(data: string | Buffer): void {
+  if (isTerminalHeld() && isTerminal(1)) freeTerminal();
+  write(1, data);
+}
+
+export function writeErr(data: string | Buffer): void {
+  freeTerminal();
+  write(2, data);
+}
+
+export function printLines(lines: string[]): void {
+  if (lines.length) writeOut(`${lines.join('\n')}\n`);
+}
+
+/** A query's answer: JSON, or one line for each item. */
+export function printResults<T>(items: T[], asJson: boolean, line: (item: T) => string): void {
+  if (asJson) printJson(items);
+  else printLines(items.map(line));
+}
+
+export function printJson(value: unknown): void {
+  writeOut(`${JSON.stringify(value, undefined, 2)}\n`);
+}

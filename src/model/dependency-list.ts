@@ -1,0 +1,21 @@
+// The `depends` of a port or a database entry, and the `dependencies` of a theory package.
+import { errorAt } from '../system/errors.ts';
+import type { Line } from '../system/text.ts';
+import type { Dependency } from './recipe.ts';
+import { tryParseSpec } from './spec.ts';
+
+export function parseDependencies(lines: Line[]): Dependency[] {
+  return lines.map(({ words, origin }) => {
+    const { 0: text, 1: kind } = words;
+    const spec = tryParseSpec(text);
+    if (spec && words.length <= 2 && (kind === undefined || kind === 'make' || kind === 'test')) {
+      return { spec, kind: kind ?? 'runtime' };
+    }
+    const problem = spec
+      ? `unexpected ${JSON.stringify(words.slice(1).join(' '))} after ${text}`
+      : `${JSON.stringify(text)} is not a package spec`;
+    throw errorAt('invalid-recipe', origin, problem, {
+      hint: 'write one dependency a line, then optionally `make` or `test`',
+    });
+  });
+}

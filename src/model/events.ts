@@ -1,0 +1,35 @@
+import type { PackageId } from './recipe.ts';
+
+/** What logic reports while it works. Reporters in cli/ decide how it looks. */
+export type Event =
+  | { type: 'warning'; message: string }
+  | { type: 'notice'; message: string }
+  | { type: 'download-started'; id: PackageId; url: string }
+  | { type: 'download-progress'; url: string; received: number; total?: number }
+  | { type: 'download-ended'; url: string }
+  /** `seconds` is how long each took last time. */
+  | { type: 'builds-planned'; builds: { id: PackageId; seconds?: number }[] }
+  | { type: 'build-cached'; id: PackageId }
+  /** Work with no progress to report begins or, without a text, ends. */
+  | { type: 'activity'; text?: string }
+  /** A transaction is committed. One word for each package, such as `installed`. */
+  | { type: 'changed'; words: string[] }
+  | { type: 'download-retry'; id: PackageId; url: string; reason: string; delayMs: number }
+  | {
+      type: 'build-started';
+      id: PackageId;
+      position: number;
+      total: number;
+      reason?: string;
+      prebuilt?: boolean;
+    }
+  | { type: 'phase-started'; id: PackageId; phase: string }
+  | { type: 'build-output'; id: PackageId; chunk: Buffer }
+  | { type: 'build-finished'; id: PackageId; archive: string; seconds: number; log?: string }
+  | { type: 'build-failed'; id: PackageId; log?: string }
+  | { type: 'build-skipped'; id: PackageId; because: string }
+  | { type: 'script-output'; id: PackageId; chunk: Buffer }
+  | { type: 'lock-waiting'; holder: string }
+  | { type: 'message'; id: PackageId; text: string };
+
+export type Emit = (event: Event) => void;

@@ -1,0 +1,36 @@
+import { createHash } from 'node:crypto';
+import { encodeBytes } from '../system/bytes.ts';
+import { sha256File } from '../system/digest.ts';
+import { isDirectory } from '../system/files.ts';
+import { plainMode, walkThroughLinks } from '../system/tree.ts';
+import type { Recipe } from './recipe.ts';
+
+/** Where the recipe lies, and on which line it says something, changes nothing that is installed. */
+function withoutPlaces(this: { type?: string }, key: string, value: unknown): unknown {
+  return key === 'origin' || (key === 'directory' && this.type === 'supply') ? undefined : value;
+}
+
+/**
+ * Changes when any file of the recipe or of its libraries does, but not when cpt itself does. The file of a
+ * prebuilt package holds all its releases, so there only what concerns this one counts, and the prefix.
+ */
+export function recipeDigest(recipe: Recipe): string {
+  const hash = createHash('sha256');
+  const add = (...fields: string[]): void => void hash.update(encodeBytes(`${fields.join('\0')}\0`));
+  const addTree = (top: string): void => {
+    for (const { path, stats } of walkThroughLinks(top))
+      if (stats.isFile()) add(path, String(plainMode(stats)), sha256File(`${top}/${path}`));
+  };
+
+  add(recipe.id.repository ?? '', JSON.stringify(recipe.dependencies));
+  const layout = recipe.layout?.();
+  if (layout) {
+    add(JSON.stringify([recipe.id, layout, recipe.sources('required'), recipe.about()], withoutPlaces));
+    for (const step of layout.steps)
+      if (step.type === 'supply' && isDirectory(step.directory)) addTree(step.directory);
+  } else {
+    for (const part of recipe.instructions().parts) if (!part.builtIn) add(part.title, part.text);
+    addTree(recipe.directory);
+  }
+  return hash.digest('hex');
+}

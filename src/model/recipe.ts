@@ -1,0 +1,155 @@
+import type { Digest, DigestAlgorithm } from '../system/digest.ts';
+import type { Provenance } from './inputs.ts';
+import type { Layout } from './layout.ts';
+import type { Spec } from './spec.ts';
+
+/** One exact package. `repository` is unknown for what CPT 7 built. */
+export interface PackageId {
+  name: string;
+  version: string;
+  release: string;
+  repository?: string;
+}
+
+export type DependencyKind = 'runtime' | 'make' | 'test';
+
+export interface Dependency {
+  spec: Spec;
+  kind: DependencyKind;
+}
+
+/** A package that exists as files: installed, or in an archive. */
+export interface BuiltPackage extends Provenance {
+  id: PackageId;
+  /** What it needs at run time. */
+  requires: Spec[];
+  /** The shared libraries that it needs from elsewhere. CPT 7 does not record them. */
+  libraries?: string[];
+  /** Of a prebuilt package: where in the root it is. */
+  prefix?: string;
+}
+
+export interface PackageArchive extends BuiltPackage {
+  path: string;
+}
+
+/** What to do with a file: copy it, unpack it whole, or unpack it without its top directory. */
+export type Unpacking = 'copy' | 'whole' | 'strip-top';
+
+interface SourceLine {
+  /** The source as the recipe writes it, and the file and line where it does. */
+  text: string;
+  origin: string;
+  /** Where it goes, relative to the work directory. */
+  destination: string;
+}
+
+interface FileFields extends SourceLine {
+  fileName: string;
+  unpack: Unpacking;
+  /** Every one must match. Empty when the recipe gives none. */
+  digests: Digest[];
+}
+
+export type DownloadSource = FileFields & { kind: 'download'; url: string };
+export type LocalFileSource = FileFields & { kind: 'file'; path: string };
+export type FileSource = DownloadSource | LocalFileSource;
+export type DirectorySource = SourceLine & { kind: 'directory'; path: string };
+export type CheckoutSource = SourceLine & { kind: 'git' | 'hg' | 'fossil'; url: string; ref?: string };
+export type Source = FileSource | DirectorySource | CheckoutSource;
+
+export function isFileSource(source: Source): source is FileSource {
+  return source.kind === 'download' || source.kind === 'file';
+}
+
+/** A stretch of the build script. */
+export interface ScriptPart {
+  title: string;
+  text: string;
+  /** The recipe's file that the text is from. Absent for text that cpt writes. */
+  file?: string;
+  /** Comes with cpt, and is the same for every recipe. */
+  builtIn?: boolean;
+}
+
+export interface BuildInstructions {
+  /** What stands between the default phases and the driver, in order. */
+  parts: ScriptPart[];
+  /** Whether the script may look for its source files in `DISTFILES`. */
+  usesDistfiles: boolean;
+  hasTests: boolean;
+  /** A file of the recipe that runs as a copy in the work directory, where a hook may edit it. */
+  editable?: { file: string; copy: string };
+}
+
+/** What a recipe says of its software. */
+export interface About {
+  summary?: string;
+  homepage?: string;
+  license?: string;
+  maintainer?: string;
+  tags?: string[];
+}
+
+export type ChecksumPolicy = 'required' | 'if-present' | 'ignored';
+export type ChecksumDialect = 'sha256' | 'blake3' | 'kiss';
+
+export interface ChecksumRequest {
+  digestOf(source: FileSource, algorithm: DigestAlgorithm): Promise<string>;
+  /** Replaces the dialect that the recipe has. */
+  dialect?: ChecksumDialect;
+  /** Only finds out whether they would change. */
+  checkOnly?: boolean;
+}
+
+export interface RecordedChecksums {
+  text: string;
+  changed: boolean;
+  /** The sources that had another digest under the same name. */
+  replaced: FileSource[];
+}
+
+/** Something that is odd in a recipe, but does not stop it. */
+export interface Remark {
+  /** `file` or `file:line`. */
+  origin: string;
+  message: string;
+  remedy: string;
+}
+
+/**
+ * A loaded package of any format. Planning needs only the fields; the methods read the rest of the
+ * recipe's files when they are called, and throw if those are wrong.
+ */
+export interface Recipe {
+  id: PackageId;
+  /** The recipe's directory or, for a recipe that is one plain file, that file. */
+  directory: string;
+  /** Where else its files are, such as its libraries. */
+  inherits?: string[];
+  dependencies: Dependency[];
+  /** Whether `src_check` runs when the user says neither `-t` nor `--no-test`. */
+  testsByDefault: boolean;
+  /** Its files come ready made, so it needs no compiler, and is staged without being asked about. */
+  prebuilt?: boolean;
+  /** The version requirement that it was chosen by, which upgrades are to obey. */
+  requirement?: string;
+  /** Of a prebuilt package: how its sources become its files. */
+  layout?(): Layout;
+  /** Of a prebuilt package: the same, to be installed under `prefix`. */
+  inPrefix?(prefix: string): Recipe;
+  remarks?(): Remark[];
+  about(): About;
+  sources(checksums: ChecksumPolicy): Source[];
+  instructions(): BuildInstructions;
+  /** Writes the checksums unless they are right already. */
+  recordChecksums(request: ChecksumRequest): Promise<RecordedChecksums>;
+}
+
+export function runsTests(recipe: Recipe, wanted: boolean | undefined): boolean {
+  return wanted ?? recipe.testsByDefault;
+}
+
+export function fullVersion({ version, release }: PackageId): string {
+  return `${version}-${release}`;
+}

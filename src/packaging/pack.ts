@@ -1,0 +1,125 @@
+// Writes a package's archive: its database entry, then its files.
+import fs from 'node:fs';
+import {
+  DIGESTS_FILE,
+  type Entry,
+  entryDirectory,
+  formatDepends,
+  formatInfo,
+  formatManifest,
+  INFO_FILE,
+  SCRIPT_FILE,
+} from '../archive/entry.ts';
+import { checkPathLength } from '../archive/limits.ts';
+import type { OutgoingMember } from '../archive/tar-writer.ts';
+import { writeArchive } from '../archive/write.ts';
+import type { Dependency } from '../model/recipe.ts';
+import type { Compression } from '../model/settings.ts';
+import { encodeBytes } from '../system/bytes.ts';
+import { fileHasher } from '../system/digest.ts';
+import { CptError } from '../system/errors.ts';
+import { readLink } from '../system/files.ts';
+import { ancestorsOf, isWithin } from '../system/paths.ts';
+import { joinLines } from '../system/text.ts';
+import { plainMode, walkTree } from '../system/tree.ts';
+
+export interface Packing {
+  entry: Entry;
+  dependencies: Dependency[];
+  /** The copy of the recipe that the build used. */
+  recipeDirectory: string;
+  script: string;
+  destdir: string;
+  members: OutgoingMember[];
+  compression: Compression;
+  archive: string;
+}
+
+/** CPT 7 knows these only in lower case. */
+const PORT_FILE = /^(BUILD|SOURCES|CHECKSUMS|VERSION|DEPENDS|POST-INSTALL|PRE-REMOVE|MESSAGE|META|TEST)$/i;
+const GENERATED = ['version', 'depends', 'manifest', 'etcsums', INFO_FILE, SCRIPT_FILE, DIGESTS_FILE];
+const YEAR_2000 = 946_684_800;
+
+const directoryMember = (path: string): OutgoingMember => ({
+  path,
+  type: 'directory',
+  mode: 0o755,
+  size: 0,
+  link: '',
+});
+
+function* recipeMembers(from: string, entry: string): Generator<OutgoingMember> {
+  const names = new Set(fs.readdirSync(from));
+  for (const { path, stats } of walkTree(from)) {
+    const lower =
+      stats.isFile() && PORT_FILE.test(path) && !names.has(path.toLowerCase()) ? path.toLowerCase() : path;
+    if (path.includes('\n'))
+      throw new CptError('invalid-recipe', `the name ${JSON.stringify(path)} holds a newline`);
+    checkPathLength(`${entry}/${lower}`);
+    const member = { ...directoryMember(`${entry}/${lower}`), mode: plainMode(stats) };
+    if (stats.isDirectory()) yield member;
+    else if (stats.isSymbolicLink())
+      yield { ...member, type: 'symlink', mode: 0o777, link: readLink(`${from}/${path}`) };
+    else yield { ...member, type: 'file', size: stats.size, content: `${from}/${path}` };
+  }
+}
+
+async function etcsums({ members, destdir }: Packing): Promise<string | undefined> {
+  if (!members.some(({ path }) => path === 'etc')) return undefined;
+  const blake3 = await fileHasher('blake3');
+  const files = members.filter(
+    ({ path, type }) => path.startsWith('etc/') && (type === 'file' || type === 'hardlink'),
+  );
+  return joinLines([
+    '%BLAKE3',
+    ...files.map(({ path, link }) => `${blake3(`${destdir}/${link || path}`)}  ${path}`),
+  ]);
+}
+
+async function allMembers(packing: Packing): Promise<OutgoingMember[]> {
+  const { id } = packing.entry;
+  const own = entryDirectory(id.name).slice(1);
+  const head = new Map<string, OutgoingMember>();
+  for (const path of [...ancestorsOf(`/${own}/.`)].reverse())
+    head.set(path.slice(1), directoryMember(path.slice(1)));
+
+  // What a build wrote into its own entry is kept, where neither the recipe nor cpt has that name.
+  const fromRecipe = [...recipeMembers(packing.recipeDirectory, own)];
+  const isGenerated = ({ path }: OutgoingMember): boolean =>
+    GENERATED.some((name) => isWithin(path, `${own}/${name}`));
+  const isShadowed = ({ path }: OutgoingMember): boolean =>
+    fromRecipe.some((member) => isWithin(path, member.path));
+  const belongsInHead = ({ path }: OutgoingMember): boolean => isWithin(path, own) || isWithin(own, path);
+  for (const member of [
+    ...packing.members.filter((m) => belongsInHead(m) && !isShadowed(m)),
+    ...fromRecipe,
+  ]) {
+    if (!isGenerated(member)) head.set(member.path, member);
+  }
+  const body = packing.members.filter((member) => !belongsInHead(member));
+
+  const write = (name: string, content: Buffer): void => {
+    const path = `${own}/${name}`;
+    head.set(path, { path, type: 'file', mode: 0o644, size: content.length, link: '', content });
+  };
+  const texts = {
+    version: `${id.version} ${id.release}\n`,
+    depends: formatDepends(packing.dependencies),
+    etcsums: await etcsums(packing),
+    [SCRIPT_FILE]: packing.script,
+    [INFO_FILE]: formatInfo(packing.entry),
+  };
+  for (const [name, text] of Object.entries(texts)) if (text) write(name, encodeBytes(text));
+  const lines = [...head.values(), ...body].map(
+    ({ path, type }) => `/${path}${type === 'directory' ? '/' : ''}`,
+  );
+  write('manifest', Buffer.concat([...formatManifest([...lines, `/${own}/manifest`])]));
+  return [directoryMember(''), ...head.values(), ...body];
+}
+
+export async function pack(packing: Packing): Promise<void> {
+  // The time depends on the recipe alone, so a rebuild gives the same bytes. It differs between
+  // recipes because CPT 7 installs with rsync, which skips a file of the same size and time.
+  const mtime = YEAR_2000 + (parseInt(packing.entry.recipeDigest?.slice(0, 7) ?? '0', 16) || 0);
+  await writeArchive(packing.archive, await allMembers(packing), mtime, packing.compression);
+}

@@ -1,0 +1,157 @@
+// The directories of one build, as cpt sees them and as the build does.
+import fs from 'node:fs';
+import { type FileSource, isFileSource } from '../model/recipe.ts';
+import { requireRealDirectory } from '../packaging/destdir.ts';
+import type { JobMount, Sandbox } from '../sandbox/job.ts';
+import type { FetchedSource } from '../sources/fetch.ts';
+import { encodeBytes } from '../system/bytes.ts';
+import { listDirectory, lstat } from '../system/files.ts';
+import { ancestorsOf } from '../system/paths.ts';
+import { chownTree, copyPlainFile, copyTree, removeTree, walkThroughLinks } from '../system/tree.ts';
+
+const ARCHIVE_NAME = /\.((tar|cpio)(\.\w+)?|tgz|txz|tbz2?|tzst|tlz|zip)$/i;
+
+export class BuildDirectory {
+  /** Read-only to the build: the script, the recipe's files and the query tools. */
+  readonly input: string;
+  readonly recipeCopy: string;
+  readonly work: string;
+  readonly destdir: string;
+  readonly mounts: JobMount[];
+  private readonly scratch: string;
+  private readonly writable: string;
+  private readonly unpacked: string;
+  private readonly sandbox: Sandbox;
+  private readonly supplied = new Set<string>();
+
+  /** Inside a sandbox every build has the same paths. */
+  constructor(scratch: string, name: string, sandbox: Sandbox) {
+    this.scratch = scratch;
+    this.sandbox = sandbox;
+    this.input = `${scratch}/input`;
+    this.recipeCopy = `${this.input}/recipe`;
+    this.writable = `${scratch}/build`;
+    this.work = `${this.writable}/src/${name}`;
+    this.destdir = `${this.writable}/pkg/${name}`;
+    this.unpacked = `${scratch}/unpacked`;
+    this.mounts = [
+      { source: this.input, path: '/cpt/input', writable: false },
+      { source: this.writable, path: '/cpt/build', writable: true },
+      { source: `${scratch}/tmp`, path: '/tmp', writable: true },
+    ];
+  }
+
+  create(): void {
+    const inWritable = ['src', 'pkg', 'distfiles', 'home'].map((name) => `${this.writable}/${name}`);
+    for (const directory of [`${this.scratch}/tmp`, this.writable, ...inWritable, this.work, this.destdir])
+      this.makeForBuild(directory);
+  }
+
+  /** A copy, since the repository may be closed to the build user, and may change while it builds. */
+  supplyInput(recipeDirectory: string | undefined, script: string): void {
+    removeTree(this.input);
+    for (const directory of [this.input, this.recipeCopy]) fs.mkdirSync(directory);
+    if (recipeDirectory) copyTree(recipeDirectory, walkThroughLinks(recipeDirectory), this.recipeCopy);
+    fs.writeFileSync(`${this.input}/script`, encodeBytes(script));
+  }
+
+  /** Rewrites the paths of this machine in a hook's variable to those that the build sees. */
+  translate(text: string): string {
+    const paths = [
+      [this.unpacked, this.work],
+      [this.writable, this.writable],
+    ] as const;
+    return paths.reduce((result, [from, to]) => result.replaceAll(from, () => this.inside(to)), text);
+  }
+
+  /** Where the build sees one of these paths. */
+  inside(path: string): string {
+    const mount = this.mounts.find(({ source }) => path.startsWith(source));
+    return mount ? this.sandbox.pathOf(mount) + path.slice(mount.source.length) : path;
+  }
+
+  variables(): Record<string, string> {
+    return {
+      WORK: this.inside(this.work),
+      DESTDIR: this.inside(this.destdir),
+      DISTFILES: this.inside(`${this.writable}/distfiles`),
+      FILES: this.inside(`${this.recipeCopy}/files`),
+      HOME: this.inside(`${this.writable}/home`),
+      CPT_RECIPE: this.inside(this.recipeCopy),
+      CPT_UNPACKED: this.inside(`${this.writable}/unpacked`),
+      CPT_STATE: this.inside(`${this.writable}/state`),
+    };
+  }
+
+  /** Copies, so that no build can spoil the cache. A name that is taken gets a number. */
+  supplyDistfiles(sources: FetchedSource[]): void {
+    const copied = new Set<string>();
+    for (const { source, path } of sources) {
+      if (!isFileSource(source) || copied.has(path)) continue;
+      let name = source.fileName;
+      for (let n = 2; this.supplied.has(name); n++) name = `${n}-${source.fileName}`;
+      copyPlainFile(path, `${this.writable}/distfiles/${name}`);
+      this.supplied.add(name);
+      copied.add(path);
+    }
+    this.handOver(`${this.writable}/distfiles`);
+  }
+
+  /** The archives that a recipe's own src_fetch has put in DISTFILES. */
+  fetchedByRecipe(): FetchedSource[] {
+    const distfiles = `${this.writable}/distfiles`;
+    requireRealDirectory(distfiles, 'DISTFILES');
+    return listDirectory(distfiles)
+      .filter(
+        (name) =>
+          !this.supplied.has(name) && ARCHIVE_NAME.test(name) && lstat(`${distfiles}/${name}`)?.isFile(),
+      )
+      .sort()
+      .map((fileName) => {
+        const path = `${distfiles}/${fileName}`;
+        const line = { text: fileName, origin: 'src_fetch', destination: '' };
+        const source: FileSource = {
+          ...line,
+          kind: 'file',
+          path,
+          fileName,
+          unpack: 'strip-top',
+          digests: [],
+        };
+        return { source, path };
+      });
+  }
+
+  /** A directory to unpack the sources in, out of the reach of a build that has begun. */
+  makeUnpacked(): string {
+    fs.mkdirSync(this.unpacked);
+    return this.unpacked;
+  }
+
+  /** Gives the build its sources. Its default src_unpack moves them into WORK, unless they are there. */
+  offerSources(directory: string): void {
+    this.handOver(directory);
+    if (directory === this.work) return;
+    removeTree(`${this.writable}/unpacked`);
+    fs.renameSync(this.unpacked, `${this.writable}/unpacked`);
+  }
+
+  makeInDestdir(path: string): void {
+    for (const each of [...ancestorsOf(path)].reverse().concat(path)) this.makeForBuild(this.destdir + each);
+  }
+
+  /** For after a hook, which may have made files as root. */
+  reclaim(): void {
+    this.handOver(this.writable);
+  }
+
+  private makeForBuild(directory: string): void {
+    const { user } = this.sandbox;
+    fs.mkdirSync(directory);
+    if (user !== undefined) fs.lchownSync(directory, user, user);
+  }
+
+  private handOver(directory: string): void {
+    if (this.sandbox.user !== undefined) chownTree(directory, this.sandbox.user);
+  }
+}

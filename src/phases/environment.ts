@@ -1,0 +1,52 @@
+// Which of the caller's variables a build gets.
+import type { Settings } from '../model/settings.ts';
+import { DEFAULT_PATH } from '../system/processes/programs.ts';
+
+const TOOLCHAIN = `
+  PATH CC CXX CPP LD AR AS NM RANLIB STRIP OBJCOPY OBJDUMP READELF FC
+  CFLAGS CXXFLAGS CPPFLAGS LDFLAGS ASFLAGS FFLAGS MAKEFLAGS SAMUFLAGS NINJAFLAGS RUSTFLAGS GOFLAGS
+  CMAKE_GENERATOR CMAKE_BUILD_PARALLEL_LEVEL PKG_CONFIG PKG_CONFIG_PATH PKG_CONFIG_LIBDIR SOURCE_DATE_EPOCH`
+  .trim()
+  .split(/\s+/);
+
+const DEFAULTS = {
+  PATH: DEFAULT_PATH,
+  CC: 'cc',
+  CXX: 'c++',
+  AR: 'ar',
+  NM: 'nm',
+  RANLIB: 'ranlib',
+  USER: 'root',
+  LOGNAME: 'root',
+  // Believing that it is root, GNU tar would try to give files to users that the sandbox does not have.
+  TAR_OPTIONS: '--no-same-owner',
+};
+
+export function inherited(names: string[]): Record<string, string> {
+  return Object.fromEntries(names.flatMap((name) => (process.env[name] ? [[name, process.env[name]]] : [])));
+}
+
+/** `extra` is CPT_BUILD_ENV. */
+export function buildEnvironment(
+  extra: string[],
+  pathOnly = false,
+): Record<string, string> & { PATH: string } {
+  return { ...DEFAULTS, ...inherited(pathOnly ? ['PATH'] : [...TOOLCHAIN, ...extra]) };
+}
+
+/** What a build gets from its caller. */
+export function callerEnvironment(settings: Settings): Record<string, string> & { PATH: string } {
+  return {
+    ...buildEnvironment(
+      settings.buildEnvironment ? [] : settings.buildVariables,
+      !!settings.buildEnvironment,
+    ),
+    ...settings.buildEnvironment,
+  };
+}
+
+/** For a recipe's own src_fetch. */
+export function proxyEnvironment(): Record<string, string> {
+  const names = ['http', 'https', 'ftp', 'all', 'no'].map((scheme) => `${scheme}_proxy`);
+  return inherited([...names, ...names.map((name) => name.toUpperCase())]);
+}

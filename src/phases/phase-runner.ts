@@ -1,0 +1,220 @@
+// Takes one package from verified sources to a filled DESTDIR, with the hooks in between.
+import fs from 'node:fs';
+import { machine } from 'node:os';
+import { INSTALLED_DIRECTORY } from '../archive/entry.ts';
+import type { Provenance } from '../model/inputs.ts';
+import { type BuildInstructions, type Recipe, runsTests } from '../model/recipe.ts';
+import type { Job } from '../sandbox/job.ts';
+import type { Jobserver } from '../sandbox/jobserver.ts';
+import type { Layers } from '../sandbox/layers/layers.ts';
+import type { FetchedSource } from '../sources/fetch.ts';
+import { unpackSources } from '../sources/unpack.ts';
+import type { BuildLog } from '../store/build-log.ts';
+import { CptError } from '../system/errors.ts';
+import { isDirectory, readBytes } from '../system/files.ts';
+import { childOf } from '../system/paths.ts';
+import { attendedNow } from '../system/processes/handover.ts';
+import { copyPlainFile } from '../system/tree.ts';
+import type { BuildContext } from './build-context.ts';
+import { BuildDirectory } from './build-directory.ts';
+import { proxyEnvironment } from './environment.ts';
+import type { HookType } from './hooks.ts';
+import { writeQueryTools } from './query-tools.ts';
+import { runPhases } from './run-phases.ts';
+import { assembleScript, type Script } from './script.ts';
+
+const FETCH_PHASES = ['pkg_init', 'src_fetch'];
+const PREPARE_PHASES = ['src_unpack', 'src_prepare'];
+/** The earliest time that a zip file can hold. */
+const YEAR_1980 = 315_532_800;
+
+export interface BuildRequest {
+  recipe: Recipe;
+  layers: Layers;
+  /** Empty, or the directory of a build that failed. */
+  scratch: string;
+  provenance?: Provenance;
+  /** From the caller and the configuration. */
+  variables: Record<string, string>;
+  log?: BuildLog;
+  jobserver?: Jobserver;
+  onPacking?: () => void;
+}
+
+export class PhaseRunner {
+  readonly script: Script;
+  readonly tree: BuildDirectory;
+  private readonly context: BuildContext;
+  private readonly request: BuildRequest;
+  private readonly instructions: BuildInstructions;
+  private readonly environment: Record<string, string>;
+  private readonly deadline: number | undefined;
+  private phase = '';
+
+  constructor(context: BuildContext, request: BuildRequest) {
+    const { recipe, layers, scratch } = request;
+    const { sandbox, settings } = context;
+    this.context = context;
+    this.request = request;
+    this.instructions = recipe.instructions();
+    this.script = assembleScript(recipe.id, this.instructions.parts);
+    this.tree = new BuildDirectory(scratch, recipe.id.name, sandbox);
+    this.tree.supplyInput(recipe.directory, this.script.text);
+    writeQueryTools(this.tree.input, layers.queried, context.provided, layers.packages);
+    this.deadline = settings.timeoutMs && attendedNow() + settings.timeoutMs;
+    this.environment = {
+      ...request.variables,
+      CPT_MACHINE: machine(),
+      ...this.tree.variables(),
+      ...(runsTests(recipe, settings.tests) && { CPT_TEST: '1' }),
+    };
+    if (sandbox.confined) this.reachPrebuilt(layers.prefixes);
+  }
+
+  /** Returns the phases that the recipe defines, of those that have a default. */
+  async build(sources: FetchedSource[]): Promise<Set<string>> {
+    const { settings, hooks } = this.context;
+    const tested = runsTests(this.request.recipe, settings.tests);
+    try {
+      let phases = [...(await this.begin(sources)), 'src_configure', 'src_make'];
+      if (tested && this.instructions.hasTests && hooks.files().length) {
+        await this.runScript([...phases, '--save-state']);
+        await this.hook('pre-test');
+        phases = ['--load-state'];
+      }
+      const defined = await this.runScript([...phases, ...(tested ? ['src_check'] : []), 'src_install']);
+      await this.hook('post-build');
+      return defined;
+    } catch (error) {
+      if (error instanceof CptError && error.code === 'build') {
+        // The build's own failure is what the user needs to hear of.
+        await this.hook(this.phase === 'src_check' ? 'test-fail' : 'build-fail').catch(() => undefined);
+      }
+      throw error;
+    }
+  }
+
+  /** Runs the phases up to src_prepare. */
+  async prepare(sources: FetchedSource[]): Promise<void> {
+    await this.runScript(await this.begin(sources));
+  }
+
+  /** How to run something else in this build. */
+  job(): Omit<Job, 'command'> {
+    const { recipe, layers, log, jobserver } = this.request;
+    const { tree, environment } = this;
+    return {
+      environment: {
+        ...environment,
+        ...(jobserver && { MAKEFLAGS: jobserver.makeflags(environment.MAKEFLAGS) }),
+        PATH: `${tree.inside(tree.input)}/bin:${environment.PATH}`,
+      },
+      jobserver: jobserver?.descriptor,
+      deadline: this.deadline,
+      directory: isDirectory(tree.work) ? tree.inside(tree.work) : '/',
+      layers: layers.trees,
+      mounts: tree.mounts,
+      onOutput: (chunk) => {
+        log?.write(chunk);
+        this.context.emit({ type: 'build-output', id: recipe.id, chunk });
+      },
+    };
+  }
+
+  /** Puts prebuilt dependencies on PATH, and gives Clyde's launchers their `$CLYDE_HOME/inst`. */
+  private reachPrebuilt(prefixes: string[]): void {
+    const { tree, environment } = this;
+    const [first] = prefixes;
+    if (!first) return;
+    fs.symlinkSync(first, `${tree.input}/inst`);
+    const PATH = [...prefixes.map((prefix) => childOf(prefix, 'bin')), environment.PATH].join(':');
+    Object.assign(environment, { PATH, CLYDE_HOME: tree.inside(tree.input), CLYDE_INST_DIR: first });
+  }
+
+  /** Does all that must come before the script's main run, and returns the first phases of that run. */
+  private async begin(sources: FetchedSource[]): Promise<string[]> {
+    const { tree } = this;
+    const { parts, usesDistfiles, editable } = this.instructions;
+    const text = parts.map((part) => part.text).join('\n');
+    tree.create();
+    if (usesDistfiles) tree.supplyDistfiles(sources);
+    // Ports count on this, as CPT 7 makes it.
+    if (editable) tree.makeInDestdir(INSTALLED_DIRECTORY);
+
+    // Only the shell can say what a script defines, and it is asked only if the text gives cause.
+    const fetchesItself = text.includes('src_fetch') && (await this.runScript(['--probe'])).has('src_fetch');
+    if (fetchesItself) {
+      await this.hook('pre-build');
+      await this.runScript([...FETCH_PHASES, '--save-state'], true);
+    }
+
+    const unpacksItself = /^src_unpack *\(/m.test(text) && !text.includes('default_src_unpack');
+    const all = [...sources, ...(fetchesItself ? tree.fetchedByRecipe() : [])];
+    // Where no code of the recipe's can run before src_unpack, nothing is left for that phase to do.
+    const unpacked = parts.every(({ builtIn }) => builtIn) ? tree.work : tree.makeUnpacked();
+    const newest = unpacksItself ? 0 : await unpackSources(all, unpacked);
+    this.environment.SOURCE_DATE_EPOCH ??= String(Math.max(newest, YEAR_1980));
+    if (editable) copyPlainFile(`${tree.recipeCopy}/${editable.file}`, `${unpacked}/${editable.copy}`);
+    if (!fetchesItself) await this.hook('pre-build', unpacked);
+    if (editable && this.context.hooks.files().length) await this.recordEdit(editable, unpacked);
+    tree.offerSources(unpacked);
+    return [...(fetchesItself ? ['--load-state'] : FETCH_PHASES), ...PREPARE_PHASES];
+  }
+
+  /** The entry keeps what a hook has changed, as FILE.diff. */
+  private async recordEdit(
+    { file, copy }: NonNullable<BuildInstructions['editable']>,
+    unpacked: string,
+  ): Promise<void> {
+    const { recipeCopy } = this.tree;
+    const [before, after] = [`${recipeCopy}/${file}`, `${unpacked}/${copy}`].map(
+      (path) => readBytes(path)?.toString() ?? '',
+    );
+    if (before === after) return;
+    const { createTwoFilesPatch } = await import('diff');
+    fs.writeFileSync(
+      `${recipeCopy}/${file.toLowerCase()}.diff`,
+      createTwoFilesPatch(file, copy, before ?? '', after ?? '', '', '', { context: 3 }),
+    );
+  }
+
+  async hook(type: HookType, directory = this.tree.work, destination = this.tree.destdir): Promise<void> {
+    const { tree, environment } = this;
+    const { recipe, scratch } = this.request;
+    if (this.context.hooks.files().length === 0) return;
+    const call = {
+      name: recipe.id.name,
+      destination,
+      directory: isDirectory(directory) ? directory : scratch,
+      memory: scratch,
+    };
+    for (const [name, value] of Object.entries(await this.context.hooks.run(type, call))) {
+      if (value === undefined) delete environment[name];
+      else environment[name] = tree.translate(value);
+    }
+    tree.reclaim();
+  }
+
+  private runScript(phases: string[], network = false): Promise<Set<string>> {
+    const { recipe, log } = this.request;
+    const { id } = recipe;
+    const job = this.job();
+    return runPhases(this.context.sandbox, {
+      ...job,
+      ...(network && { network, environment: { ...job.environment, ...proxyEnvironment() } }),
+      ...(phases[0] === '--probe' && { onOutput: () => undefined }),
+      id,
+      phases,
+      script: this.script,
+      scriptPath: this.tree.inside(`${this.tree.input}/script`),
+      failureCode: 'build',
+      isPort: !!this.instructions.editable,
+      hint: `\`cpt shell ${id.name}\` opens a shell in this build`,
+      log: log?.path,
+      onPhase: (phase) => {
+        this.phase = phase;
+        this.context.emit({ type: 'phase-started', id, phase });
+      },
+    });
+  }
+}

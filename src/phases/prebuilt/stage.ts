@@ -1,0 +1,80 @@
+// One prebuilt package, from verified downloads to an archive.
+import type { Entry } from '../../archive/entry.ts';
+import { type Dependency, isFileSource, type PackageArchive, runsTests } from '../../model/recipe.ts';
+import { recipeDigest } from '../../model/recipe-digest.ts';
+import { scanDestdir } from '../../packaging/destdir.ts';
+import { findLinkage } from '../../packaging/linkage/library-owners.ts';
+import { pack } from '../../packaging/pack.ts';
+import type { FetchedSource } from '../../sources/fetch.ts';
+import { withoutPassword } from '../../sources/transfer.ts';
+import { makeDirectory } from '../../system/tree.ts';
+import type { BuildContext } from '../build-context.ts';
+import type { BuildRequest } from '../phase-runner.ts';
+import { PackageCommands } from './commands.ts';
+import { ConfinedTree } from './confined-tree.ts';
+import { writeEntryFiles } from './entry-files.ts';
+import { carryOutSteps } from './steps.ts';
+
+function warnOfUnverified(sources: FetchedSource[], { emit }: BuildContext): void {
+  for (const { source } of sources) {
+    if (!isFileSource(source) || source.digests.length) continue;
+    const problem = `${withoutPassword(source.text)} has no hash, so nothing verifies it`;
+    emit({
+      type: 'warning',
+      message: `${source.origin}: ${problem}; its SHA-256 goes into the entry's checksums`,
+    });
+  }
+}
+
+/** Lays a prebuilt package's assets out and writes the archive at the path `archive`. */
+export async function stagePrebuilt(
+  context: BuildContext,
+  request: BuildRequest,
+  sources: FetchedSource[],
+  archive: string,
+): Promise<PackageArchive> {
+  const { settings, hooks, provided } = context;
+  const { recipe, scratch, layers } = request;
+  const { id } = recipe;
+  const layout = recipe.layout?.();
+  if (!layout) throw new Error(`${id.name} is prebuilt, but has no layout`);
+  const digest = recipeDigest(recipe);
+  warnOfUnverified(sources, context);
+
+  const [destdir, recipeDirectory] = [`${scratch}/build`, `${scratch}/entry`];
+  makeDirectory(destdir);
+  const prefix = new ConfinedTree(
+    new ConfinedTree(destdir, 'DESTDIR').directory(`.${layout.prefix}`),
+    'the prefix',
+  );
+  const commands = new PackageCommands(context, request, layout, prefix);
+  await carryOutSteps(layout.steps, { context, prefix, sources, commands });
+  if (runsTests(recipe, settings.tests)) await commands.runTests();
+  await hooks.run('post-build', { name: id.name, destination: destdir, directory: destdir });
+
+  const payload = scanDestdir(id.name, destdir);
+  const { libraries, owners } = findLinkage(id.name, payload, layers.databases);
+  const requires = owners.filter((name) => !provided.has(name)).map((name) => ({ name }));
+  const entry: Entry = {
+    ...request.provenance,
+    id,
+    requires,
+    recipeDigest: digest,
+    phases: [],
+    libraries,
+    prefix: layout.prefix,
+  };
+  writeEntryFiles(recipeDirectory, recipe, layout, sources);
+  await pack({
+    entry,
+    dependencies: requires.map((spec): Dependency => ({ spec, kind: 'runtime' })),
+    recipeDirectory,
+    script: '',
+    destdir,
+    members: payload.members,
+    compression: settings.compression,
+    archive,
+  });
+  await hooks.run('post-package', { name: id.name, destination: archive, directory: destdir });
+  return { ...entry, path: archive };
+}

@@ -1,0 +1,87 @@
+// Runs phases of a script, and turns what the driver reports into events and errors.
+import { PORT_PROGRAMS } from '../model/port-phases.ts';
+import type { PackageId } from '../model/recipe.ts';
+import { formatSpec } from '../model/spec.ts';
+import { cannotStart } from '../sandbox/bubblewrap.ts';
+import type { Job, Sandbox } from '../sandbox/job.ts';
+import { Tail } from '../store/build-log.ts';
+import { CptError } from '../system/errors.ts';
+import { attendedNow } from '../system/processes/handover.ts';
+import type { Script } from './script.ts';
+
+const KILLED = 137;
+
+export interface PhaseRun extends Omit<Job, 'command' | 'onReport'> {
+  id: PackageId;
+  /** As the job sees it. */
+  scriptPath: string;
+  script?: Script;
+  phases: string[];
+  failureCode: 'build' | 'script';
+  log?: string;
+  hint?: string;
+  /** Whether the phases run a port's programs, whose names its author knows better. */
+  isPort?: boolean;
+  onPhase?(phase: string): void;
+}
+
+/** The shell names a line of the assembled script; the author knows only their own files. */
+function pointAtRecipe(lines: string[], { scriptPath, script }: PhaseRun): string[] {
+  return lines.map((line) => {
+    const [, number, rest] =
+      (line.startsWith(scriptPath) && /^: (?:line )?(\d+)(: .*)/.exec(line.slice(scriptPath.length))) || [];
+    const origin = number && script?.originOf(Number(number));
+    return origin ? origin + rest : line;
+  });
+}
+
+/** Returns the phases that the recipe defines for itself, of those that have a default. */
+export async function runPhases(sandbox: Sandbox, run: PhaseRun): Promise<Set<string>> {
+  const tail = new Tail();
+  const defined = new Set<string>();
+  const progress: { started?: boolean; finished?: boolean; phase?: string; missing?: string[] } = {};
+
+  const status = await sandbox.run({
+    ...run,
+    command: ['/bin/sh', run.scriptPath, ...run.phases],
+    environment: { ...run.environment, CPT_REPORT: '1' },
+    onOutput(chunk) {
+      tail.add(chunk);
+      run.onOutput(chunk);
+    },
+    onReport(line) {
+      const [word, ...rest] = line.split(' ');
+      const [name = ''] = rest;
+      if (word === 'started' || word === 'finished') progress[word] = true;
+      if (word === 'defines' && /^\w+$/.test(name)) defined.add(name);
+      if (word === 'missing') progress.missing = rest;
+      if (word === 'phase' && run.phases.includes(name)) {
+        progress.phase = name;
+        run.onPhase?.(name);
+      }
+    },
+  });
+  if (status === 0 && progress.finished) return defined;
+
+  const spec = formatSpec(run.id);
+  if (!progress.started && sandbox.confined && status !== KILLED) throw cannotStart(tail.lines()).about(spec);
+  if (progress.missing) {
+    throw new CptError('invalid-recipe', `${spec}: ${progress.missing.join(', ')} not defined`, {
+      hint: `use a library that defines it, or write one that does nothing: ${progress.missing[0]}() { :; }`,
+    });
+  }
+  const program =
+    run.isPort && Object.entries(PORT_PROGRAMS).find(([, phase]) => phase === progress.phase)?.[0];
+  const what = program ? `${program} (${progress.phase})` : (progress.phase ?? 'loading the script');
+  const isLate = run.deadline !== undefined && attendedNow() >= run.deadline - 1;
+  const how = isLate
+    ? 'timed out'
+    : status === 0
+      ? 'ended the script early, with `exit 0`'
+      : `failed with status ${status}`;
+  throw new CptError(run.failureCode, `${spec}: ${what} ${how}`, {
+    details: pointAtRecipe(tail.lines(), run),
+    log: run.log,
+    hint: run.hint,
+  });
+}

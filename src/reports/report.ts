@@ -1,0 +1,74 @@
+// Writes a bulk run's report: report.json, junit.xml, index.html and the logs.
+import fs from 'node:fs';
+import { basename, join } from 'node:path';
+import { type BulkResult, countOf, type PackageResult } from '../builder/result.ts';
+import { formatSpec } from '../model/spec.ts';
+import { isFile, readAt, replaceFile } from '../system/files.ts';
+import { linesAsShown } from '../system/text.ts';
+import { makeDirectories } from '../system/tree.ts';
+import { type Markup, markup } from './markup.ts';
+import { page, type Row } from './page.ts';
+
+const FORMAT = 1;
+const TAIL_BYTES = 16 * 1024;
+const TAIL_LINES = 40;
+
+const rounded = (seconds: number): number => Math.round(seconds * 1000) / 1000;
+
+function endOf({ log, error }: PackageResult): string {
+  if (!log || !isFile(log) || fs.statSync(log).size === 0) return error?.details.join('\n') ?? '';
+  const fd = fs.openSync(log, 'r');
+  const text = readAt(fd, Math.max(0, fs.fstatSync(fd).size - TAIL_BYTES), TAIL_BYTES).toString();
+  fs.closeSync(fd);
+  return linesAsShown(text.trimEnd()).slice(-TAIL_LINES).join('\n');
+}
+
+function json(result: BulkResult, rows: Row[]): string {
+  const packages = rows.map(({ id, status, reason, seconds, start, key, logFile, blocks }) => ({
+    ...id,
+    status,
+    reason,
+    seconds: rounded(seconds),
+    start: rounded(start),
+    key,
+    log: logFile,
+    blocks: blocks.length ? blocks : undefined,
+  }));
+  return `${JSON.stringify({ format: FORMAT, started: result.started, seconds: rounded(result.seconds), packages }, undefined, 2)}\n`;
+}
+
+function junit(result: BulkResult, rows: Row[]): Markup {
+  const outcome = ({ status, reason, logEnd }: Row): Markup =>
+    status === 'failed'
+      ? markup`<failure message="${reason}">${logEnd}</failure>`
+      : status === 'skipped'
+        ? markup`<skipped message="${reason}"/>`
+        : markup`<system-out>${status}: ${reason}</system-out>`;
+  const cases = rows.map(
+    (row) =>
+      markup`    <testcase classname="${row.id.repository ?? 'cpt'}" name="${formatSpec({ name: row.id.name, version: row.id.version })}" time="${rounded(row.seconds)}">${outcome(row)}</testcase>\n`,
+  );
+  const totals = markup`name="cpt bulk" tests="${rows.length}" failures="${countOf(result, 'failed')}" errors="0" time="${rounded(result.seconds)}"`;
+  return markup`<?xml version="1.0" encoding="UTF-8"?>
+<testsuites ${totals}>
+  <testsuite ${totals} skipped="${countOf(result, 'skipped')}" timestamp="${result.started.slice(0, 19)}">
+${cases}  </testsuite>
+</testsuites>
+`;
+}
+
+export function writeReport(directory: string, result: BulkResult): void {
+  makeDirectories(join(directory, 'logs'));
+  const rows = result.packages.map((each): Row => {
+    const logFile = each.log && isFile(each.log) ? `logs/${basename(each.log)}` : undefined;
+    if (each.log && logFile) fs.copyFileSync(each.log, join(directory, logFile));
+    const isFailed = each.status === 'failed';
+    const blocks = isFailed
+      ? result.packages.filter(({ blockedBy }) => blockedBy === each.id).map(({ id }) => id.name)
+      : [];
+    return { ...each, logFile, blocks, logEnd: isFailed ? endOf(each) : '' };
+  });
+  replaceFile(join(directory, 'junit.xml'), junit(result, rows).text);
+  replaceFile(join(directory, 'index.html'), page(result, rows).text);
+  replaceFile(join(directory, 'report.json'), json(result, rows));
+}

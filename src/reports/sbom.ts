@@ -1,0 +1,66 @@
+// A bill of materials in CycloneDX 1.6.
+import { type About, fullVersion, type PackageId, type Source } from '../model/recipe.ts';
+import { withoutPassword } from '../sources/transfer.ts';
+
+export interface Material {
+  id: PackageId;
+  about: About;
+  sources: Source[];
+  /** The names of what it needs to run. */
+  needs: string[];
+}
+
+const ALGORITHMS: Record<string, string> = { sha256: 'SHA-256', blake3: 'BLAKE3', sha1: 'SHA-1', md5: 'MD5' };
+
+const reference = (id: PackageId): string =>
+  `pkg:generic/${encodeURIComponent(id.name)}@${encodeURIComponent(fullVersion(id))}`;
+
+function link(type: string, address: string | undefined, more: object = {}): object[] {
+  if (!address || !URL.canParse(address)) return [];
+  const url = withoutPassword(new URL(address).href).replace(/[{}|^`\\]/g, encodeURIComponent);
+  return [{ type, url, ...more }];
+}
+
+function sourceLinks(source: Source): object[] {
+  if (source.kind !== 'download')
+    return 'url' in source ? link('vcs', source.url, { comment: source.ref }) : [];
+  const hashes = source.digests.flatMap(({ algorithm, hex }) =>
+    ALGORITHMS[algorithm] ? [{ alg: ALGORITHMS[algorithm], content: hex }] : [],
+  );
+  return link('source-distribution', source.url, { hashes });
+}
+
+function component({ id, about, sources }: Material): object {
+  return {
+    type: 'application',
+    'bom-ref': reference(id),
+    name: id.name,
+    version: id.version,
+    purl: reference(id),
+    description: about.summary,
+    // As a name, since recipes do not keep to SPDX's identifiers.
+    licenses: about.license ? [{ license: { name: about.license } }] : undefined,
+    externalReferences: [...link('website', about.homepage), ...sources.flatMap(sourceLinks)],
+  };
+}
+
+/** `subject` is the package that the bill is for. Without one it is for a whole root. */
+export function billOfMaterials(materials: Material[], subject?: Material): object {
+  const references = new Map(materials.map(({ id }) => [id.name, reference(id)]));
+  return {
+    bomFormat: 'CycloneDX',
+    specVersion: '1.6',
+    version: 1,
+    metadata: {
+      tools: { components: [{ type: 'application', name: 'cpt' }] },
+      component: subject
+        ? { type: 'application', name: subject.id.name, version: subject.id.version }
+        : { type: 'operating-system', name: 'root' },
+    },
+    components: materials.map(component),
+    dependencies: materials.map(({ id, needs }) => ({
+      ref: reference(id),
+      dependsOn: [...new Set(needs)].flatMap((name) => references.get(name) ?? []),
+    })),
+  };
+}

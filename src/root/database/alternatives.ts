@@ -1,0 +1,128 @@
+// When two packages have the same file, one copy waits in /var/db/cpt/choices as NAME>usr>bin>file.
+import { STATE_DIRECTORY } from '../../archive/entry.ts';
+import { encodeBytes, sortBytewise } from '../../system/bytes.ts';
+import { sha256 } from '../../system/digest.ts';
+import { CptError } from '../../system/errors.ts';
+import { listDirectory } from '../../system/files.ts';
+import { baseName } from '../../system/paths.ts';
+import { type Draft, fingerprintOf } from '../transaction/draft.ts';
+import { type Holding, readDigests, readHoldings, writeHoldings } from './holdings.ts';
+import { findOwners, type Owner } from './owners.ts';
+import type { Root } from './root.ts';
+
+export const CHOICES_DIRECTORY = `${STATE_DIRECTORY}/choices`;
+const MAX_NAME_BYTES = 255;
+
+export interface Choice extends Owner {
+  /** The path that it would be at. */
+  path: string;
+}
+
+/** Where the package's copy of `path` waits. The digests keep the path of a name that cannot tell it. */
+export function choiceLine(draft: Draft, name: string, path: string): string {
+  const plain = name + path.replaceAll('/', '>');
+  const line = `${CHOICES_DIRECTORY}/${plain}`;
+  // a>b and a/b come to one name.
+  const usable = encodeBytes(plain).length <= MAX_NAME_BYTES && !draft.at(draft.realPath(line));
+  return usable ? line : `${CHOICES_DIRECTORY}/${name}>${sha256(encodeBytes(path))}`;
+}
+
+export const CHOICES_HOLDING: Holding = { line: `${CHOICES_DIRECTORY}/` };
+
+export function listChoices(root: Root): Choice[] {
+  const recorded = new Map<string, string>();
+  const read = new Set<string>();
+  return sortBytewise(listDirectory(root.locate(CHOICES_DIRECTORY))).flatMap((file): Choice[] => {
+    const [name = '', ...names] = file.split('>');
+    if (!names.length || !root.idOf(name)) return [];
+    if (!read.has(name)) {
+      read.add(name);
+      for (const { line, choiceFor } of readDigests(root, name)) if (choiceFor) recorded.set(line, choiceFor);
+    }
+    const line = `${CHOICES_DIRECTORY}/${file}`;
+    return [{ name, line, path: recorded.get(line) ?? `/${names.join('/')}` }];
+  });
+}
+
+/** Moves files between their paths and the choices, and keeps the packages' entries in step. */
+export class ChoiceMoves {
+  private readonly draft: Draft;
+  private readonly holdings = new Map<string, Holding[]>();
+
+  constructor(draft: Draft) {
+    this.draft = draft;
+  }
+
+  /** Puts the choice at the real path `path`. */
+  activate({ name, line }: Owner, path: string): void {
+    this.move(name, line, { line: path });
+  }
+
+  /** Puts the owner's file away. Returns the choice that it has become, unless the file is missing. */
+  deactivate({ name, line }: Owner, path: string): Choice | undefined {
+    const target = choiceLine(this.draft, name, path);
+    return this.move(name, line, { line: target, choiceFor: path })
+      ? { name, line: target, path }
+      : undefined;
+  }
+
+  save(): void {
+    for (const [name, holdings] of this.holdings) writeHoldings(this.draft, name, holdings);
+  }
+
+  private move(name: string, line: string, to: Holding): boolean {
+    const { draft } = this;
+    const all = this.holdings.get(name) ?? readHoldings(draft.root, name);
+    const rest = all.filter((holding) => holding.line !== line);
+    this.holdings.set(name, rest);
+
+    const from = draft.realPath(line);
+    const node = draft.at(from);
+    if (node?.type !== 'file') return false;
+    draft.set(from, null);
+    draft.place(draft.realPath(to.line), node);
+    // The recorded digest moves along, so that an edit still shows. CPT 7 recorded none.
+    const fingerprint = all.find((holding) => holding.line === line)?.fingerprint ?? fingerprintOf(node);
+    rest.push({ ...to, fingerprint }, ...(to.choiceFor ? [CHOICES_HOLDING] : []));
+    return true;
+  }
+}
+
+export interface Swap {
+  name: string;
+  path: string;
+}
+
+export function planSwaps(draft: Draft, swaps: Swap[], force: boolean): void {
+  const { root } = draft;
+  const { files } = findOwners(draft, root.names(), () => new Set(swaps.map(({ path }) => baseName(path))));
+  const choices = new Set(listChoices(root));
+  const moves = new ChoiceMoves(draft);
+
+  for (const { name, path: given } of swaps) {
+    root.requireEntry(name);
+    const path = draft.realPath(given);
+    const owner = files.get(path);
+    const choice = [...choices].find((each) => each.name === name && draft.realPath(each.path) === path);
+    if (!choice) {
+      const problem =
+        owner?.name === name
+          ? `${name}'s ${given} is in use already`
+          : `${name} has no alternative for ${given}`;
+      throw new CptError('not-found', problem, { hint: '`cpt a` lists the alternatives' });
+    }
+    const present = draft.at(path);
+    if (present?.type === 'directory' || (present && !owner && !force)) {
+      throw new CptError('conflict', `${path} exists and is not a file of any package`, {
+        hint: 'move it away; -f replaces a file',
+      });
+    }
+    const displaced = owner && moves.deactivate(owner, path);
+    if (displaced) choices.add(displaced);
+    moves.activate(choice, path);
+    choices.delete(choice);
+    files.set(path, { name, line: path });
+    draft.notes.push(`${path}: ${name}'s file takes over${owner ? ` from ${owner.name}'s` : ''}`);
+  }
+  moves.save();
+}

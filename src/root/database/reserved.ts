@@ -1,0 +1,30 @@
+// The paths that no package may write: the database, but for its own entry.
+import { DIGESTS_FILE, entryDirectory, INSTALLED_DIRECTORY, STATE_DIRECTORY } from '../../archive/entry.ts';
+import { isBelow, isWithin } from '../../system/paths.ts';
+import { FOREIGN_AREAS } from '../transaction/areas.ts';
+import { CHOICES_DIRECTORY } from './alternatives.ts';
+import { REPOSITORIES_DIRECTORY, type Root } from './root.ts';
+
+/** Judges the real path of one of the package's lines. A symlink is no way around it. */
+export function reservedPaths(root: Root, name: string): (path: string, line: string) => boolean {
+  const [state = '', installed = '', choices = '', repositories = ''] = [
+    STATE_DIRECTORY,
+    INSTALLED_DIRECTORY,
+    CHOICES_DIRECTORY,
+    REPOSITORIES_DIRECTORY,
+  ].map((directory) => root.resolve(directory));
+  const own = entryDirectory(name);
+
+  return (path, line) => {
+    if (path.includes(`/${FOREIGN_AREAS}`) && path.split('/').includes(FOREIGN_AREAS)) return true;
+    if (![state, installed, choices].some((directory) => isWithin(path, directory))) return false;
+    if (line.endsWith('/') && [state, installed, choices, repositories].includes(path)) return false;
+    if (isWithin(path, `${installed}/${name}`)) {
+      const digests = `${own}/${DIGESTS_FILE}`;
+      return !line.startsWith(`${own}/`) || line.startsWith(`${digests}/`);
+    }
+    if (isBelow(path, choices))
+      return line.endsWith('/') || !line.startsWith(`${CHOICES_DIRECTORY}/${name}>`);
+    return !isBelow(path, repositories);
+  };
+}

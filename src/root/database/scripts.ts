@@ -1,0 +1,34 @@
+// The scripts that packages run at install and removal.
+import type { Entry } from '../../archive/entry.ts';
+import { PORT_PROGRAMS } from '../../model/port-phases.ts';
+import { stat } from '../../system/files.ts';
+import type { Root } from './root.ts';
+
+export type RootPhase = 'pkg_premerge' | 'pkg_postmerge' | 'pkg_preremove';
+
+/** Where the entry's files are: in the root, or still in the archive. */
+export type EntryFiles = { directory: string } | { archive: string };
+
+/** Runs one phase of a package's stored script against a root. Throws if it fails. */
+export interface ScriptRunner {
+  /** Throws now if `run` could not start later. */
+  check(): Promise<void>;
+  run(entry: Entry, files: EntryFiles, phase: RootPhase): Promise<void>;
+}
+
+/** `hasProgram` looks in an entry that CPT 7 wrote, which does not list its phases. */
+export function definesPhase(entry: Entry, phase: RootPhase, hasProgram: (name: string) => boolean): boolean {
+  if (entry.phases) return entry.phases.includes(phase);
+  return Object.entries(PORT_PROGRAMS).some(([program, runBy]) => runBy === phase && hasProgram(program));
+}
+
+export function isProgram(file: string): boolean {
+  const stats = stat(file);
+  return !!stats?.isFile() && (stats.mode & 0o100) !== 0;
+}
+
+export function installedDefines(root: Root, entry: Entry, phase: RootPhase): boolean {
+  return definesPhase(entry, phase, (program) =>
+    isProgram(`${root.entryDirectory(entry.id.name)}/${program}`),
+  );
+}

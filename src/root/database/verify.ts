@@ -1,0 +1,68 @@
+// Compares installed files with what their packages recorded.
+import { entryDirectory } from '../../archive/entry.ts';
+import { errnoOf } from '../../system/errors.ts';
+import { Draft, fingerprintOf, type Node } from '../transaction/draft.ts';
+import { etcsumHasher, isConfigFile, isUntouched, readEtcsums } from './config-files.ts';
+import { type Fingerprint, ofDirectory, partsOf } from './fingerprint.ts';
+import { readHoldings } from './holdings.ts';
+import { tryRealPath } from './owners.ts';
+import type { Root } from './root.ts';
+
+export interface Finding {
+  package: string;
+  path: string;
+  problem: 'missing' | 'type' | 'content' | 'mode' | 'link target' | 'unreadable';
+  /** An edit under /etc, which is the admin's right. */
+  edited: boolean;
+}
+
+function difference(node: Node, recorded: Fingerprint): Finding['problem'] | undefined {
+  const [expected, actual] = [partsOf(recorded), partsOf(fingerprintOf(node))];
+  if (expected.type !== actual.type) return 'type';
+  if (expected.hex !== actual.hex) return expected.type === 'symlink' ? 'link target' : 'content';
+  return expected.mode === actual.mode ? undefined : 'mode';
+}
+
+export async function verifyPackages(root: Root, names: string[]): Promise<Finding[]> {
+  const view = new Draft(root);
+  const blake3 = await etcsumHasher(root, names);
+
+  return names.flatMap((name) => {
+    const etcsums = readEtcsums(root, name);
+    const examine = (line: string, recorded?: Fingerprint): Finding['problem'] | undefined => {
+      // A directory may be reached through a symlink.
+      const isDirectory = line.endsWith('/');
+      const path = tryRealPath(view, isDirectory ? `${line}.` : line);
+      const node = path && view.onDisk(path);
+      if (!node) return 'missing';
+      if (isDirectory !== (node.type === 'directory')) return 'type';
+      // 755 is what mkdir gives, and says nothing of what the package wants.
+      const isChosen = recorded && recorded !== ofDirectory(0o755) && path === line.slice(0, -1);
+      if (node.type === 'directory') return isChosen ? difference(node, recorded) : undefined;
+      if (recorded) return difference(node, recorded);
+      const etcsum = etcsums.get(line);
+      return etcsum && !isUntouched(node, { etcsum }, blake3) ? 'content' : undefined;
+    };
+
+    const holdings = readHoldings(root, name).reverse();
+    if (holdings.length === 0) holdings.push({ line: `${entryDirectory(name)}/manifest` });
+    return holdings.flatMap(({ line, fingerprint, choiceFor }): Finding[] => {
+      let problem: Finding['problem'] | undefined;
+      try {
+        problem = examine(line, fingerprint);
+      } catch (error) {
+        if (errnoOf(error) !== 'EACCES') throw error;
+        problem = 'unreadable';
+      }
+      if (!problem) return [];
+      return [
+        {
+          package: name,
+          path: line,
+          problem,
+          edited: isConfigFile(choiceFor ?? line) && problem !== 'missing',
+        },
+      ];
+    });
+  });
+}

@@ -1,0 +1,116 @@
+// Plans the way back, from what transactions displaced. It needs no archive and no repository.
+import { STATE_DIRECTORY } from '../../archive/entry.ts';
+import { CptError } from '../../system/errors.ts';
+import { isBelow } from '../../system/paths.ts';
+import { isConfigFile } from '../database/config-files.ts';
+import { sameContent } from '../database/fingerprint.ts';
+import { type Draft, type FileNode, fingerprintOf, readNode } from '../transaction/draft.ts';
+import type { Step } from '../transaction/steps.ts';
+import { listRecords, type PackageChange, readSummary, type TransactionRecord } from './history.ts';
+
+class Rollback {
+  readonly edited: string[] = [];
+  private readonly draft: Draft;
+  private readonly force: boolean;
+  private readonly state: string;
+
+  constructor(draft: Draft, force: boolean) {
+    this.draft = draft;
+    this.force = force;
+    this.state = draft.root.resolve(STATE_DIRECTORY);
+  }
+
+  revert(step: Step, record: TransactionRecord): void {
+    const { draft } = this;
+    const path = draft.realPath(step.path);
+    const present = draft.at(path);
+    switch (step.op) {
+      case 'mkdir':
+        if (path === step.path && draft.isRemovableDirectory(path)) draft.set(path, null);
+        return;
+      case 'chmod':
+        if (present?.type === 'directory' && present.mode === step.to)
+          draft.set(path, { ...present, mode: step.from });
+        return;
+      case 'rmdir':
+        if (present?.type === 'directory' || (present && !this.moveAside(path, present))) return;
+        if (draft.makeDirectories(path)) return void this.edited.push(path);
+        return draft.set(path, { type: 'directory', mode: step.mode, uid: step.uid, gid: step.gid });
+    }
+
+    const old = step.op === 'put' ? undefined : readNode(record.areas.pathOf(step.kept));
+    if (step.op !== 'put' && old?.type !== 'file') {
+      throw new CptError('database', `transaction ${record.id} has lost its copy of ${step.path}`);
+    }
+    const restore = (at: string): void => (old?.type === 'file' ? draft.place(at, old) : draft.set(at, null));
+    // A mode alone is no edit worth stopping for; post-install scripts set modes.
+    const current = present && fingerprintOf(present);
+    const isAsLeft = current && step.op !== 'take' && sameContent(current, step.after);
+    if (!current || isAsLeft || (old && sameContent(current, fingerprintOf(old)))) return restore(path);
+
+    if (!old && !isBelow(path, this.state))
+      return void draft.notes.push(`${path} was edited since, and stays`);
+    if (isConfigFile(path)) {
+      const beside = this.draft.freeName(`${path}.old`);
+      draft.notes.push(`${path} was edited since, and stays; the earlier version is ${beside}`);
+      return restore(beside);
+    }
+    if (present.type === 'directory') this.edited.push(path);
+    else if (this.moveAside(path, present)) restore(path);
+  }
+
+  private moveAside(path: string, node: FileNode): boolean {
+    if (!this.force) {
+      this.edited.push(path);
+      return false;
+    }
+    // Left in its entry, a file would keep the directory of a package that is gone.
+    const place = isBelow(path, this.state) ? `${this.state}/edited${path.slice(this.state.length)}` : path;
+    const beside = this.draft.freeName(`${place}.edited`);
+    this.draft.place(beside, node);
+    this.draft.set(path, null);
+    this.draft.notes.push(`${path} was edited since; that version is now ${beside}`);
+    return true;
+  }
+}
+
+/** The transactions to undo, newest first: the last, or all back to and including `id`. */
+function select(draft: Draft, id: number | undefined): TransactionRecord[] {
+  const records = listRecords(draft.root).filter((record) => record.isCommitted);
+  const start = id === undefined ? records.length - 1 : records.findIndex((record) => record.id === id);
+  if (start >= 0) return records.slice(start).reverse();
+  throw new CptError(
+    'not-found',
+    id === undefined ? 'there is nothing to roll back' : `there is no transaction ${id}`,
+    {
+      hint: '`cpt history` lists the transactions that are kept; CPT_HISTORY says how many',
+    },
+  );
+}
+
+export function planRollback(
+  draft: Draft,
+  id: number | undefined,
+  force: boolean,
+): { ids: number[]; packages: PackageChange[] } {
+  const records = select(draft, id);
+  const rollback = new Rollback(draft, force);
+  const packages = new Map<string, PackageChange>();
+  for (const record of records) {
+    record.requireAreas();
+    for (const step of record.steps().reverse()) rollback.revert(step, record);
+    for (const { name, from, to } of readSummary(record.summaryFile)?.packages ?? []) {
+      packages.set(name, { name, from: packages.has(name) ? packages.get(name)?.from : to, to: from });
+    }
+  }
+  if (rollback.edited.length) {
+    throw new CptError('conflict', 'files were edited since; nothing was changed', {
+      details: [...new Set(rollback.edited)],
+      hint: 'move them away, or use -f to keep each as FILE.edited',
+    });
+  }
+  return {
+    ids: records.map((record) => record.id),
+    packages: [...packages.values()].filter((c) => c.from ?? c.to),
+  };
+}

@@ -1,0 +1,162 @@
+// Where a transaction keeps files that are on their way in or out. A rename cannot cross file
+// systems, so each one that the transaction touches has an area of its own.
+import fs from 'node:fs';
+import type { Room } from '../../archive/limits.ts';
+import { osPath } from '../../system/bytes.ts';
+import { CptError, errnoOf } from '../../system/errors.ts';
+import { freeSpace, lstat, mayAccess, readBytes, readLink } from '../../system/files.ts';
+import { mountPoints } from '../../system/mounts.ts';
+import { ancestorsOf, childOf, isBelow, parentOf, under } from '../../system/paths.ts';
+import { removeTreeQuickly } from '../../system/trash.ts';
+import { makeDirectories, removeIfEmpty, removeTree } from '../../system/tree.ts';
+import type { Root } from '../database/root.ts';
+import { syncPath } from './durability.ts';
+
+/** At the top of each file system but the database's. */
+export const FOREIGN_AREAS = '.cpt-history';
+
+/** A numbered file in an area. The area's index is part of the number. */
+export type Slot = number;
+const MAX_AREAS = 256;
+
+/** Hard links keep owner, times and extended attributes. Some file systems have none. */
+export function linkOrCopy(from: string, to: string): void {
+  try {
+    return fs.linkSync(osPath(from), osPath(to));
+  } catch (error) {
+    if (!['EXDEV', 'EPERM', 'EMLINK', 'ENOTSUP'].includes(errnoOf(error) ?? '')) throw error;
+    const stats = fs.lstatSync(osPath(from));
+    if (stats.isSymbolicLink()) fs.symlinkSync(osPath(readLink(from)), osPath(to));
+    else if (stats.isFile()) fs.copyFileSync(osPath(from), osPath(to), fs.constants.COPYFILE_FICLONE);
+    else throw error;
+
+    const copy = fs.lstatSync(osPath(to));
+    if (process.getuid?.() === 0 && (copy.uid !== stats.uid || copy.gid !== stats.gid)) {
+      fs.lchownSync(osPath(to), stats.uid, stats.gid);
+      // chown clears setuid, so the mode goes on last.
+      if (stats.isFile()) fs.chmodSync(osPath(to), stats.mode);
+    }
+    fs.lutimesSync(osPath(to), stats.atime, stats.mtime);
+  }
+}
+
+/** The most that could be installed in the root. Its other file systems are asked only if one is not enough. */
+export function roomIn({ directory }: Root): Room {
+  const own = freeSpace([directory, ...ancestorsOf(directory)].find(lstat) ?? '/');
+  let all: number | undefined;
+  const others = (): string[] =>
+    mountPoints().filter((point) => isBelow(point, directory) && mayAccess(point, fs.constants.W_OK));
+  return (needed) =>
+    needed <= own
+      ? own
+      : (all ??= others()
+          .map(freeSpace)
+          .filter(Number.isFinite)
+          .reduce((a, b) => a + b, own));
+}
+
+export class Areas {
+  /** On this machine. The first is inside the transaction's own directory. */
+  readonly directories: string[];
+  private readonly root: Root;
+  private readonly directory: string;
+  private readonly id: number;
+  private readonly tops = new Map<string, string>();
+  private readonly indexOfTop = new Map<string, number>();
+  private readonly room = new Map<string, number>();
+  private mounts: Set<string> | undefined;
+  private allocated = 0;
+
+  /** Opens the areas of the transaction that lives in `directory`. */
+  constructor(root: Root, id: number, directory: string) {
+    this.root = root;
+    this.id = id;
+    this.directory = directory;
+    // A line without its newline was cut off before its area was made.
+    const tops = (readBytes(`${directory}/areas`)?.toString() ?? '').split('\n').slice(0, -1);
+    this.directories = [
+      `${directory}/files`,
+      ...tops.map((top) => this.foreignArea(JSON.parse(top) as string)),
+    ];
+  }
+
+  /** Closed to others, since a displaced setuid program may be one with a known hole. */
+  create(): void {
+    fs.mkdirSync(`${this.directory}/files`, { mode: 0o700 });
+    const inRoot =
+      this.root.directory === '/' ? this.directory : this.directory.slice(this.root.directory.length);
+    this.indexOfTop.set(this.topOf(inRoot), 0);
+    this.consider(inRoot);
+  }
+
+  pathOf(slot: Slot): string {
+    return `${this.directories[slot % MAX_AREAS]}/${Math.floor(slot / MAX_AREAS)}`;
+  }
+
+  /** A new slot from which a file can be renamed into the real directory `directory`. */
+  allocate(directory: string): Slot {
+    return ++this.allocated * MAX_AREAS + this.indexFor(directory);
+  }
+
+  reaches(slot: Slot, directory: string): boolean {
+    return slot % MAX_AREAS === this.indexFor(directory);
+  }
+
+  /** Counts the file system of `directory` among those that files may go to. */
+  consider(directory: string): void {
+    const top = this.topOf(directory);
+    if (!this.room.has(top)) this.room.set(top, freeSpace(under(this.root.directory, top)));
+  }
+
+  /** What was free on those file systems before anything was staged there. */
+  freeSpace(): number {
+    let total = 0;
+    for (const bytes of this.room.values()) total += bytes;
+    return total;
+  }
+
+  async remove(): Promise<void> {
+    for (const area of this.directories) if (lstat(area)?.isDirectory()) await removeTreeQuickly(area);
+    for (const area of this.directories.slice(1)) removeIfEmpty(parentOf(area));
+  }
+
+  private foreignArea(top: string): string {
+    return `${this.root.locate(childOf(top, FOREIGN_AREAS))}/${this.id}`;
+  }
+
+  private indexFor(directory: string): number {
+    const top = this.topOf(directory);
+    const known = this.indexOfTop.get(top);
+    if (known !== undefined) return known;
+
+    if (this.directories.length === MAX_AREAS) {
+      throw new CptError('system', `one transaction cannot span more than ${MAX_AREAS} file systems`);
+    }
+    // Recorded before it is made, so that no area is ever forgotten.
+    fs.appendFileSync(`${this.directory}/areas`, `${JSON.stringify(top)}\n`);
+    syncPath(`${this.directory}/areas`);
+    const area = this.foreignArea(top);
+    removeTree(area);
+    makeDirectories(area, 0o700);
+    this.indexOfTop.set(top, this.directories.length);
+    return this.directories.push(area) - 1;
+  }
+
+  /** The top of the file system that the directory is on, or will be on once it is made. */
+  private topOf(directory: string): string {
+    let top = directory === '/' ? '/' : this.tops.get(directory);
+    if (top) return top;
+    this.mounts ??= new Set(mountPoints());
+    const parent = parentOf(directory);
+    const here = under(this.root.directory, directory);
+    const stats = lstat(here);
+    // The device tells btrfs subvolumes; the mount table tells bind mounts.
+    const isTop =
+      stats?.isDirectory() &&
+      (this.mounts.has(here) || stats.dev !== lstat(under(this.root.directory, parent))?.dev) &&
+      this.root.resolve(directory) === directory;
+    top = isTop ? directory : this.topOf(parent);
+    this.tops.set(directory, top);
+    return top;
+  }
+}

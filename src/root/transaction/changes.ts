@@ -1,0 +1,109 @@
+// The kinds of change that a transaction makes.
+import { fullVersion, type PackageArchive } from '../../model/recipe.ts';
+import { CptError } from '../../system/errors.ts';
+import { planSwaps, type Swap } from '../database/alternatives.ts';
+import { etcsumHasher } from '../database/config-files.ts';
+import { checkRequirements, recordReasons, recordRequested } from '../database/requirements.ts';
+import { definesPhase, installedDefines, type RootPhase } from '../database/scripts.ts';
+import { planRollback } from '../history/rollback.ts';
+import { Draft } from './draft.ts';
+import { startSyncing } from './durability.ts';
+import { planChanges } from './plan-changes.ts';
+import { hasProgram, type StagedPackage, Stager } from './stage.ts';
+import type { Change } from './transaction.ts';
+
+const WORTH_SYNCING_EARLY = 2000;
+
+export interface Incoming {
+  archive: PackageArchive;
+  /** Asked for by name, and not merely needed. */
+  named: boolean;
+  /** The version requirement that it was asked for with. */
+  requirement?: string;
+  /** The repository that it was asked for from, as in `p::mine`. */
+  repository?: string;
+}
+
+/** Installs and removes in the order given. `onceChecked` runs when nothing can refuse the change any more. */
+export function changePackages(
+  install: Incoming[],
+  remove: string[] = [],
+  onceChecked?: () => Promise<void>,
+): Change {
+  return async ({ root, settings, scripts, emit }, areas) => {
+    const { force, alternatives } = settings;
+    const outgoing = remove.map((name) => root.requireEntry(name));
+    const reasons = install.map(({ archive, ...reason }) => ({ name: archive.id.name, ...reason }));
+    const stager = new Stager(new Draft(root), areas);
+    const incoming: StagedPackage[] = [];
+    for (const { archive } of install) incoming.push(await stager.stage(archive));
+
+    if (areas && incoming.reduce((sum, { files }) => sum + files.length, 0) > WORTH_SYNCING_EARLY)
+      startSyncing(areas.directories);
+    const entries = incoming.map(({ entry }) => entry);
+    // Only what is replaced or removed can break the others, and reading them all takes time.
+    const displaces = remove.length > 0 || entries.some(({ id }) => root.idOf(id.name));
+    const concerned = displaces
+      ? root.entries()
+      : entries.flatMap(({ requires }) => requires.flatMap(({ name }) => root.entry(name) ?? []));
+    if (!force) checkRequirements(concerned, entries, remove, root.provided(settings.provided));
+    const blake3 = await etcsumHasher(root, [...remove, ...reasons.map(({ name }) => name)]);
+
+    const having = (phase: RootPhase): StagedPackage[] =>
+      incoming.filter((staged) => definesPhase(staged.entry, phase, (name) => hasProgram(staged, name)));
+    const premerges = having('pkg_premerge');
+    const preremoves = outgoing.filter((entry) => installedDefines(root, entry, 'pkg_preremove'));
+    const beforeCommit = async (): Promise<void> => {
+      if (premerges.length + preremoves.length) await scripts.check();
+      for (const { entry, archive } of premerges) await scripts.run(entry, { archive }, 'pkg_premerge');
+      for (const entry of preremoves) {
+        // A broken script must not make its package impossible to remove.
+        await scripts
+          .run(entry, { directory: root.entryDirectory(entry.id.name) }, 'pkg_preremove')
+          .catch((error) => {
+            if (!(error instanceof CptError) || error.code !== 'script') throw error;
+            emit({ type: 'warning', message: error.message });
+          });
+      }
+      await onceChecked?.();
+    };
+
+    const named = reasons.filter((reason) => reason.named || reasons.every((other) => !other.named));
+    return (draft) => {
+      planChanges(draft, { incoming, removed: remove, force, alternatives, blake3 });
+      recordReasons(draft, reasons, remove);
+      recordRequested(draft, reasons, remove);
+      return {
+        action: install.length
+          ? `install ${named.map(({ name }) => name).join(' ')}`
+          : `remove ${remove.join(' ')}`,
+        packages: [
+          ...outgoing.map(({ id }) => ({ name: id.name, from: fullVersion(id) })),
+          ...entries.map(({ id }) => {
+            const old = root.idOf(id.name);
+            return { name: id.name, from: old && fullVersion(old), to: fullVersion(id) };
+          }),
+        ],
+        owed: having('pkg_postmerge').map(({ entry }) => entry.id.name),
+        beforeCommit: premerges.length + preremoves.length || onceChecked ? beforeCommit : undefined,
+      };
+    };
+  };
+}
+
+export function swapAlternatives(swaps: Swap[]): Change {
+  return ({ settings }) =>
+    Promise.resolve((draft) => {
+      planSwaps(draft, swaps, settings.force);
+      return { action: `swap ${swaps.map(({ name, path }) => `${name} ${path}`).join(', ')}`, packages: [] };
+    });
+}
+
+export function rollBack(id: number | undefined): Change {
+  return ({ settings }) =>
+    Promise.resolve((draft) => {
+      const { ids, packages } = planRollback(draft, id, settings.force);
+      draft.notes.push('the effects of install and removal scripts are not undone');
+      return { action: `rollback ${ids.join(' ')}`, packages };
+    });
+}

@@ -1,0 +1,187 @@
+// The root as it will be: the disk, with planned changes laid over it. Planning writes only here.
+import { createHash } from 'node:crypto';
+import { CptError } from '../../system/errors.ts';
+import { listDirectory, lstat, readLink } from '../../system/files.ts';
+import { mountPoints } from '../../system/mounts.ts';
+import { baseName, childOf, parentOf, resolveLinks, under } from '../../system/paths.ts';
+import { type Fingerprint, ofDirectory, ofFile, ofPath } from '../database/fingerprint.ts';
+import { type Root, symlinkLoop } from '../database/root.ts';
+
+export interface DirectoryNode {
+  type: 'directory';
+  mode: number;
+  uid?: number;
+  gid?: number;
+}
+
+/**
+ * Where a file's bytes come from: a staged slot, a path of this machine to link, or a function that
+ * gives the same chunks each time.
+ */
+export type Content = number | string | (() => Iterable<Buffer>);
+
+/** Anything but a directory. */
+export interface FileNode {
+  type: 'file';
+  content: Content;
+  /** Set for a symlink. */
+  target?: string;
+  /** Left out for a file on disk until it is asked for. */
+  fingerprint?: Fingerprint;
+  /** The package of this transaction that puts it there. */
+  owner?: string;
+  /** Takes over the user and group of the file that it replaces. */
+  keepsOwnership?: boolean;
+}
+
+export type Node = DirectoryNode | FileNode;
+
+export function readNode(file: string): Node | undefined {
+  const stats = lstat(file);
+  if (!stats) return undefined;
+  if (stats.isDirectory())
+    return { type: 'directory', mode: stats.mode & 0o7777, uid: stats.uid, gid: stats.gid };
+  return { type: 'file', content: file, target: stats.isSymbolicLink() ? readLink(file) : undefined };
+}
+
+export function fingerprintOf(node: Node): Fingerprint {
+  if (node.type === 'directory') return ofDirectory(node.mode);
+  if (node.fingerprint) return node.fingerprint;
+  const { content } = node;
+  if (typeof content === 'function') {
+    const hash = createHash('sha256');
+    for (const chunk of content()) hash.update(chunk);
+    return (node.fingerprint = ofFile(0o644, hash.digest('hex')));
+  }
+  const stats = typeof content === 'string' && lstat(content);
+  if (!stats) throw new CptError('system', `${content} vanished while cpt was working`);
+  return (node.fingerprint = ofPath(content, stats));
+}
+
+export const isSymlink = (node: Node | undefined): boolean =>
+  node?.type === 'file' && node.target !== undefined;
+
+/** Methods take real paths, which pass through no symlink, unless they say otherwise. */
+export class Draft {
+  readonly root: Root;
+  /** null is a removal. */
+  readonly changes = new Map<string, Node | null>();
+  /** What planning did that the user should hear of. */
+  readonly notes: string[] = [];
+  private readonly ancestors = new Map<string, Node | undefined>();
+  private readonly resolved = new Map<string, string>();
+  private readonly addedTo = new Map<string, number>();
+  private readonly mounts = new Set(mountPoints());
+
+  constructor(root: Root) {
+    this.root = root;
+  }
+
+  /** What is there now. */
+  onDisk(path: string): Node | undefined {
+    if (this.ancestors.has(path)) return this.ancestors.get(path);
+    const reachable = path === '/' || this.ancestorOnDisk(parentOf(path))?.type === 'directory';
+    return reachable ? readNode(under(this.root.directory, path)) : undefined;
+  }
+
+  /** What will be there. */
+  at(path: string): Node | undefined {
+    const change = this.changes.get(path);
+    return change === undefined ? this.onDisk(path) : (change ?? undefined);
+  }
+
+  /** The real path that `path` leads to, following a symlink at its end too. */
+  resolve(path: string): string {
+    const resolved =
+      this.resolved.get(path) ??
+      resolveLinks(path, (step) => {
+        const node = this.changes.has(step) ? this.changes.get(step) : this.ancestorOnDisk(step);
+        return node?.type === 'file' ? node.target : undefined;
+      });
+    if (resolved === undefined) throw symlinkLoop(path);
+    this.resolved.set(path, resolved);
+    return resolved;
+  }
+
+  /** The real path of the file that a manifest's line names. A symlink at its end is that file. */
+  realPath(line: string): string {
+    const path = line.endsWith('/') ? line.slice(0, -1) : line;
+    const name = baseName(path);
+    if (name === '' || name === '.' || name === '..') return this.resolve(path);
+    const parent = parentOf(path);
+    const realParent = this.resolve(parent);
+    return realParent === parent ? path : childOf(realParent, name);
+  }
+
+  set(path: string, node: Node | null): void {
+    this.forget(path);
+    this.changes.set(path, node);
+    if (node) this.countAdded(path, 1);
+    if (node && isSymlink(node)) this.resolved.clear();
+  }
+
+  /** Leaves the path as it is on disk. */
+  forget(path: string): void {
+    const change = this.changes.get(path);
+    if (change) this.countAdded(path, -1);
+    if (isSymlink(change ?? undefined) || isSymlink(this.ancestors.get(path))) this.resolved.clear();
+    this.changes.delete(path);
+  }
+
+  /** Makes the directories that are missing. Returns the path of a file that is in the way, if one is. */
+  makeDirectories(path: string, mode = 0o755): string | undefined {
+    const change = this.changes.get(path);
+    const node = change === undefined ? this.ancestorOnDisk(path) : change;
+    if (node || path === '/') return node?.type === 'file' ? path : undefined;
+    const obstacle = this.makeDirectories(parentOf(path));
+    if (obstacle) return obstacle;
+    // A directory that goes and comes back is never touched, and so keeps its mode and owner.
+    if (this.ancestorOnDisk(path)?.type === 'directory') this.forget(path);
+    else this.set(path, { type: 'directory', mode });
+    return undefined;
+  }
+
+  /** Puts a file in place, with its directories. */
+  place(path: string, node: FileNode): void {
+    const obstacle = this.makeDirectories(parentOf(path));
+    if (obstacle) throw new CptError('conflict', `cannot write ${path}: ${obstacle} is not a directory`);
+    this.set(path, node);
+  }
+
+  /** Writes one of the database's files. `path` may pass through symlinks. */
+  write(path: string, content: () => Iterable<Buffer>): void {
+    this.place(this.realPath(path), { type: 'file', content });
+  }
+
+  /** `path`, or with a number if something will be there. */
+  freeName(path: string): string {
+    let name = path;
+    for (let n = 1; this.at(name); n++) name = `${path}.${n}`;
+    return name;
+  }
+
+  /** The names that the directory will have, of those it has now. */
+  survivors(directory: string): string[] {
+    if (this.onDisk(directory)?.type !== 'directory') return [];
+    const names = listDirectory(under(this.root.directory, directory));
+    return names.filter((name) => this.changes.get(childOf(directory, name)) !== null);
+  }
+
+  /** Whether this is a directory that nothing will be in, and that is no mount point. */
+  isRemovableDirectory(path: string): boolean {
+    if (path === '/' || this.at(path)?.type !== 'directory' || this.addedTo.get(path)) return false;
+    return !this.mounts.has(under(this.root.directory, path)) && this.survivors(path).length === 0;
+  }
+
+  private countAdded(path: string, by: number): void {
+    const parent = parentOf(path);
+    this.addedTo.set(parent, (this.addedTo.get(parent) ?? 0) + by);
+  }
+
+  /** Remembered, since every file below asks again. Files are too many to remember. */
+  private ancestorOnDisk(path: string): Node | undefined {
+    const node = this.onDisk(path);
+    this.ancestors.set(path, node);
+    return node;
+  }
+}

@@ -1,0 +1,109 @@
+// One writer at a time.
+import { randomBytes } from 'node:crypto';
+import fs from 'node:fs';
+import net from 'node:net';
+import lockfile from 'proper-lockfile';
+import type { Emit } from '../../model/events.ts';
+import { CptError, errnoOf, messageOf } from '../../system/errors.ts';
+import { listDirectory, lstat } from '../../system/files.ts';
+import { isWithin, parentOf } from '../../system/paths.ts';
+import { pause, throwIfInterrupted } from '../../system/processes/interrupt.ts';
+import { makeDirectories, removeIfEmpty } from '../../system/tree.ts';
+import type { Root } from '../database/root.ts';
+import { describeHolder, isAlive, lockDirectory, withSocketAddress } from './lock-holder.ts';
+
+const POLL_MS = 50;
+/** proper-lockfile takes a lock for stale after a time. Here only the holder's death makes it so. */
+const NEVER_STALE = { stale: Number.MAX_SAFE_INTEGER, update: 2 ** 31 - 1 };
+/** Tells a cpt that a package's script starts whose lock it would wait for. */
+const HOLDER_VARIABLE = 'CPT_LOCK_HOLDER';
+
+type Callback = (error: unknown) => void;
+
+/**
+ * The file system as proper-lockfile is to see it. Making the lock's directory is renaming one that
+ * already has our socket, which succeeds only onto nothing or an empty directory. So a lock never
+ * exists without its holder's name, and removing a dead holder's name cannot harm the next holder.
+ */
+function lockingFs(ticket: string, name: string): object {
+  const release = (lock: string): void => {
+    fs.rmSync(`${lock}/${name}`, { force: true });
+    removeIfEmpty(lock);
+  };
+  return {
+    ...fs,
+    mkdir: (lock: string, done: Callback) =>
+      fs.rename(ticket, lock, (error) => done(errnoOf(error) === 'ENOTEMPTY' ? { code: 'EEXIST' } : error)),
+    rmdirSync: release,
+    rmdir: (lock: string, done: Callback) => void Promise.resolve(lock).then(release).then(done, done),
+  };
+}
+
+async function acquire(lock: string, ticket: string, name: string, emit: Emit): Promise<() => Promise<void>> {
+  const options = { ...NEVER_STALE, lockfilePath: lock, realpath: false, fs: lockingFs(ticket, name) };
+  for (let reported; ;) {
+    throwIfInterrupted();
+    try {
+      return await lockfile.lock(lock, options);
+    } catch (error) {
+      if (errnoOf(error) !== 'ELOCKED') throw error;
+    }
+    for (const holder of listDirectory(lock)) {
+      if (!(await isAlive(lock, holder))) {
+        fs.rmSync(`${lock}/${holder}`, { force: true, recursive: true });
+        continue;
+      }
+      if (holder === process.env[HOLDER_VARIABLE]) {
+        throw new CptError(
+          'conflict',
+          "a package's script cannot change the root that it is being installed in",
+        );
+      }
+      if (holder !== reported) emit({ type: 'lock-waiting', holder: describeHolder((reported = holder)) });
+      await pause(POLL_MS);
+    }
+  }
+}
+
+const ABANDONED_TICKET_MS = 60_000;
+
+/** Removes the tickets of those who were killed while they waited. A new one may not be listening yet. */
+async function sweepTickets(state: string): Promise<void> {
+  for (const entry of listDirectory(state).filter((name) => name.startsWith('lock.'))) {
+    const [ticket, name] = [`${state}/${entry}`, entry.slice('lock.'.length)];
+    const isOld = Date.now() - (lstat(ticket)?.mtimeMs ?? Infinity) > ABANDONED_TICKET_MS;
+    if (isOld && !(await isAlive(ticket, name))) fs.rmSync(ticket, { force: true, recursive: true });
+  }
+}
+
+export async function withLock<T>(root: Root, emit: Emit, work: () => Promise<T>): Promise<T> {
+  const lock = lockDirectory(root);
+  const name = `${process.pid}-${randomBytes(4).toString('hex')}`;
+  const ticket = `${lock}.${name}`;
+  const firstMade = makeDirectories(ticket) ?? ticket;
+  const server = net.createServer((socket) => socket.destroy()).unref();
+  try {
+    const listen = (path: string): Promise<void> =>
+      new Promise((resolve, reject) =>
+        server.on('error', reject).listen({ path, writableAll: true }, resolve),
+      );
+    await withSocketAddress(ticket, name, listen);
+    const release = await acquire(lock, ticket, name, emit);
+    process.env[HOLDER_VARIABLE] = name;
+    try {
+      await sweepTickets(parentOf(lock));
+      return await work();
+    } finally {
+      delete process.env[HOLDER_VARIABLE];
+      // If the file system has failed, the socket that closes below still frees the lock.
+      await release().catch((error: unknown) =>
+        emit({ type: 'warning', message: `could not clear up: ${messageOf(error)}` }),
+      );
+    }
+  } finally {
+    server.close();
+    // A refused command leaves a new root as empty as it found it.
+    fs.rmSync(ticket, { force: true, recursive: true });
+    for (let made = parentOf(ticket); isWithin(made, firstMade); made = parentOf(made)) removeIfEmpty(made);
+  }
+}

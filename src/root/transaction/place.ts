@@ -1,0 +1,212 @@
+// The second half of planning: puts one staged package into the draft, or says what is in its way.
+import { CptError } from '../../system/errors.ts';
+import { childOf, parentOf } from '../../system/paths.ts';
+import { choiceLine, CHOICES_HOLDING } from '../database/alternatives.ts';
+import { isConfigFile, isUnchangedUpstream } from '../database/config-files.ts';
+import { ofDirectory, sameContent } from '../database/fingerprint.ts';
+import { type Holding, writeHoldings } from '../database/holdings.ts';
+import type { Owners } from '../database/owners.ts';
+import { reservedPaths } from '../database/reserved.ts';
+import { type Draft, type FileNode, fingerprintOf, isSymlink } from './draft.ts';
+import type { StagedFile, StagedPackage } from './stage.ts';
+import type { Withdrawal } from './withdraw.ts';
+
+const PLAIN_DIRECTORY = 0o755;
+
+export interface Conflict {
+  problem: string;
+  remedy: 'force' | 'alternatives' | 'none';
+}
+
+export interface Placing {
+  draft: Draft;
+  /** Of the packages that stay. */
+  owners: Owners;
+  /** Paths of this transaction's packages that the draft does not show: kept or yet to come. */
+  claims: Map<string, string>;
+  /** The directories of this transaction's packages so far. */
+  listed: Set<string>;
+  withdrawal: Withdrawal;
+  force: boolean;
+  alternatives: boolean;
+  conflicts: Conflict[];
+}
+
+export class Placement {
+  private readonly context: Placing;
+  private readonly draft: Draft;
+  private readonly staged: StagedPackage;
+  private readonly name: string;
+  private readonly holdings: Holding[] = [];
+  private readonly isReserved: (path: string, line: string) => boolean;
+
+  constructor(context: Placing, staged: StagedPackage) {
+    this.context = context;
+    this.draft = context.draft;
+    this.staged = staged;
+    this.name = staged.entry.id.name;
+    this.isReserved = reservedPaths(context.draft.root, this.name);
+  }
+
+  run(): void {
+    const { conflicts } = this.context;
+    const before = conflicts.length;
+    for (const [directory, mode] of this.staged.directories) this.placeDirectory(directory, mode);
+    // Files below a refused directory would only repeat the refusal.
+    if (conflicts.length > before) return;
+    for (const directory of this.staged.directories.keys())
+      this.context.listed.add(this.draft.resolve(directory));
+    // Symlinks go last, so that one from sbin/x to bin/x gives way where those are one path.
+    for (const file of this.staged.files) if (!isSymlink(file)) this.placeFile(file);
+    for (const file of this.staged.files) if (isSymlink(file)) this.placeFile(file);
+    writeHoldings(this.draft, this.name, this.holdings);
+  }
+
+  private refuse(problem: string, remedy: Conflict['remedy'] = 'none'): void {
+    this.context.conflicts.push({ problem, remedy });
+  }
+
+  private ownerOf(path: string): string | undefined {
+    const planned = this.draft.changes.get(path);
+    const { owners, claims } = this.context;
+    return (
+      (planned?.type === 'file' ? planned.owner : undefined) ??
+      owners.files.get(path)?.name ??
+      claims.get(path)
+    );
+  }
+
+  private checkReserved(path: string, line: string): void {
+    if (!this.isReserved(path, line)) return;
+    const through = line.replace(/\/$/, '') === path ? '' : ` (as ${line})`;
+    throw new CptError(
+      'invalid-archive',
+      `${this.staged.archive}: it writes ${path}${through}, which belongs to cpt's database`,
+    );
+  }
+
+  private placeDirectory(directory: string, mode: number): void {
+    const { draft } = this;
+    const path = draft.resolve(directory);
+    this.checkReserved(path, `${directory}/`);
+    this.holdings.push({ line: `${directory}/`, fingerprint: ofDirectory(mode) });
+
+    const obstacle = draft.makeDirectories(path, mode);
+    if (obstacle) {
+      const owner = this.ownerOf(obstacle);
+      if (owner || !this.context.force) {
+        const whose = owner ? `a file of ${owner}` : 'a file that no package owns';
+        return this.refuse(
+          `${obstacle} is ${whose}, but a directory in ${this.name}`,
+          owner ? 'none' : 'force',
+        );
+      }
+      draft.notes.push(`${obstacle}, which no package owned, gives way to a directory of ${this.name}`);
+      draft.set(obstacle, null);
+      draft.makeDirectories(path, mode);
+    }
+
+    const node = draft.at(path);
+    if (node?.type !== 'directory' || node.mode === mode || draft.realPath(directory) !== path) return;
+    const { owners, withdrawal, listed } = this.context;
+    const isShared = owners.directories.has(path) || listed.has(path);
+    const isAsShipped = withdrawal.directories.get(path) === ofDirectory(node.mode);
+    // Among packages a mode that one has chosen, as for /tmp, beats the 755 that mkdir gave another.
+    if (isShared ? node.mode === PLAIN_DIRECTORY : isAsShipped) draft.set(path, { ...node, mode });
+    else if (mode !== PLAIN_DIRECTORY && !withdrawal.directories.has(path)) {
+      draft.notes.push(
+        `${path} keeps its mode ${node.mode.toString(8)}, although ${this.name} has it as ${mode.toString(8)}`,
+      );
+    }
+  }
+
+  private placeFile(file: StagedFile): void {
+    const { draft, name } = this;
+    const path = draft.realPath(file.line);
+    this.checkReserved(path, file.line);
+    const present = draft.at(path);
+    const owner = this.ownerOf(path);
+
+    if (present?.type === 'directory') return this.replaceDirectory(file, path);
+    if (owner && owner !== name) return this.placeAsChoice(file, path, owner);
+    if (present?.owner === name) return this.placeTwice(file, path, present);
+
+    this.holdings.push(file);
+    if (present && this.breaksOthers(file, path, present)) return;
+    if (isConfigFile(file.line)) return this.placeConfigFile(file, path, present);
+    const isOurs = this.context.withdrawal.linksInUse.has(path);
+    const isForeign = present && !isOurs && !sameContent(fingerprintOf(present), file.fingerprint);
+    if (isForeign && !this.context.force) {
+      return this.refuse(`${path} exists and no package owns it`, 'force');
+    }
+    if (isForeign) draft.notes.push(`${path}, which no package owned, gives way to ${name}'s`);
+    draft.place(path, file);
+  }
+
+  private replaceDirectory(file: StagedFile, path: string): void {
+    const { draft, name } = this;
+    const sharer = this.context.owners.directories.get(path);
+    if (draft.isRemovableDirectory(path) && (!sharer || isSymlink(file))) {
+      this.holdings.push(file);
+      return draft.place(path, file);
+    }
+    const [inside] = draft.survivors(path);
+    const reason = sharer
+      ? `that ${sharer} uses`
+      : inside
+        ? `that holds ${childOf(path, inside)}`
+        : 'that is in use';
+    this.refuse(`${path} is a ${isSymlink(file) ? 'symlink' : 'file'} in ${name}, but a directory ${reason}`);
+  }
+
+  /** Another package's files may lie behind the symlink that is to be replaced. */
+  private breaksOthers(file: StagedFile, path: string, present: FileNode): boolean {
+    const { draft } = this;
+    const user = isSymlink(present) && this.context.owners.directories.get(path);
+    if (!user) return false;
+    const { target } = file;
+    const leadsTo = target && draft.resolve(target.startsWith('/') ? target : `${parentOf(path)}/${target}`);
+    if (leadsTo === draft.resolve(path)) return false;
+    this.refuse(`${this.name} would change the symlink ${path}, through which ${user} has its files`);
+    return true;
+  }
+
+  /** Two of the package's paths are one in this root. */
+  private placeTwice(file: StagedFile, path: string, present: FileNode): void {
+    if (sameContent(fingerprintOf(present), file.fingerprint) || (isSymlink(file) && !isSymlink(present)))
+      return;
+    this.refuse(`${this.name} has two different files for ${path}; one is ${file.line}`);
+  }
+
+  private placeAsChoice(file: StagedFile, path: string, owner: string): void {
+    const { draft, name } = this;
+    if (!this.context.alternatives)
+      return this.refuse(`${path} is in both ${owner} and ${name}`, 'alternatives');
+    const line = choiceLine(draft, name, path);
+    draft.place(draft.realPath(line), file);
+    this.holdings.push({ line, fingerprint: file.fingerprint, choiceFor: path }, CHOICES_HOLDING);
+    draft.notes.push(`${path}: ${owner}'s file stays in use; to use ${name}'s, run: cpt a ${name} ${path}`);
+  }
+
+  /** An untouched file of the old version has left the draft, so one that is present is the admin's. */
+  private placeConfigFile(file: StagedFile, path: string, present: FileNode | undefined): void {
+    const { draft, name } = this;
+    const old = this.context.withdrawal.configFiles.get(path);
+    const unchanged = isUnchangedUpstream(old, file.fingerprint, this.staged.etcsums.get(file.line));
+    this.context.claims.set(path, name);
+
+    if (!present) {
+      // Left alone, it keeps the owner that the admin gave it.
+      const same = unchanged && (old?.fingerprint ?? file.fingerprint) === file.fingerprint;
+      return same ? draft.forget(path) : draft.place(path, { ...file, keepsOwnership: true });
+    }
+    if (unchanged || sameContent(fingerprintOf(present), file.fingerprint)) return;
+
+    const beside = `${path}.new`;
+    if (draft.at(beside)?.type === 'directory' || this.ownerOf(beside)) {
+      return this.refuse(`${path} was edited, and ${beside} is not free for the new version`);
+    }
+    draft.place(beside, file);
+    draft.notes.push(`${path}: your version stays, and ${name}'s is beside it as ${beside}`);
+  }
+}

@@ -1,0 +1,115 @@
+// From a draft to the file-system steps that make it real.
+import fs from 'node:fs';
+import { writeChunks } from '../../system/files.ts';
+import { parentOf, under } from '../../system/paths.ts';
+import type { Fingerprint } from '../database/fingerprint.ts';
+import { type Areas, linkOrCopy, type Slot } from './areas.ts';
+import { type Draft, type FileNode, fingerprintOf } from './draft.ts';
+
+/** Paths are real paths of the root. `kept` is where the displaced file goes. */
+export type Step =
+  | { op: 'put'; path: string; slot: Slot; after: Fingerprint }
+  | { op: 'replace'; path: string; slot: Slot; kept: Slot; after: Fingerprint }
+  | { op: 'take'; path: string; kept: Slot }
+  | { op: 'mkdir' | 'rmdir'; path: string; mode: number; uid?: number; gid?: number }
+  | { op: 'chmod'; path: string; from: number; to: number };
+
+const OWNER_ACCESS = 0o700;
+const byPath = (a: Step, b: Step): number => (a.path < b.path ? -1 : 1);
+const deepestFirst = (a: Step, b: Step): number => byPath(b, a);
+
+/** Gives the file a slot on the file system that it is going to. */
+function stageFile(path: string, { content }: FileNode, areas: Areas): Slot {
+  const directory = parentOf(path);
+  if (typeof content === 'number' && areas.reaches(content, directory)) return content;
+  const slot = areas.allocate(directory);
+  if (typeof content === 'function') writeChunks(areas.pathOf(slot), content());
+  else linkOrCopy(typeof content === 'number' ? areas.pathOf(content) : content, areas.pathOf(slot));
+  return slot;
+}
+
+function copyOwnership(from: string, to: string): void {
+  const [old, fresh] = [fs.lstatSync(from), fs.lstatSync(to)];
+  if (process.getuid?.() !== 0 || (old.uid === fresh.uid && old.gid === fresh.gid)) return;
+  fs.lchownSync(to, old.uid, old.gid);
+  // chown clears setuid, so the mode goes on last.
+  if (fresh.isFile()) fs.chmodSync(to, fresh.mode);
+}
+
+/** An ordinary user has to open a read-only directory of their own before changing what is in it. */
+function closedDirectories(draft: Draft): Map<string, number> {
+  const closed = new Map<string, number>();
+  const uid = process.getuid?.();
+  if (uid === 0) return closed;
+  for (const parent of new Set(Array.from(draft.changes.keys(), parentOf))) {
+    const node = draft.onDisk(parent);
+    if (node?.type === 'directory' && node.uid === uid && ~node.mode & OWNER_ACCESS)
+      closed.set(parent, node.mode);
+  }
+  return closed;
+}
+
+/**
+ * Fills the areas with all that the steps need, and changes nothing else. New files come before
+ * replaced ones and removals come last, so that a program started midway finds its libraries.
+ */
+export function prepareSteps(draft: Draft, areas: Areas): Step[] {
+  const clearing: Step[] = [];
+  const making: Step[] = [];
+  const putting: Step[] = [];
+  const replacing: Step[] = [];
+  const leaving: Step[] = [];
+  const closed = closedDirectories(draft);
+  const finalModes = new Map<string, { from: number; to: number }>();
+  for (const [path, mode] of closed) finalModes.set(path, { from: mode | OWNER_ACCESS, to: mode });
+
+  const isInTheWay = (path: string): boolean =>
+    path !== '/' && (draft.changes.get(path)?.type === 'file' || isInTheWay(parentOf(path)));
+
+  for (const [path, node] of draft.changes) {
+    const old = draft.onDisk(path);
+    const oldMode = old?.type === 'directory' ? old.mode | (closed.has(path) ? OWNER_ACCESS : 0) : 0;
+    if (old && old.type !== node?.type) {
+      finalModes.delete(path);
+      (node || isInTheWay(path) ? clearing : leaving).push(
+        old.type === 'file'
+          ? { op: 'take', path, kept: areas.allocate(parentOf(path)) }
+          : { op: 'rmdir', path, mode: oldMode, uid: old.uid, gid: old.gid },
+      );
+    }
+
+    if (node?.type === 'directory') {
+      const exists = old?.type === 'directory';
+      const from = exists ? oldMode : node.mode | OWNER_ACCESS;
+      if (!exists) making.push({ op: 'mkdir', path, mode: from, uid: node.uid, gid: node.gid });
+      finalModes.set(path, { from, to: node.mode });
+    } else if (node) {
+      const after = fingerprintOf(node);
+      const slot = stageFile(path, node, areas);
+      if (old?.type === 'file') {
+        // The old file is linked, not moved, so that its path is never empty.
+        const kept = areas.allocate(parentOf(path));
+        linkOrCopy(under(draft.root.directory, path), areas.pathOf(kept));
+        if (node.keepsOwnership) copyOwnership(areas.pathOf(kept), areas.pathOf(slot));
+        replacing.push({ op: 'replace', path, slot, kept, after });
+      } else putting.push({ op: 'put', path, slot, after });
+    }
+  }
+
+  const opening = Array.from(closed, ([path, from]): Step => ({
+    op: 'chmod',
+    path,
+    from,
+    to: from | OWNER_ACCESS,
+  }));
+  const closing = [...finalModes].filter(([, { from, to }]) => from !== to);
+  return [
+    opening.sort(byPath),
+    clearing.sort(deepestFirst),
+    making.sort(byPath),
+    putting,
+    replacing,
+    leaving.sort(deepestFirst),
+    closing.map(([path, modes]): Step => ({ op: 'chmod', path, ...modes })).sort(deepestFirst),
+  ].flat();
+}

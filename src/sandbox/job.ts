@@ -1,0 +1,45 @@
+// A command to run in a sandbox, or without one.
+
+/** Above the nine that shell scripts can name, and so can clobber. */
+export const JOBSERVER_DESCRIPTOR = 20;
+
+export interface JobMount {
+  source: string;
+  path: string;
+  writable: boolean;
+}
+
+export interface Job {
+  command: string[];
+  environment: Record<string, string>;
+  /** Where the command starts. */
+  directory: string;
+  /** Trees that make up the system, the topmost first. One is HOST, unless another system stands in for it. */
+  layers: string[];
+  mounts: JobMount[];
+  network?: boolean;
+  /** Runs as whoever runs cpt, even if that is root. For scripts that change a root. */
+  asCaller?: boolean;
+  /** Hands cpt's own terminal to the command. Nothing is then reported. */
+  interactive?: boolean;
+  /** An open pipe of make's jobserver. The job gets it as JOBSERVER_DESCRIPTOR and the next. */
+  jobserver?: number;
+  /** When the job is killed, as attendedNow() counts. */
+  deadline?: number;
+  onOutput(chunk: Buffer): void;
+  /** Gets each line that the command writes to descriptor 3. */
+  onReport?: (line: string) => void;
+}
+
+export interface Sandbox {
+  /** The id that must own what a job is to write, if that is not the caller's. */
+  readonly user: number | undefined;
+  /** Whether a job sees its layers at `/`. */
+  readonly confined: boolean;
+  /** Where a job will see `mount`. */
+  pathOf(mount: JobMount): string;
+  /** Throws, with the cause and the remedy, if jobs cannot start here. */
+  check(): Promise<void>;
+  /** Returns the exit status, once no process of the job is left. */
+  run(job: Job): Promise<number>;
+}

@@ -1,0 +1,169 @@
+// What a build sees as its system: its dependencies, laid over the root and the host.
+import fs from 'node:fs';
+import type { Entry } from '../../archive/entry.ts';
+import { postOrder } from '../../model/graph.ts';
+import type { BuiltPackage, PackageId } from '../../model/recipe.ts';
+import { baseSystem } from '../../plan/reasons.ts';
+import type { Context } from '../../root/context.ts';
+import { Root } from '../../root/database/root.ts';
+import { osPath } from '../../system/bytes.ts';
+import { CptError } from '../../system/errors.ts';
+import { isDirectory, lstat } from '../../system/files.ts';
+import { baseName, parentOf } from '../../system/paths.ts';
+import { chownTree, copyEntry, walkTree } from '../../system/tree.ts';
+import type { Workspace } from '../../system/workspace.ts';
+import type { Sandbox } from '../job.ts';
+import { HOST } from '../view.ts';
+import { MergedLayer } from './merged-layer.ts';
+import { type Dependency, type Unpacked, UnpackedPackages } from './unpacked-packages.ts';
+import { hideFiles } from './whiteouts.ts';
+
+/** An overlay takes only so many layers. Packages past these are copied into one. */
+const MAX_OWN_LAYERS = 100;
+
+export interface Layers {
+  /** The topmost first, down to the host. */
+  trees: string[];
+  /** The databases that describe them, the one that counts first. */
+  databases: Root[];
+  /** For `cpt list` in the build: the packages laid over, and the roots to ask, as the build sees them. */
+  packages: PackageId[];
+  queried: string[];
+  /** Where the prebuilt packages among the dependencies are. */
+  prefixes: string[];
+  /** Lets the next build have the trees. */
+  release(): void;
+}
+
+/** One package may have `/lib -> usr/lib` and another a directory /lib. The first to bring a path keeps it. */
+function copyIntoRoot(from: string, root: Root): void {
+  for (const { path, stats } of walkTree(from)) {
+    if (stats.isDirectory()) {
+      if (!lstat(root.locate(path))) fs.mkdirSync(osPath(root.locate(path)), { recursive: true });
+      continue;
+    }
+    const directory = root.locate(parentOf(`/${path}`));
+    const target = `${directory}/${baseName(path)}`;
+    if (isDirectory(directory) && !lstat(target)) copyEntry(`${from}/${path}`, stats, target);
+  }
+}
+
+/** Runs the script of a dependency that lies in `tree`, the topmost of `layers`. */
+export type RunPostInstall = (entry: Entry, archive: string, tree: string, layers: string[]) => Promise<void>;
+
+export class LayerStore {
+  private readonly runPostInstall: RunPostInstall;
+  private readonly context: Context;
+  private readonly sandbox: Sandbox;
+  private readonly workspace: Workspace;
+  private readonly packages: UnpackedPackages;
+  private readonly idle = new Set<MergedLayer>();
+  /** Whether the root is seen whole, as the host's own or as a layer. */
+  private readonly showsRoot: boolean;
+  private bottom: { trees: string[]; base: BuiltPackage[] } | undefined;
+
+  constructor(context: Context, sandbox: Sandbox, workspace: Workspace, runPostInstall: RunPostInstall) {
+    this.runPostInstall = runPostInstall;
+    const { root, settings } = context;
+    this.context = context;
+    this.sandbox = sandbox;
+    this.workspace = workspace;
+    this.showsRoot = !settings.base && !settings.clean && (root.directory === HOST || !settings.declaredOnly);
+    this.packages = new UnpackedPackages(root, workspace, this.showsRoot && sandbox.confined);
+  }
+
+  /**
+   * A package is unpacked once and shared between builds. One with an install script gets a copy in
+   * `scratch`, with what it needs, since the script may change any of their files.
+   */
+  async prepare(dependencies: Dependency[], scratch: string): Promise<Layers> {
+    const { root } = this.context;
+    const bottom = (this.bottom ??= this.findBottom());
+    const wanted = new Map([...bottom.base, ...dependencies].map((each) => [each.id.name, each]));
+    const all: Unpacked[] = [];
+    for (const each of wanted.values())
+      if ('path' in each || !this.showsRoot) all.push(await this.packages.get(each));
+
+    const byName = new Map(all.map((each) => [each.entry.id.name, each]));
+    const edges = ({ entry }: Unpacked): Unpacked[] =>
+      entry.requires.flatMap(({ name }) => byName.get(name) ?? []);
+    const clashing = all.filter(({ clashes }) => clashes);
+    const copied = new Set([
+      ...postOrder(
+        all.filter(({ scripted }) => scripted),
+        { edges },
+      ),
+      ...clashing.slice(MAX_OWN_LAYERS),
+    ]);
+    const merged = this.merge(
+      new Set(
+        all.filter(
+          (each) => !each.clashes && !copied.has(each) && each.files.length + each.directories.length,
+        ),
+      ),
+    );
+
+    const trees = [
+      ...(copied.size ? [`${scratch}/dependencies`] : []),
+      ...clashing
+        .filter((each) => !copied.has(each))
+        .map(({ directory }) => directory)
+        .reverse(),
+      ...(merged ? [merged.directory] : []),
+      ...all.flatMap(({ whiteouts }) => whiteouts),
+      ...bottom.trees,
+    ];
+    if (copied.size) await this.install([...copied], `${scratch}/dependencies`, trees);
+    const seesDatabase = this.showsRoot || (root.directory === HOST && trees.includes(HOST));
+    return {
+      trees,
+      databases: [...all.map(({ database }) => database).reverse(), ...(seesDatabase ? [root] : [])],
+      packages: all.map(({ entry }) => entry.id),
+      queried: seesDatabase ? [this.sandbox.confined ? '/' : root.directory] : [],
+      prefixes: [
+        ...new Set(
+          dependencies.flatMap(({ id }) => (byName.get(id.name)?.entry ?? root.entry(id.name))?.prefix ?? []),
+        ),
+      ],
+      release: () => void (merged && this.idle.add(merged)),
+    };
+  }
+
+  /** The trees below the dependencies, and the installed packages that every build gets. */
+  private findBottom(): { trees: string[]; base: BuiltPackage[] } {
+    const { root, settings } = this.context;
+    if (settings.base) return { trees: [settings.base], base: [] };
+    if (this.showsRoot) return { trees: [...new Set([root.directory, HOST])].filter(lstat), base: [] };
+
+    const installed = root.entries();
+    const base = baseSystem(root.base(), installed);
+    if (root.directory !== HOST)
+      return { trees: [HOST], base: installed.filter(({ id }) => base.has(id.name)) };
+    if (base.size === 0 && installed.length) {
+      throw new CptError('usage', '--clean would hide every package, since /etc/cpt/base lists none');
+    }
+    const hidden = installed
+      .filter(({ id }) => !base.has(id.name))
+      .flatMap(({ id }) => [...root.manifest(id.name)]);
+    return { trees: [...hideFiles(root, hidden, this.workspace), HOST], base: [] };
+  }
+
+  private merge(wanted: Set<Unpacked>): MergedLayer | undefined {
+    if (wanted.size === 0) return undefined;
+    const [nearest] = [...this.idle].sort((a, b) => a.distanceTo(wanted) - b.distanceTo(wanted));
+    const layer = nearest ?? new MergedLayer(this.workspace.directory('merged'));
+    this.idle.delete(layer);
+    layer.become(wanted);
+    return layer;
+  }
+
+  private async install(packages: Unpacked[], tree: string, layers: string[]): Promise<void> {
+    const { sandbox } = this;
+    fs.mkdirSync(tree);
+    for (const { directory } of packages) copyIntoRoot(directory, new Root(tree));
+    if (sandbox.user !== undefined) chownTree(tree, sandbox.user);
+    // From the archive, since an earlier script may have put a symlink in the tree for cpt to follow.
+    for (const { entry, scripted } of packages)
+      if (scripted) await this.runPostInstall(entry, scripted, tree, layers);
+  }
+}

@@ -1,0 +1,53 @@
+// Running without a sandbox: for --no-sandbox, and for scripts when the root is `/`.
+import { isDirectory } from '../system/files.ts';
+import type { Workspace } from '../system/workspace.ts';
+import type { Job, JobMount, Sandbox } from './job.ts';
+import { startDirectly } from './starting/start.ts';
+import { Supervisor } from './starting/supervisor.ts';
+import { HOST } from './view.ts';
+
+const SEARCH_PATHS: Record<string, string[]> = {
+  PATH: ['usr/bin', 'bin'],
+  CPATH: ['usr/include'],
+  LIBRARY_PATH: ['usr/lib'],
+  LD_LIBRARY_PATH: ['usr/lib'],
+  PKG_CONFIG_PATH: ['usr/lib/pkgconfig', 'usr/share/pkgconfig'],
+  CMAKE_PREFIX_PATH: ['usr'],
+};
+
+/** Nothing can be laid over the host here, so tools are told where else to look. */
+function withSearchPaths({ environment, layers }: Job): Record<string, string> {
+  const above = layers.slice(0, layers.indexOf(HOST));
+  const result = { ...environment };
+  for (const [variable, places] of Object.entries(SEARCH_PATHS)) {
+    const found = above.flatMap((layer) => places.map((place) => `${layer}/${place}`)).filter(isDirectory);
+    if (found.length) result[variable] = [...found, environment[variable]].filter(Boolean).join(':');
+  }
+  return result;
+}
+
+export class Unconfined implements Sandbox {
+  readonly user = undefined;
+  readonly confined = false;
+  private readonly supervisor: Supervisor;
+
+  constructor(workspace: Workspace) {
+    this.supervisor = new Supervisor(workspace, startDirectly);
+  }
+
+  pathOf(mount: JobMount): string {
+    return mount.source;
+  }
+
+  check(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  run(job: Job): Promise<number> {
+    return this.supervisor.run(job.command, {
+      ...job,
+      environment: withSearchPaths(job),
+      sparesDaemons: job.asCaller,
+    });
+  }
+}

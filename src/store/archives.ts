@@ -1,0 +1,43 @@
+// The cache of built packages.
+import { join } from 'node:path';
+import { describeArchive } from '../archive/package-reader.ts';
+import type { Emit } from '../model/events.ts';
+import { fullVersion, type PackageArchive, type PackageId, type Recipe } from '../model/recipe.ts';
+import { recipeDigest } from '../model/recipe-digest.ts';
+import { type Compression, COMPRESSIONS, type Settings } from '../model/settings.ts';
+import { formatSpec } from '../model/spec.ts';
+import { CptError } from '../system/errors.ts';
+import { isFile } from '../system/files.ts';
+
+export function archivePath(cache: string, id: PackageId, compression: Compression): string {
+  return join(cache, 'bin', `${id.name}#${fullVersion(id)}.tar.${compression}`);
+}
+
+/** An archive that CPT 7 built records no recipe, and counts as long as its version matches. */
+export async function findArchive(
+  recipe: Recipe,
+  settings: Settings,
+  emit: Emit,
+): Promise<PackageArchive | undefined> {
+  const compressions = new Set([settings.compression, ...COMPRESSIONS]);
+  const paths = Array.from(compressions, (compression) =>
+    archivePath(settings.cache, recipe.id, compression),
+  );
+  for (const path of paths.filter(isFile)) {
+    let archive;
+    try {
+      archive = await describeArchive(path);
+    } catch (error) {
+      if (!(error instanceof CptError) || error.code !== 'invalid-archive') throw error;
+      emit({ type: 'warning', message: `passing over ${error.message}` });
+      continue;
+    }
+    const sameId = archive.id.name === recipe.id.name && fullVersion(archive.id) === fullVersion(recipe.id);
+    if (sameId && (!archive.recipeDigest || archive.recipeDigest === recipeDigest(recipe))) return archive;
+    emit({
+      type: 'notice',
+      message: `${formatSpec(recipe.id)}: the cached archive is of a different recipe`,
+    });
+  }
+  return undefined;
+}

@@ -1,0 +1,134 @@
+// Takes built packages from the binary cache that CPT_BINARY_CACHE names.
+import fs from 'node:fs';
+import { machine } from 'node:os';
+import { dirname, join } from 'node:path';
+import { describeArchive } from '../../archive/package-reader.ts';
+import { fullVersion, type PackageArchive, type PackageId, type Recipe } from '../../model/recipe.ts';
+import { recipeDigest } from '../../model/recipe-digest.ts';
+import { COMPRESSIONS, type Settings } from '../../model/settings.ts';
+import type { Context } from '../../root/context.ts';
+import { download, downloadFor } from '../../sources/download.ts';
+import { TransferFailure, withoutPassword } from '../../sources/transfer.ts';
+import { sha256, sha256File } from '../../system/digest.ts';
+import { CptError } from '../../system/errors.ts';
+import { readBytes, replaceFile, temporaryBeside } from '../../system/files.ts';
+import { interruptible } from '../../system/processes/interrupt.ts';
+import { makeDirectories } from '../../system/tree.ts';
+import { archivePath } from '../archives.ts';
+import { KEYS_DIRECTORY, trustedKeys } from './keys.ts';
+import { type Index, INDEX_FILE, openIndex, type Published } from './signed-index.ts';
+
+const MAX_INDEX_BYTES = 256 * 1024 * 1024;
+
+/** Downloads beside `path` and hands the file to `use`. A cache that cannot be reached only costs a build. */
+function withDownload<T>(
+  { settings, emit }: Context,
+  url: string,
+  path: string,
+  id: PackageId | undefined,
+  use: (file: string) => T,
+): Promise<T | undefined> {
+  makeDirectories(dirname(path));
+  const partial = temporaryBeside(path);
+  return interruptible(async () => {
+    try {
+      await (id
+        ? downloadFor(id, url, partial, settings, emit)
+        : download(url, partial, settings, () => undefined));
+      return use(partial);
+    } catch (error) {
+      if (!(error instanceof TransferFailure)) throw error;
+      emit({
+        type: 'warning',
+        message: `the binary cache cannot supply ${withoutPassword(url)}: ${error.message}`,
+      });
+      return undefined;
+    } finally {
+      fs.rmSync(partial, { force: true });
+    }
+  });
+}
+
+class BinaryCache {
+  private readonly context: Context;
+  private readonly url: string;
+  private readonly packages: Map<string, Published>;
+
+  constructor(context: Context, url: string, index: Index) {
+    const ours = index.packages.filter(({ architecture }) => architecture === machine());
+    this.context = context;
+    this.url = url;
+    this.packages = new Map(ours.map((each) => [`${each.name}#${fullVersion(each)}`, each]));
+  }
+
+  /** Puts the archive of this very recipe in the local cache, if there is one whose keys are those `wanted`. */
+  async fetchFor(
+    recipe: Recipe,
+    wanted: Pick<Published, 'key' | 'portableKey'> = {},
+  ): Promise<PackageArchive | undefined> {
+    const { settings } = this.context;
+    const { id } = recipe;
+    const found = this.packages.get(`${id.name}#${fullVersion(id)}`);
+    const compression = COMPRESSIONS.find((each) => found?.file.endsWith(`.${each}`));
+    if (!found || !compression || found.recipe !== recipeDigest(recipe)) return undefined;
+    if (
+      (wanted.key && wanted.key !== found.key) ||
+      (wanted.portableKey && wanted.portableKey !== found.portableKey)
+    )
+      return undefined;
+
+    const [url, path] = [`${this.url}/${found.file}`, archivePath(settings.cache, id, compression)];
+    const arrived = await withDownload(this.context, url, path, id, (file) => {
+      if (sha256File(file) !== found.sha256) {
+        throw new CptError(
+          'signature',
+          `${withoutPassword(url)}: checksum mismatch; it is not the archive that was signed`,
+          {
+            hint: 'publish it again, or unset CPT_BINARY_CACHE to build it',
+          },
+        );
+      }
+      fs.renameSync(file, path);
+      return true;
+    });
+    return arrived ? describeArchive(path) : undefined;
+  }
+}
+
+async function open(context: Context, given: string): Promise<BinaryCache | undefined> {
+  const { root, settings } = context;
+  const url = (given.startsWith('/') ? `file://${given}` : given).replace(/\/+$/, '');
+  const shownAs = withoutPassword(`${url}/${INDEX_FILE}`);
+  const seenFile = join(settings.cache, 'binary-caches', sha256(shownAs));
+  const keys = trustedKeys(root);
+
+  return withDownload(context, `${url}/${INDEX_FILE}`, seenFile, undefined, (file) => {
+    const text = fs.statSync(file).size > MAX_INDEX_BYTES ? '' : fs.readFileSync(file, 'utf8');
+    const index = openIndex(
+      text,
+      keys,
+      shownAs,
+      `if you trust it, put its publisher's public key in ${root.locate(KEYS_DIRECTORY)}`,
+    );
+    // An old index is signed too, and would bring back packages with known holes.
+    if (index.serial < Number(readBytes(seenFile) ?? 0)) {
+      throw new CptError('signature', `${shownAs}: the index is older than one already seen`, {
+        hint: `publish again; to accept this one, remove ${seenFile}`,
+      });
+    }
+    replaceFile(seenFile, `${index.serial}\n`);
+    return new BinaryCache(context, url, index);
+  });
+}
+
+const opened = new WeakMap<Settings, Promise<BinaryCache | undefined>>();
+
+/** The index is fetched once in a run. */
+export function openBinaryCache(context: Context): Promise<BinaryCache | undefined> {
+  const { settings } = context;
+  const cache =
+    opened.get(settings) ??
+    (settings.binaryCache ? open(context, settings.binaryCache) : Promise.resolve(undefined));
+  opened.set(settings, cache);
+  return cache;
+}
