@@ -5,7 +5,7 @@ import { formatSpec, satisfies, type Spec } from '../../model/spec.ts';
 import { encodeLines, sortBytewise } from '../../system/bytes.ts';
 import { CptError } from '../../system/errors.ts';
 import type { Draft } from '../transaction/draft.ts';
-import { AUTOMATIC_FILE, REQUESTED_FILE, REQUESTED_FORMAT } from './root.ts';
+import { AUTOMATIC_FILE, NAMED_REPOSITORIES_FILE, REQUESTED_FILE, REQUESTED_FORMAT } from './root.ts';
 
 /** Refuses a change that leaves a package without what it needs. What was missing before is not its fault. */
 export function checkRequirements(
@@ -55,23 +55,28 @@ export function recordReasons(
   else draft.write(AUTOMATIC_FILE, () => encodeLines(['# format 1', ...sortBytewise([...after])]));
 }
 
-/** Asking for a package by name sets its version requirement, or lifts it. An upgrade leaves it. */
+/** Asking for a package by name sets its version requirement and its repository, or lifts them. An upgrade leaves them. */
 export function recordRequested(
   draft: Draft,
-  incoming: { name: string; named: boolean; requirement?: string }[],
+  incoming: { name: string; named: boolean; requirement?: string; repository?: string }[],
   removed: string[],
 ): void {
-  const linesOf = (requested: Map<string, string>): string[] =>
-    sortBytewise(Array.from(requested, (pair) => pair.join(' ')));
-  const requested = draft.root.requested();
-  const before = linesOf(requested);
-  for (const name of removed) requested.delete(name);
-  for (const { name, named, requirement } of incoming) {
-    if (requirement) requested.set(name, requirement);
-    else if (named) requested.delete(name);
+  const linesOf = (pairs: Map<string, string>): string[] =>
+    sortBytewise(Array.from(pairs, (pair) => pair.join(' ')));
+  for (const [file, key] of [
+    [REQUESTED_FILE, 'requirement'],
+    [NAMED_REPOSITORIES_FILE, 'repository'],
+  ] as const) {
+    const pairs = draft.root.readPairs(file);
+    const before = linesOf(pairs);
+    for (const name of removed) pairs.delete(name);
+    for (const { name, named, [key]: value } of incoming) {
+      if (value) pairs.set(name, value);
+      else if (named) pairs.delete(name);
+    }
+    const after = linesOf(pairs);
+    if (after.join('\n') === before.join('\n')) continue;
+    if (after.length === 0) draft.set(draft.realPath(file), null);
+    else draft.write(file, () => encodeLines([`# format ${REQUESTED_FORMAT}`, ...after]));
   }
-  const after = linesOf(requested);
-  if (after.join('\n') === before.join('\n')) return;
-  if (after.length === 0) draft.set(draft.realPath(REQUESTED_FILE), null);
-  else draft.write(REQUESTED_FILE, () => encodeLines([`# format ${REQUESTED_FORMAT}`, ...after]));
 }

@@ -24,6 +24,8 @@ export const AUTOMATIC_FILE = `${STATE_DIRECTORY}/automatic`;
 
 /** The version requirements that upgrades obey: lines of `NAME REQUIREMENT`. */
 export const REQUESTED_FILE = `${STATE_DIRECTORY}/requested`;
+/** The repositories that upgrades stay with: lines of `NAME REPOSITORY`. */
+export const NAMED_REPOSITORIES_FILE = `${STATE_DIRECTORY}/named-repositories`;
 export const REQUESTED_FORMAT = 1;
 
 export function symlinkLoop(path: string): CptError {
@@ -119,7 +121,16 @@ export class Root {
 
   /** By name: the version requirement that the package was asked for with. */
   requested(): Map<string, string> {
-    const file = this.locate(REQUESTED_FILE);
+    return this.readPairs(REQUESTED_FILE);
+  }
+
+  /** By name: the repository that the package was asked for from, as in `p::mine`. */
+  namedRepositories(): Map<string, string> {
+    return this.readPairs(NAMED_REPOSITORIES_FILE);
+  }
+
+  readPairs(path: string): Map<string, string> {
+    const file = this.locate(path);
     const text = readBytes(file)?.toString() ?? '';
     if (text) checkFormat(/^# format (\S+)/.exec(text)?.[1], REQUESTED_FORMAT, file);
     return new Map(splitLines(text, file).map(({ words: [name, ...rest] }) => [name, rest.join('')]));
