@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { extractArchive } from '../archive/extract.ts';
+import type { Emit } from '../model/events.ts';
 import { isFileSource } from '../model/recipe.ts';
 import { CptError } from '../system/errors.ts';
 import { listDirectory, lstat } from '../system/files.ts';
@@ -60,7 +61,7 @@ async function unpackSource({ source, path }: FetchedSource, work: string): Prom
 }
 
 /** Returns the time of the newest file that came out of an archive, or 0. */
-export async function unpackSources(sources: FetchedSource[], work: string): Promise<number> {
+export async function unpackSources(sources: FetchedSource[], work: string, _emit?: Emit): Promise<number> {
   let newest = 0;
   for (const source of sources) newest = Math.max(newest, await unpackSource(source, work));
   return newest;
