@@ -1,7 +1,9 @@
 import { listRecords, pruneHistory } from '../../root/history/history.ts';
 import { asWriter, isWritable } from '../../root/transaction/transaction.ts';
-import { findLeftovers, type Leftover } from '../../store/leftovers.ts';
+import { whileCleaning } from '../../store/cache-users.ts';
+import { belongsTo, findLeftovers, type Leftover } from '../../store/leftovers.ts';
 import { formatSize } from '../../system/bytes.ts';
+import { isBelow } from '../../system/paths.ts';
 import { removeTree, treeSize } from '../../system/tree.ts';
 import type { Command, CommandContext } from '../command.ts';
 import { asRoot, needsRoot } from '../shared/elevate.ts';
@@ -34,8 +36,21 @@ async function cleanHistory(context: CommandContext): Promise<number> {
   return 0;
 }
 
-async function cleanCache(kind: Leftover, { root, settings }: CommandContext): Promise<number> {
-  return sum((await findLeftovers(kind, settings, root.ids())).map(settings.dryRun ? treeSize : removeTree));
+function cleanCache(kind: Leftover, { root, settings, emit }: CommandContext): Promise<number> {
+  return whileCleaning(settings, async (users) => {
+    const keepers = new Set<string>();
+    const isFree = (path: string): boolean => {
+      const user =
+        isBelow(path, settings.cache) &&
+        users.find(({ names }) => !names || names.some((name) => belongsTo(name, path, settings.cache)));
+      if (user) keepers.add(user.process);
+      return !user;
+    };
+    const free = (await findLeftovers(kind, settings, root.ids())).filter(isFree);
+    for (const keeper of keepers)
+      emit({ type: 'notice', message: `${kind}: leaving what ${keeper} is using` });
+    return sum(free.map((path) => (settings.dryRun ? treeSize(path) : removeTree(path))));
+  });
 }
 
 export const command: Command = {

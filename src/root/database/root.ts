@@ -34,6 +34,8 @@ export function symlinkLoop(path: string): CptError {
 
 export class Root {
   readonly directory: string;
+  /** For the environment of scripts and hooks. It tells a cpt that they start whose lock it would wait for. */
+  lockVariables: Record<string, string> = {};
   private readonly installedDirectory: string;
 
   constructor(directory: string) {

@@ -12,7 +12,7 @@ const MAX_SOCKET_PATH = 100;
 export const lockDirectory = (root: Root): string => `${root.locate(STATE_DIRECTORY)}/lock`;
 
 /** A socket's address is short, so a long path is reached through the open directory. */
-export async function withSocketAddress<T>(
+async function withSocketAddress<T>(
   directory: string,
   name: string,
   use: (address: string) => Promise<T>,
@@ -25,6 +25,17 @@ export async function withSocketAddress<T>(
     fs.closeSync(fd);
   }
 }
+
+/** Shows that this process lives, until the server is closed. */
+export async function listenAt(directory: string, name: string): Promise<net.Server> {
+  const server = net.createServer((socket) => socket.destroy()).unref();
+  const listen = (path: string): Promise<void> =>
+    new Promise((resolve, reject) => server.on('error', reject).listen({ path, writableAll: true }, resolve));
+  await withSocketAddress(directory, name, listen);
+  return server;
+}
+
+export const newHolderName = (): string => `${process.pid}-${crypto.randomUUID().slice(0, 8)}`;
 
 export async function isAlive(directory: string, name: string): Promise<boolean> {
   const connect = (address: string): Promise<void> =>

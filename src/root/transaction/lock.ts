@@ -1,7 +1,6 @@
 // One writer at a time.
-import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
-import net from 'node:net';
+import type net from 'node:net';
 import lockfile from 'proper-lockfile';
 import type { Emit } from '../../model/events.ts';
 import { CptError, errnoOf, messageOf } from '../../system/errors.ts';
@@ -10,7 +9,7 @@ import { isWithin, parentOf } from '../../system/paths.ts';
 import { pause, throwIfInterrupted } from '../../system/processes/interrupt.ts';
 import { makeDirectories, removeIfEmpty } from '../../system/tree.ts';
 import type { Root } from '../database/root.ts';
-import { describeHolder, isAlive, lockDirectory, withSocketAddress } from './lock-holder.ts';
+import { describeHolder, isAlive, listenAt, lockDirectory, newHolderName } from './lock-holder.ts';
 
 const POLL_MS = 50;
 /** proper-lockfile takes a lock for stale after a time. Here only the holder's death makes it so. */
@@ -78,30 +77,28 @@ async function sweepTickets(state: string): Promise<void> {
 
 export async function withLock<T>(root: Root, emit: Emit, work: () => Promise<T>): Promise<T> {
   const lock = lockDirectory(root);
-  const name = `${process.pid}-${randomBytes(4).toString('hex')}`;
+  const name = newHolderName();
   const ticket = `${lock}.${name}`;
   const firstMade = makeDirectories(ticket) ?? ticket;
-  const server = net.createServer((socket) => socket.destroy()).unref();
+  let server: net.Server | undefined;
   try {
-    const listen = (path: string): Promise<void> =>
-      new Promise((resolve, reject) =>
-        server.on('error', reject).listen({ path, writableAll: true }, resolve),
-      );
-    await withSocketAddress(ticket, name, listen);
+    server = await listenAt(ticket, name);
     const release = await acquire(lock, ticket, name, emit);
     process.env[HOLDER_VARIABLE] = name;
+    root.lockVariables = { [HOLDER_VARIABLE]: name };
     try {
       await sweepTickets(parentOf(lock));
       return await work();
     } finally {
       delete process.env[HOLDER_VARIABLE];
+      root.lockVariables = {};
       // If the file system has failed, the socket that closes below still frees the lock.
       await release().catch((error: unknown) =>
         emit({ type: 'warning', message: `could not clear up: ${messageOf(error)}` }),
       );
     }
   } finally {
-    server.close();
+    server?.close();
     // A refused command leaves a new root as empty as it found it.
     fs.rmSync(ticket, { force: true, recursive: true });
     for (let made = parentOf(ticket); isWithin(made, firstMade); made = parentOf(made)) removeIfEmpty(made);

@@ -1,0 +1,102 @@
+// Keeps `cpt clean` from what another cpt is using. Each announces itself in the cache before it looks
+// for the other, so one of the two always sees the other.
+import fs from 'node:fs';
+import type net from 'node:net';
+import type { Settings } from '../model/settings.ts';
+import { describeHolder, isAlive, listenAt, newHolderName } from '../root/transaction/lock-holder.ts';
+import { unlessBug } from '../system/errors.ts';
+import { listDirectory, lstat, mayAccess, putInPlace, readBytes } from '../system/files.ts';
+import { isWithin, parentOf } from '../system/paths.ts';
+import { interruptible, pause } from '../system/processes/interrupt.ts';
+import { joinLines } from '../system/text.ts';
+import { makeDirectories, removeIfEmpty, removeTree } from '../system/tree.ts';
+
+type Role = 'using' | 'cleaning';
+type Place = Pick<Settings, 'cache' | 'dryRun'>;
+
+const SOCKET = 'alive';
+const POLL_MS = 50;
+/** A new announcement may not be listening yet. */
+const ABANDONED_MS = 60_000;
+
+export interface CacheUser {
+  process: string;
+  /** The packages whose files it needs. Until it has said, any. */
+  names?: string[];
+}
+
+/** A cache that is full or closed to us must stop neither a clean nor an install. */
+async function ifPossible(work: () => unknown): Promise<void> {
+  try {
+    await work();
+  } catch (error) {
+    unlessBug(error);
+  }
+}
+
+function announced<T>(
+  { cache, dryRun }: Place,
+  role: Role,
+  work: (directory: string) => Promise<T>,
+): Promise<T> {
+  const directory = `${cache}/.${role}-${newHolderName()}`;
+  if (dryRun) return work(directory);
+  return interruptible(async () => {
+    let firstMade = directory;
+    let server: net.Server | undefined;
+    await ifPossible(async () => {
+      firstMade = makeDirectories(directory) ?? directory;
+      server = await listenAt(directory, SOCKET);
+    });
+    try {
+      return await work(directory);
+    } finally {
+      server?.close();
+      await ifPossible(() => {
+        removeTree(directory);
+        for (let made = cache; isWithin(made, firstMade); made = parentOf(made)) removeIfEmpty(made);
+      });
+    }
+  });
+}
+
+async function findLive({ cache, dryRun }: Place, role: Role): Promise<CacheUser[]> {
+  const live: CacheUser[] = [];
+  const prefix = `.${role}-`;
+  await ifPossible(async () => {
+    for (const name of listDirectory(cache).filter((each) => each.startsWith(prefix))) {
+      const directory = `${cache}/${name}`;
+      if (await isAlive(directory, SOCKET)) {
+        const user: CacheUser = { process: describeHolder(name.slice(prefix.length)) };
+        await ifPossible(
+          () => (user.names = readBytes(`${directory}/names`)?.toString().split('\n').slice(0, -1)),
+        );
+        // Another user's announcement may be closed to us, and must not be waited for for ever.
+        if (role === 'using' || mayAccess(directory, fs.constants.X_OK)) live.push(user);
+      } else if (!dryRun && Date.now() - (lstat(directory)?.mtimeMs ?? Infinity) > ABANDONED_MS) {
+        await ifPossible(() => removeTree(directory));
+      }
+    }
+  });
+  return live;
+}
+
+/** `cpt clean` leaves the cache alone during `work`. Once that knows every package it needs, `only` frees the rest. */
+export function usingCache<T>(
+  place: Place,
+  work: (only: (names: Iterable<string>) => void) => Promise<T>,
+): Promise<T> {
+  return announced(place, 'using', async (directory) => {
+    while ((await findLive(place, 'cleaning')).length) await pause(POLL_MS);
+    return work((names) => {
+      void ifPossible(() =>
+        putInPlace(`${directory}/names`, (file) => fs.writeFileSync(file, joinLines(names))),
+      );
+    });
+  });
+}
+
+/** No new user starts during `work`. */
+export function whileCleaning<T>(place: Place, work: (users: CacheUser[]) => Promise<T>): Promise<T> {
+  return announced(place, 'cleaning', async () => work(await findLive(place, 'using')));
+}
