@@ -17,7 +17,9 @@ export type PortProgram = keyof typeof PORT_PROGRAMS;
 export function portPhases(fileOf: (program: PortProgram) => string | undefined): ScriptPart[] {
   const definitions = Object.entries(PORT_PROGRAMS).flatMap(([program, phase]) => {
     const file = fileOf(program as PortProgram);
-    return file ? [`${phase}() { port_${phase} ${file}; }\n`] : [];
+    // The others run from the entry, which has its files in lower case.
+    const name = phase.startsWith('src_') ? file : program;
+    return file ? [`${phase}() { port_${phase} ${name}; }\n`] : [];
   });
   return [{ title: 'library port', text: libexec('port.sh') + definitions.join(''), builtIn: true }];
 }

@@ -1,4 +1,5 @@
 // A bill of materials in CycloneDX 1.6.
+import { createHash } from 'node:crypto';
 import { type About, fullVersion, type PackageId, type Source } from '../model/recipe.ts';
 import { withoutPassword } from '../sources/transfer.ts';
 
@@ -11,6 +12,8 @@ export interface Material {
 }
 
 const ALGORITHMS: Record<string, string> = { sha256: 'SHA-256', blake3: 'BLAKE3', sha1: 'SHA-1', md5: 'MD5' };
+
+const UUID_NAMESPACE = Buffer.from('a37008e69e6b45b7b064fc764875f42e', 'hex');
 
 const reference = (id: PackageId): string =>
   `pkg:generic/${encodeURIComponent(id.name)}@${encodeURIComponent(fullVersion(id))}`;
@@ -44,12 +47,18 @@ function component({ id, about, sources }: Material): object {
   };
 }
 
+/** A name-based UUID, so the same content has the same number. The schema allows none above version 5. */
+function serialNumberOf(content: object): string {
+  const bytes = createHash('sha1').update(UUID_NAMESPACE).update(JSON.stringify(content)).digest();
+  bytes.writeUInt8((bytes.readUInt8(6) & 0x0f) | 0x50, 6);
+  bytes.writeUInt8((bytes.readUInt8(8) & 0x3f) | 0x80, 8);
+  return `urn:uuid:${bytes.toString('hex', 0, 16).replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')}`;
+}
+
 /** `subject` is the package that the bill is for. Without one it is for a whole root. */
 export function billOfMaterials(materials: Material[], subject?: Material): object {
   const references = new Map(materials.map(({ id }) => [id.name, reference(id)]));
-  return {
-    bomFormat: 'CycloneDX',
-    specVersion: '1.6',
+  const content = {
     version: 1,
     metadata: {
       tools: { components: [{ type: 'application', name: 'cpt' }] },
@@ -63,4 +72,5 @@ export function billOfMaterials(materials: Material[], subject?: Material): obje
       dependsOn: [...new Set(needs)].flatMap((name) => references.get(name) ?? []),
     })),
   };
+  return { bomFormat: 'CycloneDX', specVersion: '1.6', serialNumber: serialNumberOf(content), ...content };
 }

@@ -19,7 +19,7 @@ export const command: Command = {
       return printJson(Object.fromEntries(found.map(({ file, content }) => [file, decodeBytes(content)])));
     for (const { file, content } of found) {
       writeErr(`${paint('bold', `${file}:`)}\n`);
-      writeOut(content);
+      writeOut(decodeBytes(content));
     }
   },
 };

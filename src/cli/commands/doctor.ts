@@ -9,6 +9,7 @@ import { ancestorsOf } from '../../system/paths.ts';
 import { findProgram } from '../../system/processes/programs.ts';
 import { plural } from '../../system/text.ts';
 import type { Command, CommandContext } from '../command.ts';
+import { findHiddenExtensions } from '../shared/lookup.ts';
 import { openCatalog } from '../shared/recipes.ts';
 import { printable, printResults } from '../ui/terminal.ts';
 
@@ -89,6 +90,13 @@ const CHECKS: Record<string, (context: CommandContext) => Result[] | Promise<Res
       'the cache and work directories can be written',
     );
   },
+
+  extensions: () =>
+    Array.from(findHiddenExtensions(), ([name, path]) => ({
+      status: 'warning',
+      message: `${path} is hidden by the command \`cpt ${name}\``,
+      remedy: `run it as cpt-${name}, or rename it`,
+    })),
 
   repositories(context) {
     const results: Result[] = [];

@@ -1,4 +1,4 @@
-import { decodeLines } from '../../system/bytes.ts';
+import { decodeBytes, decodeLines } from '../../system/bytes.ts';
 import type { Command, CommandContext } from '../command.ts';
 import { printJson, writeOut } from '../ui/terminal.ts';
 import { installedOrCurrent } from './installed.ts';
@@ -6,7 +6,7 @@ import { installedOrCurrent } from './installed.ts';
 /** As it is, or as a JSON array of its lines. */
 export function printFile(content: Buffer | undefined, { flags }: CommandContext): void {
   if (flags.has('json')) printJson(content ? [...decodeLines(content)] : []);
-  else if (content) writeOut(content);
+  else if (content) writeOut(decodeBytes(content));
 }
 
 /** The command that prints one file of an installed package's entry. */

@@ -1,22 +1,48 @@
 // Commands that are called by a prefix, and extensions: the programs `cpt-NAME` on PATH.
+import fs from 'node:fs';
+import { resolve } from 'node:path';
 import { didYouMean } from '../../model/suggest.ts';
 import { CptError } from '../../system/errors.ts';
 import { isDirectory, listDirectory, mayAccess } from '../../system/files.ts';
-import { findProgram, searchPath } from '../../system/processes/programs.ts';
+import { PROGRAM } from '../../system/installation.ts';
+import { handOver } from '../../system/processes/handover.ts';
+import { DEFAULT_PATH, findProgram, searchPath } from '../../system/processes/programs.ts';
 import { type CommandListing, COMMANDS } from '../command-list.ts';
 
 const READABLE = 4;
 
-/** Their paths, by name. */
-export function findExtensions(): Map<string, string> {
+/** The programs `cpt-NAME` on PATH, by name. `cpt-lib` is a library. */
+function findPrograms(wanted: (name: string) => boolean): Map<string, string> {
   const files = searchPath().flatMap((directory) =>
     mayAccess(directory, READABLE) && isDirectory(directory) ? listDirectory(directory) : [],
   );
   const names = files.filter((file) => file.startsWith('cpt-')).map((file) => file.slice('cpt-'.length));
-  const foreign = names.filter((name) => !COMMANDS.some((command) => command.name === name)).sort();
   return new Map(
-    foreign.flatMap((name) => [findProgram(`cpt-${name}`) ?? []].flat().map((path) => [name, path] as const)),
+    names
+      .filter((name) => name !== 'lib' && wanted(name))
+      .sort()
+      .flatMap((name) => [findProgram(`cpt-${name}`) ?? []].flat().map((path) => [name, path] as const)),
   );
+}
+
+/** Their paths, by name. */
+export function findExtensions(): Map<string, string> {
+  return findPrograms((name) => !COMMANDS.some((command) => command.name === name));
+}
+
+/** Those that `cpt NAME` ran under CPT 7, and that a command of the same name now hides. */
+export function findHiddenExtensions(): Map<string, string> {
+  const isNew = (name: string): boolean =>
+    !['bi', 'cbi'].includes(name) && COMMANDS.some((command) => command.name === name && !command.classic);
+  return new Map([...findPrograms(isNew)].filter(([, path]) => fs.realpathSync(path) !== PROGRAM));
+}
+
+/** Returns its status. `. cpt-lib` works in it, and calls this very cpt, whatever is on PATH. */
+export function runExtension(path: string, args: string[], environment: NodeJS.ProcessEnv): number {
+  const PATH = `${environment.PATH ?? DEFAULT_PATH}:${resolve(PROGRAM, '../../libexec')}`;
+  return handOver([path, ...args], {
+    env: { ...environment, PATH, CPT_LIB_NODE: process.execPath, CPT_LIB_PROGRAM: PROGRAM },
+  });
 }
 
 /** Returns a command, or the path of an extension. */

@@ -1,10 +1,11 @@
 // Standard output and standard error.
 import fs from 'node:fs';
 import type { Settings } from '../../model/settings.ts';
-import { encodeBytes } from '../../system/bytes.ts';
-import { errnoOf } from '../../system/errors.ts';
+import { decodeBytes, encodeBytes } from '../../system/bytes.ts';
+import { errnoOf, messageOf } from '../../system/errors.ts';
 import { freeTerminal, isTerminalHeld } from '../../system/processes/terminal-holder.ts';
 import { withoutColors } from '../../system/text.ts';
+import { OutputFilter, showControls, showControlsButColors } from './escapes.ts';
 
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, blue: 34 } as const;
 export type Style = keyof typeof STYLES;
@@ -33,16 +34,29 @@ export function paint(style: Style, text: string): string {
 
 /** Text from a recipe or a log must not steer the terminal. Colors are dropped, other controls shown. */
 export function printable(text: string): string {
-  return withoutColors(text).replace(
-    /(?![\t\n])\p{Cc}/gu,
-    (c) => `\\x${c.charCodeAt(0).toString(16).padStart(2, '0')}`,
-  );
+  return showControls(withoutColors(text));
 }
 
-const isTerminal = (fd: 1 | 2): boolean =>
-  fs.fstatSync(fd).isCharacterDevice() && !!(fd === 2 ? process.stderr : process.stdout).isTTY;
+const terminals = new Map<number, boolean>();
+
+function isTerminal(fd: 1 | 2): boolean {
+  const known =
+    terminals.get(fd) ??
+    (fs.fstatSync(fd).isCharacterDevice() && !!(fd === 2 ? process.stderr : process.stdout).isTTY);
+  terminals.set(fd, known);
+  return known;
+}
 
 const closed = new Set<number>();
+
+function giveUp(fd: number, error: unknown): void {
+  closed.add(fd);
+  // A reader that has gone, as in `cpt l | head`, is no failure, and must not cut any work off.
+  if (errnoOf(error) === 'EPIPE') return;
+  process.exitCode = 1;
+  const cause = messageOf(error).replace(/^\w+: |, write$/g, '');
+  if (fd === 1) writeErr(`${paint('red', 'error:')} cannot write to standard output: ${cause}\n`);
+}
 
 /** Straight to the descriptor, since setting up Node's streams takes a tenth of a query's time. */
 function write(fd: number, data: string | Buffer): void {
@@ -52,21 +66,25 @@ function write(fd: number, data: string | Buffer): void {
       written += fs.writeSync(fd, bytes, written);
     } catch (error) {
       if (errnoOf(error) === 'EAGAIN') Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
-      else closed.add(fd);
-      // A reader that has gone, as in `cpt l | head`, is no failure, and must not cut any work off.
-      if (!['EAGAIN', 'EPIPE'].includes(errnoOf(error) ?? '')) process.exitCode = 1;
+      else giveUp(fd, error);
     }
   }
 }
 
+const programOutput = new OutputFilter();
+
+/** A pipe or a file gets the bytes as they are. On a terminal only a Buffer, a program's output, keeps its colors. */
 export function writeOut(data: string | Buffer): void {
-  if (isTerminalHeld() && isTerminal(1)) freeTerminal();
-  write(1, data);
+  if (!isTerminal(1)) return write(1, data);
+  if (isTerminalHeld()) freeTerminal();
+  write(1, typeof data === 'string' ? showControls(data.replaceAll('\r\n', '\n')) : programOutput.pass(data));
 }
 
 export function writeErr(data: string | Buffer): void {
   freeTerminal();
-  write(2, data);
+  const text = typeof data === 'string' ? data : decodeBytes(data);
+  // Only a frame of the live view starts with a carriage return, and it has to move the cursor.
+  write(2, text && isTerminal(2) && !text.startsWith('\r') ? showControlsButColors(text) : text);
 }
 
 export function printLines(lines: string[]): void {
