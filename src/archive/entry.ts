@@ -55,20 +55,27 @@ export function parseEntry(
     info.flatMap(({ words }) => (words[0] === key ? words.slice(1) : []));
   if (info.length) checkFormat(values('format')[0], INFO_FORMAT, `${directory}/${INFO_FILE}`);
 
+  const inputs = info
+    .filter(({ words }) => words[0] === 'input')
+    .map(({ words: [, input = '', digest = ''] }) => [unescape(input), unescape(digest)] as const);
+
   // `depends` holds bare names, for CPT 7. Versions and repositories are in the info file.
-  const narrowed = values('requires').flatMap((text) => tryParseSpec(text) ?? []);
+  const narrowed = new Map<string, Spec[]>();
+  for (const spec of values('requires').flatMap((text) => tryParseSpec(text) ?? []))
+    narrowed.set(spec.name, [...(narrowed.get(spec.name) ?? []), spec]);
   const requires = linesOf('depends')
     .filter(({ words: [, kind] }) => kind !== 'make' && kind !== 'test')
     .flatMap(({ words: [text] }) => tryParseSpec(text) ?? [])
-    .flatMap((spec): Spec[] => {
-      const same = narrowed.filter((other) => other.name === spec.name);
-      return same.length ? same : [spec];
-    });
+    .flatMap((spec) => narrowed.get(spec.name) ?? [spec]);
 
   return {
     id: { name, ...parseVersion(read('version')?.toString() ?? ''), repository: values('repository')[0] },
     requires,
     recipeDigest: values('recipe')[0],
+    content: values('content')[0],
+    libc: values('libc')[0],
+    isBundled: values('bundled')[0] === 'yes',
+    inputs: inputs.length ? Object.fromEntries(inputs) : undefined,
     prefix: values('prefix').map((word) => unescape(word))[0],
     phases: info.length ? values('phase') : undefined,
     libraries: info.length ? values('library') : undefined,
@@ -82,6 +89,10 @@ export function formatInfo({
   phases = [],
   libraries = [],
   prefix,
+  content,
+  libc,
+  isBundled,
+  inputs = {},
 }: Entry): string {
   return joinLines([
     `format ${INFO_FORMAT}`,
@@ -93,6 +104,12 @@ export function formatInfo({
     ),
     ...phases.map((phase) => `phase ${phase}`),
     ...libraries.filter((name) => /^[^\s#]+$/.test(name)).map((name) => `library ${name}`),
+    ...(content ? [`content ${content}`] : []),
+    ...(libc ? [`libc ${libc}`] : []),
+    ...(isBundled ? ['bundled yes'] : []),
+    ...Object.entries(inputs)
+      .map((pair) => ['input', ...pair.map((text) => escape(text.toWellFormed()))].join(' ').trim())
+      .sort(),
   ]);
 }
 

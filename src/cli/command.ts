@@ -6,6 +6,8 @@ export interface Flag {
   /** As commander reads it: `-t, --test` or `--root <dir>`. */
   syntax: string;
   help: string;
+  /** It works, but is in no help or completion. */
+  hidden?: boolean;
   /** For a flag that stands for a setting. It is called each time that the flag is given. */
   apply?(settings: Settings, value: string): void;
 }

@@ -29,6 +29,7 @@ export type Event =
   | { type: 'build-failed'; id: PackageId; log?: string }
   | { type: 'build-skipped'; id: PackageId; because: string }
   | { type: 'script-output'; id: PackageId; chunk: Buffer }
+  | { type: 'hook-output'; chunk: Buffer }
   | { type: 'lock-waiting'; holder: string }
   | { type: 'message'; id: PackageId; text: string };
 

@@ -31,4 +31,6 @@ export interface Provenance {
   inputs?: Inputs;
   /** The C library that it was built for. */
   libc?: string;
+  /** Its recipe came with cpt. */
+  isBundled?: boolean;
 }

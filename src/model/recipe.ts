@@ -25,6 +25,8 @@ export interface BuiltPackage extends Provenance {
   requires: Spec[];
   /** The shared libraries that it needs from elsewhere. CPT 7 does not record them. */
   libraries?: string[];
+  /** A digest of the files that it installs. */
+  content?: string;
   /** Of a prebuilt package: where in the root it is. */
   prefix?: string;
 }

@@ -6,8 +6,14 @@ import { DEFAULT_PREFIX } from './layout.ts';
 export const COMPRESSIONS = ['gz', 'zst', 'xz', 'bz2', 'lz'] as const;
 export type Compression = (typeof COMPRESSIONS)[number];
 
-/** Everything that the environment and the flags decide. Paths are absolute. */
+/** Everything that the configuration, the environment and the flags decide. Paths are absolute. */
 export interface Settings {
+  /** The caller's variables, over those of the configuration files. */
+  environment: Environment;
+  /** The build variables that the root sets for one package. */
+  variablesOf(name: string): Record<string, string>;
+  /** Whether other programs, such as hooks, may have cpt's standard input and output. */
+  terminal: boolean;
   root: string;
   /** Where in the root prebuilt packages go. */
   prefix: string;
@@ -40,11 +46,14 @@ export interface Settings {
   tests: boolean | undefined;
   strip: boolean;
   keepWork: boolean;
+  /** Not yet checked, since only what packs is to fail on it: see `compressionOf`. */
   compression: Compression;
   alternatives: boolean;
   history: number;
   downloadRetries: number;
   downloadTimeoutMs: number;
+  /** In bytes. */
+  downloadLimit: number;
   /** A program to download with, in place of cpt's own code. */
   downloader: string | undefined;
   /** Names the directory under `temporary` that this run works in. */
@@ -59,7 +68,7 @@ export interface Settings {
   su: string | undefined;
 }
 
-type Environment = Record<string, string | undefined>;
+export type Environment = Record<string, string | undefined>;
 
 const words = (text = ''): string[] => text.split(/[\s,:]+/).filter(Boolean);
 
@@ -80,6 +89,17 @@ export function parseColor(name: string, text: string): Settings['color'] {
   return oneOf(name, { 0: 'never', 1: 'always' }[text] ?? text, ['auto', 'always', 'never']);
 }
 
+/** Bytes, or a number with k, M, G or T, which are powers of 1000. */
+export function parseSize(name: string, text: string): number {
+  const [, number, unit = ''] = /^(\d+(?:\.\d+)?) ?([kmgt]?)b?$/i.exec(text) ?? [];
+  if (Number(number) > 0) return Number(number) * 1000 ** (unit ? 'kmgt'.indexOf(unit.toLowerCase()) + 1 : 0);
+  throw new CptError('usage', `${name} must be a size such as 500M or 20G, not ${JSON.stringify(text)}`);
+}
+
+export function compressionOf({ compression }: Settings): Compression {
+  return oneOf('CPT_COMPRESS', compression, COMPRESSIONS);
+}
+
 /** The root that `--user` keeps. */
 export function userRoot(env: Environment): string {
   return resolve(env.XDG_DATA_HOME || join(homedir(), '.local', 'share'), 'cpt');
@@ -97,6 +117,9 @@ export function settingsFromEnvironment(env: Environment): Settings {
     'seconds above 0',
   );
   return {
+    environment: env,
+    variablesOf: () => ({}),
+    terminal: true,
     root: resolve(env.CPT_ROOT || '/'),
     prefix: resolve('/', env.CPT_PREFIX || DEFAULT_PREFIX),
     repositoryPath: (env.CPT_PATH ?? '')
@@ -118,11 +141,12 @@ export function settingsFromEnvironment(env: Environment): Settings {
     tests: env.CPT_TEST ? isOn('CPT_TEST') : undefined,
     strip: !isOn('CPT_NOSTRIP'),
     keepWork: isOn('CPT_DEBUG'),
-    compression: oneOf('CPT_COMPRESS', env.CPT_COMPRESS || 'gz', COMPRESSIONS),
+    compression: (env.CPT_COMPRESS || 'gz') as Compression,
     alternatives: env.CPT_CHOICE !== '0',
     history: count('CPT_HISTORY', 5),
     downloadRetries: count('CPT_DOWNLOAD_RETRIES', 3),
     downloadTimeoutMs: timeout * 1000,
+    downloadLimit: parseSize('CPT_DOWNLOAD_LIMIT', env.CPT_DOWNLOAD_LIMIT || '16G'),
     downloader: env.CPT_DOWNLOADER || undefined,
     runName: env.CPT_PID ? basename(env.CPT_PID) : undefined,
     refetch: false,

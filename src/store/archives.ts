@@ -19,7 +19,9 @@ export async function findArchive(
   settings: Settings,
   emit: Emit,
 ): Promise<PackageArchive | undefined> {
-  const compressions = new Set([settings.compression, ...COMPRESSIONS]);
+  const compressions = COMPRESSIONS.toSorted(
+    (a, b) => Number(b === settings.compression) - Number(a === settings.compression),
+  );
   const paths = Array.from(compressions, (compression) =>
     archivePath(settings.cache, recipe.id, compression),
   );

@@ -1,6 +1,7 @@
 // Builds single packages on this machine, within one budget of jobs.
 import { checkCompressor } from '../../archive/compression.ts';
 import type { PackageArchive, Recipe } from '../../model/recipe.ts';
+import { compressionOf } from '../../model/settings.ts';
 import { formatSpec } from '../../model/spec.ts';
 import { type BuildContext, withBuildContext } from '../../phases/build-context.ts';
 import { callerEnvironment } from '../../phases/environment.ts';
@@ -41,7 +42,7 @@ class BuildMachine {
 
   /** Throws now what would fail every build. */
   async check(recipes: Recipe[]): Promise<void> {
-    checkCompressor(this.context.settings.compression);
+    checkCompressor(compressionOf(this.context.settings));
     if (recipes.some(({ prebuilt }) => !prebuilt)) await this.context.sandbox.check();
   }
 
