@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { differingPaths } from '../archive/contents.ts';
+import { differingPaths } from '../archive/content-digest.ts';
 import { formatSpec } from '../model/spec.ts';
 import type { Plan } from '../plan/plans.ts';
 import type { Context } from '../root/context.ts';

@@ -1,7 +1,7 @@
 import { homedir } from 'node:os';
 import { basename, join, resolve } from 'node:path';
 import { CptError } from '../system/errors.ts';
-import { DEFAULT_PREFIX } from './layout.ts';
+import { DEFAULT_VALUES } from './variables.ts';
 
 export const COMPRESSIONS = ['gz', 'zst', 'xz', 'bz2', 'lz'] as const;
 export type Compression = (typeof COMPRESSIONS)[number];
@@ -15,6 +15,8 @@ export interface Settings {
   /** Whether other programs, such as hooks, may have cpt's standard input and output. */
   terminal: boolean;
   root: string;
+  /** Set when the root is that of `--user`, whose programs run from where they lie. */
+  userRoot?: string;
   /** Where in the root prebuilt packages go. */
   prefix: string;
   repositoryPath: string[];
@@ -42,6 +44,7 @@ export interface Settings {
   /** Builds see none of an alternate root's packages but those of the base system and those declared. */
   declaredOnly?: boolean;
   binaryCache: string | undefined;
+  signingKey: string;
   /** Undefined leaves it to each recipe's format. */
   tests: boolean | undefined;
   strip: boolean;
@@ -70,11 +73,9 @@ export interface Settings {
 
 export type Environment = Record<string, string | undefined>;
 
-const words = (text = ''): string[] => text.split(/[\s,:]+/).filter(Boolean);
+export const splitWords = (text = ''): string[] => text.split(/[\s,:]+/).filter(Boolean);
 
-function numberFrom(env: Environment, name: string, fallback: number, shape: RegExp, what: string): number {
-  const text = env[name];
-  if (!text) return fallback;
+function parseNumber(name: string, text: string, shape: RegExp, what: string): number {
   if (shape.test(text)) return Number(text);
   throw new CptError('usage', `${name} must be ${what}, not ${JSON.stringify(text)}`);
 }
@@ -100,60 +101,62 @@ export function compressionOf({ compression }: Settings): Compression {
   return oneOf('CPT_COMPRESS', compression, COMPRESSIONS);
 }
 
+const homeOf = (env: Environment): string => env.HOME || homedir();
+
 /** The root that `--user` keeps. */
 export function userRoot(env: Environment): string {
-  return resolve(env.XDG_DATA_HOME || join(homedir(), '.local', 'share'), 'cpt');
+  return resolve(env.XDG_DATA_HOME || join(homeOf(env), '.local', 'share'), 'cpt');
+}
+
+export function configDirectory(env: Environment): string {
+  return resolve(env.XDG_CONFIG_HOME || join(homeOf(env), '.config'), 'cpt');
 }
 
 export function settingsFromEnvironment(env: Environment): Settings {
-  const isOn = (name: string): boolean => !!env[name] && env[name] !== '0';
-  const count = (name: string, fallback: number): number =>
-    numberFrom(env, name, fallback, /^\d+$/, 'a whole number');
-  const timeout = numberFrom(
-    env,
-    'CPT_DOWNLOAD_TIMEOUT',
-    30,
-    /^(?=.*[1-9])\d{1,6}(\.\d+)?$/,
-    'seconds above 0',
-  );
+  const text = (name: string): string => env[name] || DEFAULT_VALUES[name] || '';
+  const isOn = (name: string): boolean => text(name) !== '0';
+  const count = (name: string): number => parseNumber(name, text(name), /^\d+$/, 'a whole number');
+  const seconds = (name: string): number =>
+    parseNumber(name, text(name), /^(?=.*[1-9])\d{1,6}(\.\d+)?$/, 'seconds above 0');
   return {
     environment: env,
     variablesOf: () => ({}),
     terminal: true,
-    root: resolve(env.CPT_ROOT || '/'),
-    prefix: resolve('/', env.CPT_PREFIX || DEFAULT_PREFIX),
-    repositoryPath: (env.CPT_PATH ?? '')
+    root: resolve(text('CPT_ROOT')),
+    prefix: resolve('/', text('CPT_PREFIX')),
+    repositoryPath: text('CPT_PATH')
       .split(':')
       .filter(Boolean)
       .map((entry) => resolve(entry)),
-    cache: resolve(env.CPT_CACHE || env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'cpt'),
-    temporary: resolve(env.CPT_TMPDIR || '/var/tmp'),
-    mirrors: (env.CPT_MIRROR ?? '').split(/\s+/).filter(Boolean),
-    provided: words(env.CPT_PROVIDED),
-    prompt: env.CPT_PROMPT !== '0',
+    cache: resolve(env.CPT_CACHE || env.XDG_CACHE_HOME || join(homeOf(env), '.cache'), 'cpt'),
+    temporary: resolve(text('CPT_TMPDIR')),
+    mirrors: text('CPT_MIRROR').split(/\s+/).filter(Boolean),
+    provided: splitWords(env.CPT_PROVIDED),
+    prompt: isOn('CPT_PROMPT'),
     force: env.CPT_FORCE === '1',
     dryRun: false,
     verbose: isOn('CPT_VERBOSE'),
-    color: parseColor('CPT_COLOR', env.CPT_COLOR || 'auto'),
-    sandbox: env.CPT_SANDBOX !== '0',
+    color: parseColor('CPT_COLOR', text('CPT_COLOR')),
+    sandbox: isOn('CPT_SANDBOX'),
     binds: [],
-    buildVariables: words(env.CPT_BUILD_ENV),
+    buildVariables: splitWords(env.CPT_BUILD_ENV),
     tests: env.CPT_TEST ? isOn('CPT_TEST') : undefined,
     strip: !isOn('CPT_NOSTRIP'),
     keepWork: isOn('CPT_DEBUG'),
-    compression: (env.CPT_COMPRESS || 'gz') as Compression,
-    alternatives: env.CPT_CHOICE !== '0',
-    history: count('CPT_HISTORY', 5),
-    downloadRetries: count('CPT_DOWNLOAD_RETRIES', 3),
-    downloadTimeoutMs: timeout * 1000,
-    downloadLimit: parseSize('CPT_DOWNLOAD_LIMIT', env.CPT_DOWNLOAD_LIMIT || '16G'),
+    compression: text('CPT_COMPRESS') as Compression,
+    alternatives: isOn('CPT_CHOICE'),
+    history: count('CPT_HISTORY'),
+    downloadRetries: count('CPT_DOWNLOAD_RETRIES'),
+    downloadTimeoutMs: 1000 * seconds('CPT_DOWNLOAD_TIMEOUT'),
+    downloadLimit: parseSize('CPT_DOWNLOAD_LIMIT', text('CPT_DOWNLOAD_LIMIT')),
     downloader: env.CPT_DOWNLOADER || undefined,
     runName: env.CPT_PID ? basename(env.CPT_PID) : undefined,
     refetch: false,
     binaryCache: env.CPT_BINARY_CACHE || undefined,
+    signingKey: resolve(env.CPT_SIGNING_KEY || join(configDirectory(env), 'signing.key')),
     keepLogs: isOn('CPT_KEEPLOG'),
     hook: env.CPT_HOOK ? resolve(env.CPT_HOOK) : undefined,
-    fetch: env.CPT_FETCH !== '0',
+    fetch: isOn('CPT_FETCH'),
     su: env.CPT_SU || undefined,
   };
 }

@@ -1,13 +1,7 @@
 // Which of the caller's variables a build gets.
 import type { Settings } from '../model/settings.ts';
+import { TOOLCHAIN_VARIABLES } from '../model/variables.ts';
 import { DEFAULT_PATH } from '../system/processes/programs.ts';
-
-const TOOLCHAIN = `
-  PATH CC CXX CPP LD AR AS NM RANLIB STRIP OBJCOPY OBJDUMP READELF FC
-  CFLAGS CXXFLAGS CPPFLAGS LDFLAGS ASFLAGS FFLAGS MAKEFLAGS SAMUFLAGS NINJAFLAGS RUSTFLAGS GOFLAGS
-  CMAKE_GENERATOR CMAKE_BUILD_PARALLEL_LEVEL PKG_CONFIG PKG_CONFIG_PATH PKG_CONFIG_LIBDIR SOURCE_DATE_EPOCH`
-  .trim()
-  .split(/\s+/);
 
 const DEFAULTS = {
   PATH: DEFAULT_PATH,
@@ -31,7 +25,7 @@ export function buildEnvironment(
   extra: string[],
   pathOnly = false,
 ): Record<string, string> & { PATH: string } {
-  return { ...DEFAULTS, ...inherited(pathOnly ? ['PATH'] : [...TOOLCHAIN, ...extra]) };
+  return { ...DEFAULTS, ...inherited(pathOnly ? ['PATH'] : [...TOOLCHAIN_VARIABLES, ...extra]) };
 }
 
 /** What a build gets from its caller. */

@@ -57,7 +57,7 @@ export class Records {
   }
 
   async write({ id, path, requires }: PackageArchive, inputs: Inputs, seconds: number): Promise<BuildRecord> {
-    const { contentDigest } = await import('../archive/contents.ts');
+    const { contentDigest } = await import('../archive/content-digest.ts');
     const record = {
       inputs,
       file: basename(path),

@@ -1,12 +1,12 @@
 import { resolve } from 'node:path';
-import { defaultSigningKey, generateKey, KEYS_DIRECTORY } from '../../store/binary-cache/keys.ts';
+import { generateKey, KEYS_DIRECTORY } from '../../store/binary-cache/keys.ts';
 import type { Command } from '../command.ts';
 import { printLines } from '../ui/terminal.ts';
 
 export const command: Command = {
   operands: '[file]',
-  run([file], { emit }) {
-    const path = file ? resolve(file) : defaultSigningKey();
+  run([file], { settings, emit }) {
+    const path = file ? resolve(file) : settings.signingKey;
     printLines([generateKey(path)]);
     emit({
       type: 'notice',

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { findOffers } from '../../builder/offers.ts';
 import { formatSpec } from '../../model/spec.ts';
 import { BulkGraph } from '../../plan/tree-graph.ts';
-import { defaultSigningKey, readSigningKey } from '../../store/binary-cache/keys.ts';
+import { readSigningKey } from '../../store/binary-cache/keys.ts';
 import { publish } from '../../store/binary-cache/publish.ts';
 import { Records } from '../../store/records.ts';
 import { CptError } from '../../system/errors.ts';
@@ -17,7 +17,7 @@ export const command: Command = {
   flags: [{ syntax: '--key <file>', help: 'the private key to sign with' }],
   async run([directory = '', ...operands], context) {
     const { settings, emit, flags } = context;
-    const key = readSigningKey(resolve(flags.get('key') ?? defaultSigningKey()));
+    const key = readSigningKey(resolve(flags.get('key') ?? settings.signingKey));
     const catalog = openCatalog(context);
     const graph = new BulkGraph(planInputs(catalog, context));
     const named = operands.length ? await findRecipes(operands, catalog, context) : [];

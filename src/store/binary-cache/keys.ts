@@ -1,21 +1,13 @@
 // Ed25519 keys, as PEM files.
 import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject } from 'node:crypto';
 import fs from 'node:fs';
-import { homedir } from 'node:os';
-import { dirname, join, resolve } from 'node:path';
+import { dirname } from 'node:path';
 import type { Root } from '../../root/database/root.ts';
 import { CptError } from '../../system/errors.ts';
 import { listDirectory, lstat, readBytes } from '../../system/files.ts';
 import { makeDirectories } from '../../system/tree.ts';
 
 export const KEYS_DIRECTORY = '/etc/cpt/keys';
-
-export function defaultSigningKey(): string {
-  const { CPT_SIGNING_KEY, XDG_CONFIG_HOME } = process.env;
-  return resolve(
-    CPT_SIGNING_KEY || join(XDG_CONFIG_HOME || join(homedir(), '.config'), 'cpt', 'signing.key'),
-  );
-}
 
 /** Returns the path of the public half. */
 export function generateKey(path: string): string {

@@ -1,0 +1,79 @@
+// A digest of the files that a package installs. What its dependents are built from changes when this does.
+import { createHash } from 'node:crypto';
+import { encodeBytes } from '../system/bytes.ts';
+import { readChunks } from '../system/files.ts';
+import { isWithin } from '../system/paths.ts';
+import { INSTALLED_DIRECTORY } from './entry.ts';
+import type { Member } from './member.ts';
+import { readArchive } from './read.ts';
+import type { OutgoingMember } from './tar-writer.ts';
+
+/** A member's type, mode and content, as one string. */
+function describe({ type, mode }: Pick<Member, 'type' | 'mode'>, sha256: Buffer): string {
+  return `${type} ${mode.toString(8)} ${sha256.toString('base64')}`;
+}
+
+/** Of the entry only post-install counts, which changes what dependents see. */
+const counts = (path: string): boolean =>
+  !isWithin(path, INSTALLED_DIRECTORY) || path.endsWith('/post-install');
+
+/** The SHA-256 of a JSON array of pairs, in the order of their paths, which never exists as one string. */
+function digestOf<T>(items: T[], pathOf: (item: T) => string, describeItem: (item: T) => string): string {
+  const sorted = items
+    .filter((item) => counts(pathOf(item)))
+    .sort((a, b) => (pathOf(a) < pathOf(b) ? -1 : 1));
+  const hash = createHash('sha256').update('[');
+  sorted.forEach((item, index) =>
+    hash.update((index ? ',' : '') + JSON.stringify([pathOf(item), describeItem(item)])),
+  );
+  return hash.update(']').digest('hex');
+}
+
+function hashMember({ path, link, content }: OutgoingMember): Buffer {
+  const hash = createHash('sha256').update(encodeBytes(link));
+  if (Buffer.isBuffer(content)) hash.update(content);
+  else if (content)
+    for (const chunk of readChunks(typeof content === 'string' ? content : `${content.tree}/${path}`))
+      hash.update(chunk);
+  return hash.digest();
+}
+
+/** Of the archive that these members will make. `known` gives the SHA-256 of a file that was read already. */
+export function digestOfMembers(
+  members: OutgoingMember[],
+  known?: (member: OutgoingMember) => Buffer | undefined,
+): string {
+  return digestOf(
+    members.filter(({ path }) => path),
+    ({ path }) => `/${path}`,
+    (member) => describe(member, known?.(member) ?? hashMember(member)),
+  );
+}
+
+async function listContents(archive: string): Promise<Map<string, string>> {
+  const contents = new Map<string, string>();
+  await readArchive(archive, (member, path) => {
+    const hash = createHash('sha256').update(encodeBytes(member.link));
+    return {
+      write: (chunk) => void hash.update(chunk),
+      close: () => void contents.set(path, describe(member, hash.digest())),
+    };
+  });
+  return contents;
+}
+
+/** For an archive whose entry does not say. */
+export async function contentDigest(archive: string): Promise<string> {
+  return digestOf(
+    [...(await listContents(archive))],
+    ([path]) => path,
+    ([, description]) => description,
+  );
+}
+
+export async function differingPaths(a: string, b: string): Promise<string[]> {
+  const [left, right] = [await listContents(a), await listContents(b)];
+  return [...new Set([...left.keys(), ...right.keys()])]
+    .filter((path) => left.get(path) !== right.get(path))
+    .sort();
+}

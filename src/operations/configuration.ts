@@ -1,0 +1,150 @@
+// Where settings come from: the root's file, the user's, the environment and the flags. The later wins.
+import fs from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { type Assignment, readAssignments } from '../model/assignments.ts';
+import {
+  configDirectory,
+  type Environment,
+  type Settings,
+  settingsFromEnvironment,
+  splitWords,
+  userRoot,
+} from '../model/settings.ts';
+import { didYouMean } from '../model/suggest.ts';
+import { DEFAULT_VALUES, PATH_VARIABLES, SWITCHES, TOOLCHAIN_VARIABLES } from '../model/variables.ts';
+import type { Context } from '../root/context.ts';
+import { Root } from '../root/database/root.ts';
+import { type CptError, errnoOf, errorAt, messageOf } from '../system/errors.ts';
+import { listDirectory, lstat, mayAccess, stat } from '../system/files.ts';
+
+const ROOT_FILE = '/etc/cpt/config';
+const PACKAGE_FILES = '/etc/cpt/env';
+
+export interface Configuration extends Pick<Context, 'root' | 'settings'> {
+  /** By name: the `file:line`, `environment` or flag that set each variable. */
+  origins: Map<string, string>;
+  warnings: string[];
+}
+
+export interface ConfigurationSources {
+  environment: Environment;
+  /** What flags, or the library's options, have set. */
+  overrides: Assignment[];
+  /** The elevated half of a command has all of the user's settings in its environment. */
+  readsUserFile: boolean;
+}
+
+function valuesOf(assignments: Assignment[]): Record<string, string> {
+  return Object.fromEntries(assignments.map(({ name, value }) => [name, value]));
+}
+
+function checkLine({ name, value, origin }: Assignment, passedToBuilds: string[]): void {
+  const refuse = (problem: string, hint?: string): CptError => errorAt('usage', origin, problem, { hint });
+  if (!name.startsWith('CPT_') && !TOOLCHAIN_VARIABLES.includes(name) && !passedToBuilds.includes(name)) {
+    const known = [...Object.keys(DEFAULT_VALUES), ...TOOLCHAIN_VARIABLES];
+    throw refuse(
+      `${name} is neither a CPT_ nor a toolchain variable`,
+      didYouMean(name, known) ?? 'to give it to builds, name it in CPT_BUILD_ENV',
+    );
+  }
+  // Otherwise the file would mean something else in each directory.
+  if (
+    PATH_VARIABLES.includes(name) &&
+    value.split(name === 'CPT_PATH' ? ':' : '\0').some((path) => /^[^/]/.test(path))
+  )
+    throw refuse(`${name} takes absolute paths, not ${JSON.stringify(value)}`);
+  if (SWITCHES.includes(name) && !/^[01]?$/.test(value))
+    throw refuse(`${name} must be 0 or 1, not ${JSON.stringify(value)}`);
+  try {
+    settingsFromEnvironment({ [name]: value });
+  } catch (error) {
+    throw refuse(messageOf(error));
+  }
+}
+
+/** One that is closed to this user is passed over, since it may hold a password and queries must still work. */
+function isReadable(file: string, warnings: string[]): boolean {
+  try {
+    fs.accessSync(file, fs.constants.R_OK);
+    return true;
+  } catch (error) {
+    if (errnoOf(error) === 'EACCES' && mayAccess(file, fs.constants.F_OK))
+      warnings.push(`${file} cannot be read, and is passed over`);
+    else if (errnoOf(error) === 'ELOOP') throw error;
+    return false;
+  }
+}
+
+/** sudo may keep HOME, and must not thereby let through what it has taken out of the environment. */
+function userFiles({ environment, readsUserFile }: ConfigurationSources, warnings: string[]): string[] {
+  const file = join(configDirectory(environment), 'config');
+  if (!readsUserFile || !isReadable(file, warnings)) return [];
+  const way = [dirname(dirname(file)), dirname(file), file];
+  if (process.getuid?.() !== 0 || way.every((path) => lstat(path)?.uid === 0 && stat(path)?.uid === 0))
+    return [file];
+  warnings.push(`${file} is another user's, and root passes it over`);
+  return [];
+}
+
+function readFiles(files: string[], environment: Environment): Assignment[] {
+  return files.reduce<Assignment[]>(
+    (earlier, file) => [...earlier, ...readAssignments(file, { ...environment, ...valuesOf(earlier) })],
+    [],
+  );
+}
+
+function packageVariables(root: Root, environment: Environment): Settings['variablesOf'] {
+  let names: Set<string> | undefined;
+  return (name) => {
+    names ??= new Set(listDirectory(root.locate(PACKAGE_FILES)));
+    const assignments = names.has(name)
+      ? readAssignments(root.locate(`${PACKAGE_FILES}/${name}`), environment)
+      : [];
+    const setting = assignments.find((each) => each.name.startsWith('CPT_'));
+    if (!setting) return valuesOf(assignments);
+    throw errorAt(
+      'invalid-recipe',
+      setting.origin,
+      `${setting.name} is a setting of cpt, and no variable of one build`,
+      {
+        hint: `put it in ${root.locate(ROOT_FILE)}`,
+      },
+    );
+  };
+}
+
+export function readConfiguration(sources: ConfigurationSources): Configuration {
+  const { environment, overrides } = sources;
+  const warnings: string[] = [];
+  const given = { ...environment, ...valuesOf(overrides) };
+  const ofUser = userFiles(sources, warnings);
+  const fileOf = (root: Root): string[] =>
+    [root.locate(ROOT_FILE)].filter((file) => isReadable(file, warnings));
+
+  // The root has to be known before its file can be read.
+  const named = given.CPT_ROOT ?? valuesOf(readFiles(ofUser, environment)).CPT_ROOT;
+  const ofSystem = named === undefined ? fileOf(new Root('/')) : [];
+  const directory = resolve((named ?? valuesOf(readFiles(ofSystem, environment)).CPT_ROOT) || '/');
+  const root = new Root(directory);
+  const lines = readFiles([...new Set([...ofSystem, ...fileOf(root), ...ofUser])], environment);
+
+  const variables: Environment = { ...valuesOf(lines), ...given };
+  const passedToBuilds = [
+    ...lines.filter(({ name }) => name === 'CPT_BUILD_ENV').map(({ value }) => value),
+    given.CPT_BUILD_ENV,
+  ].flatMap(splitWords);
+  for (const line of lines) checkLine(line, passedToBuilds);
+
+  const settings: Settings = {
+    ...settingsFromEnvironment(variables),
+    root: root.directory,
+    userRoot: directory === userRoot(environment) ? root.directory : undefined,
+    variablesOf: packageVariables(root, variables),
+  };
+  const origins = new Map([
+    ...lines.map(({ name, origin }) => [name, origin] as const),
+    ...Object.keys(environment).map((name) => [name, 'environment'] as const),
+    ...overrides.map(({ name, origin }) => [name, origin] as const),
+  ]);
+  return { root, settings, origins, warnings: [...new Set(warnings)] };
+}
