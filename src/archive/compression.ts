@@ -7,7 +7,7 @@ import { createGunzip, gunzipSync } from 'node:zlib';
 import type { Compression } from '../model/settings.ts';
 import { asCptError, CptError, errnoOf, messageOf } from '../system/errors.ts';
 import { readHead, writeFully } from '../system/files.ts';
-import { requireProgram } from '../system/processes/programs.ts';
+import { findProgram, requireProgram } from '../system/processes/programs.ts';
 import { invalidArchive } from './member.ts';
 import { gzip } from './parallel-gzip.ts';
 
@@ -21,12 +21,17 @@ const PROGRAMS: Record<External, { name: string; flags: string[] }> = {
   lz: { name: 'lzip', flags: [] },
 };
 
-const MAGIC: [Compression, RegExp][] = [
-  ['gz', /^1f8b/],
-  ['zst', /^(28b52ffd|5.2a4d18)/],
+/** How a file starts, and the program that unpacks it. */
+const MAGIC: [string, RegExp][] = [
+  ['zlib', /^1f8b/],
+  // What compress and pack wrote.
+  ['gzip', /^1f(9d|1e)/],
+  ['zstd', /^(28b52ffd|5.2a4d18)/],
   ['xz', /^(fd377a585a00|5d0000..(00|0.)..)/],
-  ['bz2', /^425a683[1-9](314159265359|177245385090)/],
-  ['lz', /^4c5a49500[01]/],
+  ['bzip2', /^425a683[1-9](314159265359|177245385090)/],
+  ['lzip', /^4c5a49500[01]/],
+  ['lz4', /^(04224d18|02214c18)/],
+  ['lzop', /^894c5a4f000d0a1a0a/],
 ];
 
 const CHUNK_SIZE = 1024 * 1024;
@@ -34,32 +39,52 @@ const CHUNK_SIZE = 1024 * 1024;
 const UNPACKING = { chunkSize: CHUNK_SIZE, readableHighWaterMark: 2 * CHUNK_SIZE };
 
 /** The content decides, since files are often named for a compression that they do not have. */
-function detectCompression(file: string): Compression | undefined {
-  const head = readHead(file, 10).toString('hex');
-  return MAGIC.find(([, magic]) => magic.test(head))?.[0];
+export function detectCompression(head: Buffer): string | undefined {
+  const hex = head.toString('hex', 0, 10);
+  return MAGIC.find(([, magic]) => magic.test(hex))?.[0];
 }
 
-async function* gunzip(input: Readable): AsyncGenerator<Buffer> {
+const readFile = (file: string): Readable => fs.createReadStream(file, { highWaterMark: CHUNK_SIZE });
+
+async function* gunzip(file: string, isSource: boolean): AsyncGenerator<Buffer> {
+  let given = 0;
   try {
-    yield* pipeline(input, createGunzip(UNPACKING), () => undefined);
+    for await (const chunk of pipeline(readFile(file), createGunzip(UNPACKING), () => undefined)) {
+      given += (chunk as Buffer).length;
+      yield chunk;
+    }
+    return;
   } catch (error) {
     if (errnoOf(error) === 'Z_BUF_ERROR') throw invalidArchive('the archive is cut short');
-    throw asCptError(error) ?? invalidArchive(`the archive is damaged: ${messageOf(error)}`);
+    if (!isSource || errnoOf(error) !== 'Z_DATA_ERROR' || !findProgram('gzip')) {
+      throw asCptError(error) ?? invalidArchive(`the archive is damaged: ${messageOf(error)}`);
+    }
+  }
+  // zlib takes bytes after the last stream for damage, and drops what it has just unpacked. gzip can tell.
+  for await (const chunk of outputOf(['gzip', '-dc'], file)) {
+    if (given < chunk.length) yield chunk.subarray(Math.max(given, 0));
+    given -= chunk.length;
   }
 }
 
-async function* decompressWith(compression: External, file: string): AsyncGenerator<Buffer> {
-  const { name } = PROGRAMS[compression];
+/** The status with which a program says that its output is whole, though there was more in the file. */
+const WARNING_STATUS: Record<string, number> = { gzip: 2, unzip: 1 };
+/** Options from these would make the output depend on the user. */
+const NO_OPTIONS = Object.fromEntries(
+  ['GZIP', 'BZIP', 'BZIP2', 'XZ_OPT', 'LZOP', 'UNZIP', 'UNZIPOPT'].map((name) => [name, undefined]),
+);
+
+/** What an unpacking program makes of the file, which is its standard input. */
+export async function* outputOf([name = '', ...args]: string[], file = '/dev/null'): AsyncGenerator<Buffer> {
   const program = requireProgram(name, 'unpack it');
   const { execa } = await import('execa');
   const errors: Buffer[] = [];
-  const child = execa(program, ['-dc'], { stdin: { file }, buffer: false, reject: false });
+  const child = execa(program, args, { stdin: { file }, env: NO_OPTIONS, buffer: false, reject: false });
   child.stderr.on('data', (chunk: Buffer) => errors.push(chunk));
   try {
-    yield* child.readable();
-    if (!(await child).failed) return;
-  } catch {
-    // The stream fails when the program does, and the program's own words say why.
+    yield* child.stdout;
+    const { exitCode } = await child;
+    if (exitCode === 0 || exitCode === (WARNING_STATUS[name] ?? 0)) return;
   } finally {
     child.kill('SIGKILL');
     await child;
@@ -79,13 +104,11 @@ function gunzipSmall(file: string): Buffer | undefined {
   }
 }
 
-export function decompress(file: string): AsyncIterable<Buffer> | Buffer[] {
-  const compression = detectCompression(file);
-  const whole = compression === 'gz' && gunzipSmall(file);
-  if (whole) return [whole];
-  if (compression && compression !== 'gz') return decompressWith(compression, file);
-  const input = fs.createReadStream(file, { highWaterMark: CHUNK_SIZE });
-  return compression ? gunzip(input) : input;
+export function decompress(file: string, isSource = false): AsyncIterable<Buffer> | Buffer[] {
+  const program = detectCompression(readHead(file, 10));
+  if (program !== 'zlib') return program ? outputOf([program, '-dc'], file) : readFile(file);
+  const whole = gunzipSmall(file);
+  return whole ? [whole] : gunzip(file, isSource);
 }
 
 export function checkCompressor(compression: Compression): void {
@@ -124,6 +147,8 @@ export async function compress(
   } catch (error) {
     child.kill('SIGKILL');
     const { stderr } = await child;
-    throw stderr ? new CptError('system', `${name} failed: ${stderr}`) : error;
+    throw stderr && errnoOf(error) !== 'ENOSPC' && errnoOf(error) !== 'EDQUOT'
+      ? new CptError('system', `${name} failed: ${stderr}`)
+      : error;
   }
 }

@@ -1,4 +1,5 @@
 // cpio in its three layouts: "newc", the portable "odc", and the old binary one.
+import fs from 'node:fs';
 import { decodeBytes } from '../system/bytes.ts';
 import { MAX_PATH_BYTES } from './limits.ts';
 import { invalidArchive, type Member, type MemberSink, typeFromMode } from './member.ts';
@@ -76,6 +77,7 @@ export function* parseCpio(sink: MemberSink): Parser {
     if (path === 'TRAILER!!!') break;
 
     const member: Member = { path, type, mode: mode & 0o7777, size, mtime, link: '' };
+    member.isPipe = [fs.constants.S_IFIFO, fs.constants.S_IFSOCK].includes(mode & fs.constants.S_IFMT);
     const isLinked = type === 'file' && links > 1;
     const first = isLinked ? written.get(identity) : undefined;
     if (type === 'symlink') {

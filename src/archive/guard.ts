@@ -23,8 +23,9 @@ function normalize(path: string): string {
  * What reaches `sink` forms a plain tree: paths are relative and normal, every directory comes once
  * and before its content, nothing lies below a symlink, and hard links name earlier files.
  * A directory that the archive lists after its content comes a second time, with its own mode.
+ * Only in a source may a directory take the place of an earlier file or link.
  */
-export function guard(sink: GuardedSink, count: (member: Member) => void): MemberSink {
+export function guard(sink: GuardedSink, count: (member: Member) => void, isSource = false): MemberSink {
   const seen = new Map<string, Member['type']>([['/', 'directory']]);
 
   const ensureParent = ({ path, mtime }: Member, rooted: string): void => {
@@ -66,7 +67,8 @@ export function guard(sink: GuardedSink, count: (member: Member) => void): Membe
     }
     const rooted = root(path);
     const earlier = seen.get(rooted);
-    if (earlier && (earlier === 'directory') !== (type === 'directory')) {
+    const isReplaced = isSource && type === 'directory';
+    if (earlier && !isReplaced && (earlier === 'directory') !== (type === 'directory')) {
       throw invalidArchive(`the entry ${path} is both a ${earlier} and a ${type}`);
     }
     ensureParent(member, rooted);

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { osPath } from '../system/bytes.ts';
-import { CptError } from '../system/errors.ts';
+import { CptError, withPath } from '../system/errors.ts';
 import { writeFully } from '../system/files.ts';
 
 /** One file of a tar, cpio or zip archive. */
@@ -14,6 +14,16 @@ export interface Member {
   mtime: number;
   /** The target of a symlink, or the earlier member of a hard link. */
   link: string;
+  /** Of a `special` member: it is a pipe or a socket, and no device. */
+  isPipe?: boolean;
+  /** Where in the file the `size` bytes that the archive holds belong. */
+  sparse?: SparseMap;
+}
+
+export interface SparseMap {
+  /** In order. All between them is zeros. */
+  extents: { offset: number; length: number }[];
+  fileSize: number;
 }
 
 /** Takes the content of one member. */
@@ -30,6 +40,13 @@ export function invalidArchive(problem: string): CptError {
   return new CptError('invalid-archive', problem);
 }
 
+/** Its own class, for the caller that has another use for such a file. */
+export class NoArchive extends CptError {
+  constructor(file?: string) {
+    super('invalid-archive', `${file ? `${file}: ` : ''}not a tar, cpio or zip archive`);
+  }
+}
+
 export function typeFromMode(mode: number): Member['type'] {
   const { S_IFMT, S_IFREG, S_IFDIR, S_IFLNK } = fs.constants;
   const format = mode & S_IFMT;
@@ -42,16 +59,32 @@ export function typeFromMode(mode: number): Member['type'] {
         : 'special';
 }
 
+function extentWriter(fd: number, { extents }: SparseMap): Body['write'] {
+  let [index, used] = [0, 0];
+  return (chunk) => {
+    for (let extent; chunk.length && (extent = extents[index]);) {
+      const piece = chunk.subarray(0, extent.length - used);
+      writeFully(fd, piece, extent.offset + used);
+      chunk = chunk.subarray(piece.length);
+      used += piece.length;
+      if (used === extent.length) [index, used] = [index + 1, 0];
+    }
+  };
+}
+
 /** Writes to a new file. It fails where anything is in the way, so it never follows a symlink. */
-export function fileBody(path: string, mode: number, mtime: number): Body {
+export function fileBody(path: string, mode: number, mtime: number, sparse?: SparseMap): Body {
   const fd = fs.openSync(osPath(path), 'wx', mode & 0o755);
   return {
-    write: (chunk) => writeFully(fd, chunk),
+    write: sparse ? extentWriter(fd, sparse) : (chunk): void => writeFully(fd, chunk),
     close() {
       try {
-        // Writing clears setuid, and the umask (022) takes the other bits.
-        if (mode & ~0o755) fs.fchmodSync(fd, mode);
+        if (sparse) fs.ftruncateSync(fd, sparse.fileSize);
+        // Writing clears setuid, and the umask may have taken any other bit.
+        fs.fchmodSync(fd, mode);
         fs.futimesSync(fd, mtime, mtime);
+      } catch (error) {
+        throw withPath(error, path);
       } finally {
         fs.closeSync(fd);
       }

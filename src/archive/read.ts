@@ -1,17 +1,26 @@
 import { CptError } from '../system/errors.ts';
 import { readHead, stat } from '../system/files.ts';
 import { throwIfInterrupted } from '../system/processes/interrupt.ts';
-import { decompress } from './compression.ts';
+import { decompress, detectCompression } from './compression.ts';
 import { looksLikeCpio, parseCpio } from './cpio-parser.ts';
 import { guard, type GuardedSink } from './guard.ts';
 import { type Room, Tally } from './limits.ts';
-import { invalidArchive, type MemberSink } from './member.ts';
+import { type Member, type MemberSink, NoArchive } from './member.ts';
 import { StreamParser } from './stream-parser.ts';
-import { BLOCK, parseTar } from './tar-parser.ts';
+import { BLOCK, decodeHeader, parseTar } from './tar-parser.ts';
+import { findZipBounds } from './zip-bounds.ts';
+
+/** A zip is found from its end, so anything may come first, such as the program that unpacks it. */
+function isZip(file: string, isSource: boolean): boolean {
+  const head = readHead(file, BLOCK);
+  if (/^504b(0304|0506)/.test(head.toString('hex', 0, 4))) return true;
+  if (!isSource || detectCompression(head) || looksLikeCpio(head)) return false;
+  return decodeHeader(head)?.nullBlock !== false && !!findZipBounds(file);
+}
 
 /** Yields whenever there is a moment to do something else. */
-async function* readMembers(file: string, sink: MemberSink): AsyncGenerator<void> {
-  if (/^504b(0304|0506)/.test(readHead(file, 4).toString('hex'))) {
+async function* readMembers(file: string, sink: MemberSink, isSource: boolean): AsyncGenerator<void> {
+  if (isZip(file, isSource)) {
     const { readZip } = await import('./zip-reader.ts');
     yield* readZip(file, sink);
     return;
@@ -19,13 +28,13 @@ async function* readMembers(file: string, sink: MemberSink): AsyncGenerator<void
   let parser: StreamParser | undefined;
   let received = 0;
   try {
-    for await (const chunk of decompress(file)) {
-      parser ??= new StreamParser(looksLikeCpio(chunk) ? parseCpio(sink) : parseTar(sink));
+    for await (const chunk of decompress(file, isSource)) {
+      parser ??= new StreamParser(looksLikeCpio(chunk) ? parseCpio(sink) : parseTar(sink, isSource));
       parser.push(chunk);
       received += chunk.length;
       yield;
     }
-    if (!parser || received < BLOCK) throw invalidArchive('not a tar, cpio or zip archive');
+    if (!parser || received < BLOCK) throw new NoArchive();
     parser.end();
   } finally {
     parser?.dispose();
@@ -36,6 +45,11 @@ export interface ReadOptions {
   room?: Room;
   /** For a reader that only looks, and may have seen enough before the end. */
   satisfied?: () => boolean;
+  /**
+   * Given for a source, which may be anything that tar or unzip would read, where a package may not.
+   * It sees each member as the archive names it, and says whether to go on with it.
+   */
+  admit?: (member: Member) => boolean;
 }
 
 const SURVEY_AT = { members: 30_000, bytes: 1024 ** 3 };
@@ -47,32 +61,38 @@ function isSuspect({ members, bytes }: Tally, fileSize: number, room: Room): boo
 }
 
 /** Reads only the headers, so that an archive past the limits fails long before it is written out. */
-async function survey(file: string, room: Room): Promise<void> {
+async function survey(file: string, room: Room, isSource: boolean): Promise<void> {
   const tally = new Tally(room);
-  const reading = readMembers(file, (member) => void tally.count(member));
+  const reading = readMembers(file, (member) => void tally.count(member), isSource);
   for await (const _ of reading) throwIfInterrupted();
 }
 
 /** Streams an untrusted tar, cpio or zip archive of any compression through the guard into `sink`. */
 export async function readArchive(file: string, sink: GuardedSink, options: ReadOptions = {}): Promise<void> {
   const tally = new Tally(options.room ?? (() => Infinity));
-  const guarded = guard(sink, (implied) => tally.count(implied));
+  const { admit } = options;
+  const guarded = guard(sink, (implied) => tally.count(implied), !!admit);
   let toSurvey = options.satisfied ? undefined : options.room;
   try {
     const fileSize = (toSurvey && stat(file)?.size) ?? 0;
-    const reading = readMembers(file, (member) => {
-      tally.count(member);
-      return guarded(member);
-    });
+    const reading = readMembers(
+      file,
+      (member) => {
+        tally.count(member);
+        return !admit || admit(member) ? guarded(member) : undefined;
+      },
+      !!admit,
+    );
     for await (const _ of reading) {
       throwIfInterrupted();
       if (options.satisfied?.()) return;
       if (toSurvey && isSuspect(tally, fileSize, toSurvey)) {
-        await survey(file, toSurvey);
+        await survey(file, toSurvey, !!admit);
         toSurvey = undefined;
       }
     }
   } catch (error) {
-    throw error instanceof CptError && error.code !== 'interrupted' ? error.about(file) : error;
+    if (!(error instanceof CptError) || error.code === 'interrupted') throw error;
+    throw error instanceof NoArchive ? new NoArchive(file) : error.about(file);
   }
 }

@@ -2,11 +2,16 @@
 // UTF-8, which would corrupt the names that are not.
 import { Header } from 'tar/header';
 import { decodeBytes } from '../system/bytes.ts';
-import { invalidArchive, type Member, type MemberSink } from './member.ts';
+import { invalidArchive, type Member, type MemberSink, NoArchive } from './member.ts';
 import { type Parser, pass, take } from './stream-parser.ts';
+import { readGnuSparse, readPaxSparse } from './tar-sparse.ts';
 
 export const BLOCK = 512;
 const MAX_EXTENSION_BYTES = 1024 * 1024;
+/** A source's may hold a sparse map, or a resource fork from macOS. */
+const MAX_SOURCE_EXTENSION_BYTES = 16 * 1024 * 1024;
+/** The latest time that a plain tar header can hold. */
+const MAX_MTIME = 8 ** 11 - 1;
 
 export const paddingAfter = (size: number): number => (BLOCK - (size % BLOCK)) % BLOCK;
 
@@ -20,6 +25,11 @@ const TYPES: Record<string, Member['type']> = {
   5: 'directory',
   6: 'special',
 };
+
+/** GNU's incremental archives list a directory's names as its content. POSIX has an unknown type be a file. */
+function sourceType(flag: string): Member['type'] | undefined {
+  return flag === 'D' ? 'directory' : flag === 'M' ? undefined : 'file';
+}
 
 function textAt(block: Buffer, offset = 0, length = block.length): string {
   const field = block.subarray(offset, offset + length);
@@ -42,62 +52,88 @@ function readPaxRecords(data: Buffer, into: Map<string, string>): void {
       throw invalidArchive('a pax header is damaged');
     }
     const key = data.toString('latin1', space + 1, equals);
-    if (key.startsWith('GNU.sparse.')) throw invalidArchive('sparse tar members are not supported');
-    if (['path', 'linkpath', 'size', 'mtime'].includes(key))
-      into.set(key, decodeBytes(data.subarray(equals + 1, end - 1)));
+    const value = (): string => decodeBytes(data.subarray(equals + 1, end - 1));
+    if (/^GNU\.sparse\.(offset|numbytes)$/.test(key)) {
+      // Sparse format 0.0 repeats these two, where 0.1 has one list.
+      const map = into.get('GNU.sparse.map');
+      into.set('GNU.sparse.map', map ? `${map},${value()}` : value());
+    } else if (/^(path|linkpath|size|mtime|GNU\.sparse\.(name|map|major|size|realsize))$/.test(key)) {
+      into.set(key, value());
+    }
     at = end;
   }
 }
 
-function decodeHeader(block: Buffer, isFirst: boolean): Header {
+/** Some old tars added the bytes up as signed, or filled the field with digits. */
+function hasOldChecksum(block: Buffer): boolean {
+  const stated = parseInt(block.toString('latin1', 148, 156), 8);
+  const bytes = Buffer.from(block).fill(' ', 148, 156);
+  return [[...bytes], [...new Int8Array(bytes)]].some((each) => each.reduce((a, b) => a + b) === stated);
+}
+
+export function decodeHeader(block: Buffer): Header | undefined {
   try {
     const header = new Header(block);
-    if (header.cksumValid || header.nullBlock) return header;
+    return header.cksumValid || header.nullBlock || hasOldChecksum(block) ? header : undefined;
   } catch {
     // A number that cannot be decoded means the same as a wrong checksum.
+    return undefined;
   }
-  throw invalidArchive(isFirst ? 'not a tar, cpio or zip archive' : 'a tar header is damaged');
 }
 
 const MAX_EXTENSIONS_IN_A_ROW = 16;
 
-export function* parseTar(sink: MemberSink): Parser {
-  const extended = new Map<string, string>();
+/** A source may use more of the format than a package. */
+export function* parseTar(sink: MemberSink, isSource: boolean): Parser {
+  const [extended, global] = [new Map<string, string>(), new Map<string, string>()];
+  const maxExtension = isSource ? MAX_SOURCE_EXTENSION_BYTES : MAX_EXTENSION_BYTES;
   for (let isFirst = true, extensions = 0; ; isFirst = false) {
     const block = yield* take(BLOCK, !isFirst && extensions === 0);
-    const header = decodeHeader(block, isFirst);
+    const header = decodeHeader(block);
+    if (!header) throw isFirst ? new NoArchive() : invalidArchive('a tar header is damaged');
     if (header.nullBlock) return;
     const flag = String.fromCharCode(block[156] || 0x30);
 
-    if ('xXgLKV'.includes(flag)) {
+    // A is an access list of Solaris's, for the member that follows.
+    if ('xXgLKV'.includes(flag) || (isSource && flag === 'A')) {
       const size = header.size ?? 0;
-      if (size > MAX_EXTENSION_BYTES || ++extensions > MAX_EXTENSIONS_IN_A_ROW) {
+      if (size > maxExtension || ++extensions > MAX_EXTENSIONS_IN_A_ROW) {
         throw invalidArchive('an extended tar header is too large');
       }
       const data = yield* take(size);
       yield* pass(paddingAfter(size));
       if (flag === 'x' || flag === 'X') readPaxRecords(data, extended);
+      if (flag === 'g' && isSource) readPaxRecords(data, global);
       if (flag === 'L' || flag === 'K') extended.set(flag === 'L' ? 'path' : 'linkpath', textAt(data));
       continue;
     }
 
-    const path = extended.get('path') || nameIn(block);
-    const type = flag === '0' && path.endsWith('/') ? 'directory' : TYPES[flag];
+    const path = extended.get('GNU.sparse.name') || extended.get('path') || nameIn(block);
+    const known = flag === '0' && path.endsWith('/') ? 'directory' : TYPES[flag];
+    const type = known ?? (isSource ? sourceType(flag) : undefined);
     if (!type) throw invalidArchive(`${path} has the unsupported tar type ${JSON.stringify(flag)}`);
-    const size = type === 'file' ? Number(extended.get('size') ?? header.size ?? 0) : 0;
+    const size = type === 'file' || flag === 'D' ? Number(extended.get('size') ?? header.size ?? 0) : 0;
     if (!Number.isSafeInteger(size) || size < 0) throw invalidArchive(`${path} has an impossible size`);
+    const mtime =
+      Number(extended.get('mtime') ?? global.get('mtime')) || (header.mtime?.getTime() ?? 0) / 1000;
     const member: Member = {
       path,
       type,
       size,
       mode: (header.mode ?? 0o644) & 0o7777,
-      mtime: Math.max(0, Number(extended.get('mtime')) || (header.mtime?.getTime() ?? 0) / 1000 || 0),
+      mtime: Math.min(Math.max(0, mtime || 0), MAX_MTIME),
       link:
         type === 'symlink' || type === 'hardlink' ? extended.get('linkpath') || textAt(block, 157, 100) : '',
     };
+    if (flag === '6') member.isPipe = true;
+    if (flag === 'S') Object.assign(member, yield* readGnuSparse(path, block, size));
+    else if (extended.size && [...extended.keys()].some((key) => key.startsWith('GNU.sparse.'))) {
+      if (!isSource) throw invalidArchive('sparse tar members are not supported');
+      Object.assign(member, yield* readPaxSparse(path, extended, size));
+    }
     extended.clear();
     extensions = 0;
-    yield* pass(size, sink(member));
+    yield* pass(member.size, sink(member));
     yield* pass(paddingAfter(size));
   }
 }

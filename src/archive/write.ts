@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { dirname } from 'node:path';
 import type { Compression } from '../model/settings.ts';
+import { withPath } from '../system/errors.ts';
 import { temporaryBeside } from '../system/files.ts';
 import { currentSignal, throwIfInterrupted } from '../system/processes/interrupt.ts';
 import { makeDirectories } from '../system/tree.ts';
@@ -19,6 +20,8 @@ export async function writeArchive(
   try {
     await compress(writeTar(members, mtime), compression, partial, currentSignal());
     fs.renameSync(partial, path);
+  } catch (error) {
+    throw withPath(error, path);
   } finally {
     fs.rmSync(partial, { force: true });
     throwIfInterrupted();

@@ -25,10 +25,35 @@ export interface SourceRules {
 }
 
 const TAR_OR_CPIO = /\.((tar|cpio)(\.(gz|bz2|xz|zst|lz|lzma))?|tgz|txz|tbz2?|tzst|tlz)$/i;
+const RARE_TAR = /\.((tar|cpio)\.(z|bz|lz4|lzo|zstd)|taz|tz2|tb2)$/i;
+const NO_EXTRACT = /\?no[-_]extract$/;
+/** Leaves room, below a file system's 255 bytes, for what the cache puts before it. */
+const MAX_NAME_LENGTH = 240;
 const DOWNLOAD_SCHEMES = ['http', 'https', 'ftp', 'file'];
 
 const invalid = (origin: string, problem: string, hint?: string): CptError =>
   errorAt('invalid-recipe', origin, problem, { hint });
+
+const usualType = (name: string): ArchiveSource['type'] | undefined =>
+  TAR_OR_CPIO.test(name) ? 'tar' : /\.zip$/i.test(name) ? 'zip' : undefined;
+
+/** An archive that only its URL's path or a rare suffix gives away. CPT 7 copies it, and a port may count on that. */
+export const isAlsoCopied = (fileName: string): boolean => !usualType(fileName);
+
+export const withoutNoExtract = (text: string): string => text.replace(NO_EXTRACT, '');
+
+function archiveType(text: string, isUrl: boolean): ArchiveSource['type'] | undefined {
+  if (isUrl && /[?&]no[-_]extract(&|$)/.test(text)) return undefined;
+  const path = isUrl ? text.replace(/[?#].*/, '') : text;
+  return usualType(text) ?? usualType(path) ?? (RARE_TAR.test(path) ? 'tar' : undefined);
+}
+
+function fileNameIn(text: string, isUrl: boolean): string {
+  const lastPart = (path: string): string => path.slice(path.lastIndexOf('/') + 1);
+  const name = lastPart(text);
+  // A signed URL's query may be longer than any file's name.
+  return isUrl && (!name || name.length > MAX_NAME_LENGTH) ? lastPart(text.replace(/[?#].*/, '')) : name;
+}
 
 function parseDestination(word: string, origin: string): string {
   const destination = posix.normalize(`./${word}`).replace(/^\.(\/|$)|\/$/g, '');
@@ -73,8 +98,8 @@ function parseSource(line: Line, directory: string, rules: SourceRules, checksum
   }
 
   const scheme = /^([a-z][a-z0-9+.-]*):\/\//i.exec(text)?.[1]?.toLowerCase();
-  const fileName = text.slice(text.lastIndexOf('/') + 1);
-  const type = TAR_OR_CPIO.test(fileName) ? 'tar' : /\.zip$/i.test(fileName) ? 'zip' : undefined;
+  const fileName = fileNameIn(text, !!scheme);
+  const type = archiveType(text, !!scheme);
   const unpack = type ? rules.unpacking({ type, remote: !!scheme }, checksums) : 'copy';
   const file = { ...common, fileName, unpack, digests: [] };
 
@@ -88,7 +113,7 @@ function parseSource(line: Line, directory: string, rules: SourceRules, checksum
     }
     if (!URL.canParse(text)) throw invalid(origin, `${text} is not a valid URL`);
     if (['', '.', '..'].includes(fileName)) throw invalid(origin, `${text} does not end in a file name`);
-    return { ...file, kind: 'download', url: text.replace(/\?no-extract$/, '') };
+    return { ...file, kind: 'download', url: withoutNoExtract(text) };
   }
 
   const path = resolve(directory, text);

@@ -2,26 +2,32 @@
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { extractArchive } from '../archive/extract.ts';
+import { type Member, NoArchive } from '../archive/member.ts';
+import { isAlsoCopied } from '../formats/sources-file.ts';
 import type { Emit } from '../model/events.ts';
-import { isFileSource } from '../model/recipe.ts';
+import { type FileSource, isFileSource, type Recipe } from '../model/recipe.ts';
+import { osPath } from '../system/bytes.ts';
 import { CptError } from '../system/errors.ts';
 import { listDirectory, lstat } from '../system/files.ts';
 import {
   copyPlainFile,
   copyTree,
+  makeDirectory,
   mergeTree,
   removeTree,
   walkThroughLinks,
   walkTree,
 } from '../system/tree.ts';
 import type { FetchedSource } from './fetch.ts';
+import { namesDirectory, scriptOf } from './script-uses.ts';
 
-/** The directory to take the content from. An archive with no single top directory loses nothing. */
-function withoutTop(directory: string): string {
-  const [top, ...others] = listDirectory(directory);
-  return top && !others.length && lstat(`${directory}/${top}`)?.isDirectory()
-    ? `${directory}/${top}`
-    : directory;
+/** What macOS, and a tar that did not know pax, leave beside the top directory. */
+const LITTER = /^(\._.*|\.DS_Store|__MACOSX|pax_global_header)$/s;
+
+/** An archive with no single top directory loses nothing. */
+function topDirectory(directory: string): string | undefined {
+  const [top, ...others] = listDirectory(directory).filter((name) => !LITTER.test(name));
+  return top && !others.length && lstat(`${directory}/${top}`)?.isDirectory() ? top : undefined;
 }
 
 /** An earlier source may have put a symlink where the destination is. */
@@ -30,7 +36,7 @@ function makeDestination(work: string, destination: string): string {
   for (const name of destination.split('/').filter(Boolean)) {
     directory = join(directory, name);
     const stats = lstat(directory);
-    if (!stats) fs.mkdirSync(directory);
+    if (!stats) makeDirectory(directory);
     else if (!stats.isDirectory()) {
       throw new CptError(
         'invalid-archive',
@@ -41,28 +47,111 @@ function makeDestination(work: string, destination: string): string {
   return directory;
 }
 
-async function unpackSource({ source, path }: FetchedSource, work: string): Promise<number> {
+interface Build {
+  emit?: Emit;
+  recipe?: Recipe;
+}
+
+interface Unpacked {
+  /** The directory to take the content from. */
+  content: string;
+  newest: number;
+}
+
+/** Copies a tree with all its times, and returns the newest of a file. */
+function copyWithTimes(from: string, to: string): number {
+  const entries = [...walkTree(from)];
+  copyTree(from, entries, to);
+  let newest = 0;
+  for (const { path, stats } of entries) {
+    if (stats.isFile()) newest = Math.max(newest, Math.floor(stats.mtimeMs / 1000));
+    else fs.lutimesSync(osPath(`${to}/${path}`), stats.mtime, stats.mtime);
+  }
+  return newest;
+}
+
+async function unpackArchive(
+  path: string,
+  source: FileSource,
+  apart: string,
+  { emit, recipe }: Build,
+): Promise<Unpacked> {
+  const pipes = new Set<string>();
+  let startsWithDot = false;
+  const admit = (member: Member): boolean => {
+    startsWithDot ||= member.path.startsWith('./');
+    const isPipe = member.isPipe || (member.type === 'hardlink' && pipes.has(member.link));
+    if (isPipe) pipes.add(member.path);
+    return !isPipe;
+  };
+  const whole = join(apart, 'whole');
+  makeDirectory(whole);
+  const newest = await extractArchive(path, whole, { admit });
+  const [pipe] = pipes;
+  const more = pipes.size > 1 ? `, and ${pipes.size - 1} more` : '';
+  if (pipe) emit?.({ type: 'warning', message: `${source.origin}: passed over the pipe ${pipe}${more}` });
+
+  const top = source.unpack === 'strip-top' && topDirectory(whole);
+  if (!top) return { content: whole, newest };
+  const content = `${whole}/${top}`;
+  // Not every ports system strips the top of such an archive, and CPT 7 keeps it after `./`. A script that
+  // counts on that gets it as well. A symlink would not do, since `..` would lead out of the work directory.
+  const isDisputed = startsWithDot || listDirectory(whole).length > 1;
+  if (isDisputed && !lstat(`${content}/${top}`) && recipe && namesDirectory(scriptOf(recipe), top)) {
+    const copy = join(apart, 'copy');
+    makeDirectory(copy);
+    copyWithTimes(content, copy);
+    fs.renameSync(copy, osPath(`${content}/${top}`));
+  }
+  return { content, newest };
+}
+
+async function unpackApart({ source, path }: FetchedSource, apart: string, build: Build): Promise<Unpacked> {
+  if (source.kind === 'directory') {
+    copyTree(path, walkThroughLinks(path), apart);
+    return { content: apart, newest: 0 };
+  }
+  if (!isFileSource(source)) return { content: apart, newest: copyWithTimes(path, apart) };
+
+  let unpacked = { content: apart, newest: 0 };
+  const isCopied = source.unpack === 'copy' || isAlsoCopied(source.fileName);
+  try {
+    if (source.unpack !== 'copy') unpacked = await unpackArchive(path, source, apart, build);
+  } catch (error) {
+    if (!isCopied || !(error instanceof NoArchive)) throw error;
+    build.emit?.({
+      type: 'warning',
+      message: `${source.origin}: ${source.fileName} is no archive, and is only copied`,
+    });
+    removeTree(join(apart, 'whole'));
+  }
+  if (isCopied) copyPlainFile(path, `${unpacked.content}/${source.fileName}`);
+  return unpacked;
+}
+
+async function unpackSource(fetched: FetchedSource, work: string, build: Build): Promise<number> {
+  const { origin, destination } = fetched.source;
   // Each source is unpacked alone and then moved, so it cannot write through another's symlinks.
   const apart = fs.mkdtempSync(join(dirname(work), 'source-'));
   try {
-    let newest = 0;
-    if (!isFileSource(source))
-      copyTree(path, source.kind === 'directory' ? walkThroughLinks(path) : walkTree(path), apart);
-    else if (source.unpack === 'copy') copyPlainFile(path, join(apart, source.fileName));
-    else newest = await extractArchive(path, apart);
-    const content = isFileSource(source) && source.unpack === 'strip-top' ? withoutTop(apart) : apart;
-    mergeTree(content, makeDestination(work, source.destination));
+    const { content, newest } = await unpackApart(fetched, apart, build);
+    mergeTree(content, makeDestination(work, destination));
     return newest;
   } catch (error) {
-    throw error instanceof CptError && error.code !== 'interrupted' ? error.about(source.origin) : error;
+    throw error instanceof CptError && error.code !== 'interrupted' ? error.about(origin) : error;
   } finally {
     removeTree(apart);
   }
 }
 
-/** Returns the time of the newest file that came out of an archive, or 0. */
-export async function unpackSources(sources: FetchedSource[], work: string, _emit?: Emit): Promise<number> {
+/** Returns the time of the newest file that came out of an archive or a checkout, or 0. */
+export async function unpackSources(
+  sources: FetchedSource[],
+  work: string,
+  emit?: Emit,
+  recipe?: Recipe,
+): Promise<number> {
   let newest = 0;
-  for (const source of sources) newest = Math.max(newest, await unpackSource(source, work));
+  for (const source of sources) newest = Math.max(newest, await unpackSource(source, work, { emit, recipe }));
   return newest;
 }

@@ -1,3 +1,5 @@
+import { describeFullDisk } from './full-disk.ts';
+
 export type ErrorCode =
   | 'usage'
   | 'not-found'
@@ -95,12 +97,31 @@ export function systemReason(error: unknown): string {
 export function asCptError(error: unknown, path?: string): CptError | undefined {
   if (error instanceof CptError) return error;
   if (!(error instanceof Error) || !('syscall' in error)) return undefined;
-  const failed = error as NodeJS.ErrnoException;
-  const where = path ?? failed.path ?? failed.syscall;
-  return new CptError('system', `${where}: ${systemReason(error)}`, {
-    hint: SYSTEM_HINTS[failed.code ?? ''],
+  const failed = error as NodeJS.ErrnoException & { dest?: string };
+  const { code = '' } = failed;
+  const isFull = code === 'ENOSPC' || code === 'EDQUOT';
+  // Of a copy, a link or a rename, it is the new name that takes room.
+  const written = isFull ? (failed.dest ?? failed.path ?? path) : undefined;
+  const where = path ?? written ?? failed.path ?? failed.syscall;
+  const disk = written ? ` (${describeFullDisk(written, code)})` : '';
+  return new CptError('system', `${where}: ${systemReason(error)}${disk}`, {
+    hint: SYSTEM_HINTS[code],
     cause: error,
   });
+}
+
+/** Gives a path to the error of a call that took a descriptor, and so names none. */
+export function withPath(error: unknown, path: string | undefined): unknown {
+  if (error instanceof Error && 'syscall' in error) (error as NodeJS.ErrnoException).path ??= path;
+  return error;
+}
+
+/** For a program that failed while it wrote below `path`, if its words say that it ran out of room. */
+export function fullDiskIn(output: string, path: string): CptError | undefined {
+  const [reason] = /no space left on device|(disk )?quota exceeded/i.exec(output) ?? [];
+  if (!reason) return undefined;
+  const code = /quota/i.test(reason) ? 'EDQUOT' : 'ENOSPC';
+  return asCptError(Object.assign(new Error(reason.toLowerCase()), { code, syscall: 'write', path }));
 }
 
 /** The same, but a bug is thrown on. */

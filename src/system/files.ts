@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { decodeBytes, osPath, sortBytewise } from './bytes.ts';
-import { errnoOf, isMissing } from './errors.ts';
+import { errnoOf, isMissing, withPath } from './errors.ts';
 
 /** Returns undefined where `read` meets a path that does not exist. */
 export function ifPresent<T>(read: () => T): T | undefined {
@@ -101,8 +101,36 @@ export function readHead(path: string, length: number): Buffer {
   }
 }
 
-export function writeFully(fd: number, bytes: Buffer): void {
-  for (let written = 0; written < bytes.length;) written += fs.writeSync(fd, bytes, written);
+/** Where the descriptor was opened. Undefined for a pipe or a socket, and where /proc is not mounted. */
+function pathOfDescriptor(fd: number): string | undefined {
+  const path = ifPresent(() => readLink(`/proc/self/fd/${fd}`));
+  return path?.startsWith('/') ? path : undefined;
+}
+
+/** Without a position, writes where the last write ended. */
+export function writeFully(fd: number, bytes: Buffer, position?: number): void {
+  try {
+    for (let done = 0; done < bytes.length;) {
+      done += fs.writeSync(
+        fd,
+        bytes,
+        done,
+        bytes.length - done,
+        position === undefined ? null : position + done,
+      );
+    }
+  } catch (error) {
+    throw withPath(error, pathOfDescriptor(fd));
+  }
+}
+
+/** As Node's writeFileSync, whose error for a full disk names no path. */
+export function writeFile(path: string, content: string | Buffer, options?: fs.WriteFileOptions): void {
+  try {
+    fs.writeFileSync(osPath(path), content, options);
+  } catch (error) {
+    throw withPath(error, path);
+  }
 }
 
 /** An unused name beside `path`, to be renamed onto it. It holds the pid, so leftovers can be told. */
@@ -118,7 +146,7 @@ export function putInPlace(path: string, fill: (partial: string) => void): void 
     fs.renameSync(partial, path);
   } catch (error) {
     fs.rmSync(partial, { force: true });
-    throw error;
+    throw withPath(error, path);
   }
 }
 
@@ -148,6 +176,7 @@ export function freeSpace(directory: string): number {
 export function writeChunks(path: string, chunks: Iterable<Buffer>, mode = 0o644): void {
   const fd = fs.openSync(osPath(path), 'wx', mode);
   try {
+    fs.fchmodSync(fd, mode);
     for (const chunk of chunks) writeFully(fd, chunk);
   } finally {
     fs.closeSync(fd);
