@@ -1,31 +1,39 @@
 # shellcheck shell=sh disable=SC2034,SC2154,SC2317
-# usage: hook.sh TYPE PKG DEST DIRECTORY EXPORTS HOOK...
-# Sources each hook with what CPT 7 gives one. Follows idioms.sh and state.sh.
-out() { printf '%s\n' "$@"; }
-log() { printf '%s %s%s\n' "${3:-->}" "$1" "${2:+ $2}" >&2; }
-warn() { log "$1" "${2-}" "${3:-WARNING}"; }
-die() { log "$1" "${2-}" '!>' && exit 1; }
+# usage: hook.sh TYPE PKG DEST DIRECTORY EXCHANGE HOOK...
+# Sources each hook with what CPT 7 gives one. Follows idioms.sh and cpt-lib.
+# EXCHANGE/variables sets what earlier hooks set; EXCHANGE/before and EXCHANGE/after tell what these do.
+_cpt_exchange=$5
 
-_cpt_exports=$5
-_cpt_finish() {
-    _cpt_status=$?
-    set +eux
-    [ -z "$_cpt_exports" ] || _cpt_save_state >"$CPT_STATE"
-    [ -z "$_cpt_exports" ] || _cpt_exported=$(export -p)
-    [ -z "$_cpt_exports" ] || _cpt_variables | while IFS='' read -r _cpt_name; do
-        case $_cpt_exported in *"export $_cpt_name="*) eval "printf '%s=%s\\0' $_cpt_name \"\$$_cpt_name\"" ;; esac
-    done >"$_cpt_exports"
-    exit "$_cpt_status"
+# Each as `export NAME=value` or `NAME=value` and a NUL; one more NUL shows that the list is whole.
+_cpt_list_variables() {
+    _cpt_exported=$(export -p)
+    set | while IFS='=' read -r _cpt_name _cpt_rest; do
+        case $_cpt_name in '' | [0-9]* | *[!A-Za-z0-9_]* | _cpt_*) continue ;; esac
+        # A line of a long value may only look like a variable.
+        eval "[ \"\${$_cpt_name+set}\" ]" || continue
+        case $_cpt_exported in *"export $_cpt_name="*) printf 'export ' ;; esac
+        eval "printf '%s=%s\\0' $_cpt_name \"\$$_cpt_name\""
+    done
+    printf '\0'
 }
 
-# A hook that ends in `[ "$TYPE" = x ] && ...` has not failed.
-_cpt_source() { eval "$(tr -d '\r' <"$1")
-:"; }
+_cpt_finish() {
+    set +eux
+    _cpt_list_variables >"$_cpt_exchange/after"
+    pkg_clean
+}
 
-[ ! -f "${CPT_STATE-}" ] || _cpt_load_state 2>/dev/null
+# shellcheck source=/dev/null
+_cpt_source() { . "$_cpt_hook"; }
+
 cd "$4" || exit
 export TYPE="$1" PKG="$2" DEST="$3"
 shift 5
-trap _cpt_finish EXIT
-set -ef
-for _cpt_hook; do _cpt_source "$_cpt_hook"; done
+# shellcheck source=/dev/null
+. "$_cpt_exchange/variables"
+_cpt_list_variables >"$_cpt_exchange/before"
+trap '_cpt_status=$?; _cpt_finish; exit "$_cpt_status"' EXIT
+for _cpt_hook; do _cpt_source "$TYPE" "$PKG" "$DEST"; done
+# Here too, since a hook may have set a trap of its own.
+_cpt_finish
+_cpt_finish() { :; }

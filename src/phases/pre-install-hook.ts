@@ -8,6 +8,9 @@ import { makeDirectory, removeTree, walkTree } from '../system/tree.ts';
 import type { Workspace } from '../system/workspace.ts';
 import type { Hooks } from './hooks.ts';
 
+/** The tree is DEST and the third argument, and a file that the hook sources may use either. */
+const MAY_LOOK = /DEST|\$\{?3|(^|[;&|)]|then|do)[ \t]*(\.|source)[ \t]/m;
+
 function stateOf(tree: string): string {
   return Array.from(
     walkTree(tree),
@@ -27,7 +30,7 @@ export async function runPreInstall(
   const tree = `${scratch}/${name}`;
   makeDirectory(tree);
   // Unpacking twice is worth it only for a hook that looks.
-  const looks = hooks.mention('DEST');
+  const looks = hooks.mention(MAY_LOOK);
   if (looks) await extractArchive(archive.path, tree, { exactModes: true });
   const before = stateOf(tree);
   await hooks.run('pre-install', { name, destination: tree, directory: tree });

@@ -1,8 +1,17 @@
-import { spawnSync, type SpawnSyncOptions } from 'node:child_process';
+import { spawn, spawnSync, type SpawnSyncOptions } from 'node:child_process';
+import { once } from 'node:events';
 import { constants } from 'node:os';
+import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
+import { currentSignal } from './interrupt.ts';
 import { freeTerminal } from './terminal-holder.ts';
 
 const ignore = (): void => undefined;
+
+/** How long to wait for the end of a program's output, which a daemon that it started may hold open. */
+const DRAIN_MS = 200;
+
+const statusOf = (status: number | null, signal: NodeJS.Signals | null): number =>
+  status ?? 128 + (signal ? constants.signals[signal] : 0);
 
 let handedOverMs = 0;
 
@@ -18,5 +27,24 @@ export function handOver([program = '', ...args]: string[], options: SpawnSyncOp
   handedOverMs += Date.now() - started;
   process.off('SIGINT', ignore);
   if (error) throw error;
-  return status ?? 128 + (signal ? constants.signals[signal] : 0);
+  return statusOf(status, signal);
+}
+
+/** The same with no terminal: it gets no input, its output goes to `onOutput`, and an interrupt kills it. */
+export async function runUnattended(
+  [program = '', ...args]: string[],
+  env: NodeJS.ProcessEnv,
+  onOutput: (chunk: Buffer) => void,
+): Promise<number> {
+  const interrupt = currentSignal();
+  interrupt.throwIfAborted();
+  const child = spawn(program, args, { env, stdio: ['ignore', 'pipe', 'pipe'], detached: true });
+  const kill = (): void => void (child.pid && process.kill(-child.pid, 'SIGKILL'));
+  const streams = [child.stdout, child.stderr].map((stream) => stream.on('data', onOutput));
+  const closed = new Promise((resolve) => child.on('close', resolve));
+  interrupt.addEventListener('abort', kill);
+  const ended = await once(child, 'exit').finally(() => interrupt.removeEventListener('abort', kill));
+  await Promise.race([closed, sleep(DRAIN_MS, undefined, { ref: false }).then(() => setImmediate())]);
+  for (const stream of streams) stream.destroy();
+  return statusOf(...(ended as Parameters<typeof statusOf>));
 }
