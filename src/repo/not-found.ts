@@ -1,6 +1,6 @@
 // The error for a spec that nothing matches: what there is instead, and where else to look.
 import { formatSpec, type Spec } from '../model/spec.ts';
-import { didYouMean } from '../model/suggest.ts';
+import { didYouMeanPackage } from '../model/suggest.ts';
 import { CptError } from '../system/errors.ts';
 import { fullSpec, type Match } from './match.ts';
 import { packageNames, type Repository } from './repositories.ts';
@@ -11,7 +11,7 @@ const VERSIONS_SHOWN = 12;
 function whereToFind(name: string, searched: Repository[]): string | undefined {
   const [repository] = Universe.among(searched)?.offering(name) ?? [];
   if (repository) return `the repository ${repository} has it: run \`cpt repo add ${repository}\``;
-  return didYouMean(name, packageNames(searched));
+  return didYouMeanPackage(name, packageNames(searched));
 }
 
 /** `versions` are all that there are of the name. `missing` are the entries of CPT_PATH that do not exist. */

@@ -1,5 +1,4 @@
 // The one place where text that people wrote is read, in whatever way their editor saved it.
-import { isUtf8 } from 'node:buffer';
 import fs from 'node:fs';
 import { decodeBytes, osPath } from './bytes.ts';
 import { errnoOf, errorAt, isMissing } from './errors.ts';
@@ -7,7 +6,7 @@ import { isFile } from './files.ts';
 
 const MAX_TEXT_BYTES = 1024 * 1024;
 
-/** `prose` takes bytes that are not UTF-8 for Latin-1; `code` keeps them as they are. */
+/** `prose` takes bytes that are not UTF-8 for Windows-1252; `code` keeps them as they are. */
 export type TextKind = 'prose' | 'code';
 
 function decodeUtf16(bytes: Buffer): string | undefined {
@@ -21,10 +20,17 @@ function decodeUtf16(bytes: Buffer): string | undefined {
   return undefined;
 }
 
+/** Where it differs from Latin-1, from 0x80 on. Some releases of Node decode it as Latin-1. */
+const WINDOWS_1252 = '€\ufffd‚ƒ„…†‡ˆ‰Š‹Œ\ufffdŽ\ufffd\ufffd‘’“”•–—˜™š›œ\ufffdžŸ';
+
+function fromWindows1252(escapedByte: string): string {
+  const byte = escapedByte.charCodeAt(0) & 0xff;
+  return WINDOWS_1252[byte - 0x80] ?? String.fromCharCode(byte);
+}
+
 export function decodeText(bytes: Buffer, kind: TextKind = 'code'): string {
-  const text =
-    decodeUtf16(bytes) ??
-    (kind === 'prose' && !isUtf8(bytes) ? bytes.toString('latin1') : decodeBytes(bytes));
+  const decoded = decodeUtf16(bytes) ?? decodeBytes(bytes);
+  const text = kind === 'prose' ? decoded.replace(/[\udc80-\udcff]/gu, fromWindows1252) : decoded;
   return text.replace(/^\ufeff/, '').replace(text.includes('\n') ? /\r+\n/g : /\r/g, '\n');
 }
 

@@ -18,8 +18,11 @@ export function isNewer(version: string, than: string | undefined): boolean {
 
 /** Matches the version where it is not part of a longer number, or for `3` of a word such as `b3sum`. */
 export function versionPattern(version: string): RegExp {
-  const number = `(?<!\\d\\.?)${escapeRegExp(version)}(?!\\.?\\d)`;
-  return new RegExp(/^\d+$/.test(version) ? `(?<![a-z]{2}|[^\\W\\d_vr])${number}(?![a-z])` : number, 'gi');
+  // In a URL, the digits of an escape such as %40 are neither part of a number nor of a word.
+  const notAfter = (text: string): string => `(?:(?<=%[0-9a-f]{2})|(?<!${text}|%[0-9a-f]?))`;
+  const number = `${notAfter('\\d\\.?')}${escapeRegExp(version).replaceAll('\\+', '(?:\\+|%2B)')}(?!\\.?\\d)`;
+  const isWhole = /^\d+$/.test(version);
+  return new RegExp(isWhole ? `${notAfter('[a-z]{2}|[^\\W\\d_vr]')}${number}(?![a-z])` : number, 'gi');
 }
 
 /** What projects write between the parts of a version. */

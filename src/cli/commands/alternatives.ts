@@ -1,3 +1,6 @@
+import { once } from 'node:events';
+import fs from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { listChoices, type Swap } from '../../root/database/alternatives.ts';
 import { findOwners } from '../../root/database/owners.ts';
 import { warnIfUnfinished } from '../../root/history/unfinished.ts';
@@ -9,7 +12,21 @@ import type { Command, CommandContext } from '../command.ts';
 import { readInput } from '../ui/prompt.ts';
 import { printResults } from '../ui/terminal.ts';
 
-function list({ root, flags }: CommandContext): void {
+const INPUT_WAIT_MS = 50;
+
+/** CPT 7 swapped what was piped in. A pipe is left unread, since it may be feeding a loop or a shell. */
+async function mayHaveInput(): Promise<boolean> {
+  const stats = fs.fstatSync(0);
+  if (!stats.isSocket()) return stats.isFIFO() || (stats.isFile() && stats.size > 0);
+  // Programs give their children a socket even where they have nothing to send.
+  const input = process.stdin;
+  await Promise.race([once(input, 'readable'), sleep(INPUT_WAIT_MS)]).catch(() => undefined);
+  const hasInput = input.readableLength > 0;
+  input.destroy();
+  return hasInput;
+}
+
+async function list({ root, flags, emit }: CommandContext): Promise<void> {
   const choices = listChoices(root);
   const view = new Draft(root);
   const asked = choices.length && (flags.has('preferred') || flags.has('json')) ? root.names() : [];
@@ -22,6 +39,11 @@ function list({ root, flags }: CommandContext): void {
   printResults(rows, flags.has('json'), ({ name, path, owner }) =>
     flags.has('preferred') ? `${name}\t${path}\t(owned by: ${owner})` : `${name}\t${path}`,
   );
+  if (rows.length && !flags.has('json') && (await mayHaveInput()))
+    emit({
+      type: 'warning',
+      message: 'nothing was swapped; to swap the lines of standard input, use `cpt a -`',
+    });
 }
 
 function toSwap(name: string | undefined, path: string | undefined): Swap {

@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { checkCompressor } from '../../archive/compression.ts';
 import { writeArchive } from '../../archive/write.ts';
 import { fullVersion } from '../../model/recipe.ts';
+import { compressionOf } from '../../model/settings.ts';
 import { installedMembers } from '../../root/database/export.ts';
 import { interruptible } from '../../system/processes/interrupt.ts';
 import type { Command } from '../command.ts';
@@ -11,7 +12,8 @@ import { printLines } from '../ui/terminal.ts';
 export const command: Command = {
   operands: '[package]',
   takesInstalled: true,
-  async run(operands, { root, settings: { compression } }) {
+  async run(operands, { root, settings }) {
+    const compression = compressionOf(settings);
     const [name = ''] = installedOrCurrent(operands, root);
     const path = resolve(`${name}#${fullVersion(root.requireEntry(name).id)}.tar.${compression}`);
     checkCompressor(compression);

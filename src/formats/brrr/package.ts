@@ -7,6 +7,7 @@ import type { Candidate } from '../format.ts';
 import type { YamlDocument } from '../yaml/document.ts';
 import { type Edit, replaceEntry, setDigest } from '../yaml/edit.ts';
 import type { Field } from '../yaml/field.ts';
+import { checkOutline } from '../yaml/outline.ts';
 import {
   commonRemarks,
   type DigestSlot,
@@ -16,6 +17,7 @@ import {
   type Release,
 } from '../yaml/release.ts';
 import { ARCHITECTURE, digestIn, downloadOf, oneLine, versionKey } from '../yaml/values.ts';
+import { BRRR_OUTLINE } from './outline.ts';
 import { type Fill, readSteps } from './steps.ts';
 
 /** The newest brrr whose files this reader is known to understand. */
@@ -112,6 +114,7 @@ class BrrrRelease implements Release {
   }
 
   remarks(): Remark[] {
+    checkOutline(this.document, BRRR_OUTLINE);
     const { top } = this.document;
     const remarks = [...commonRemarks(this.document, this.place), ...this.tooNew()];
     const latest = top.required('latest_version');

@@ -8,10 +8,12 @@ import type { Candidate } from '../format.ts';
 import type { YamlDocument } from '../yaml/document.ts';
 import { setDigest } from '../yaml/edit.ts';
 import { Field } from '../yaml/field.ts';
+import { checkOutline } from '../yaml/outline.ts';
 import { commonRemarks, noAsset, type PackagePlace, recipeOf, type Release } from '../yaml/release.ts';
 import { ARCHITECTURE, digestIn, downloadOf, oneLine, PLATFORM, versionKey } from '../yaml/values.ts';
 import { readTime, stillCooling } from './cooldown.ts';
 import { readInstallEntry } from './install-entry.ts';
+import { CLYDE_OUTLINE } from './outline.ts';
 import { isAtMost, isPrerelease, meetsRequirement } from './versions.ts';
 
 const PLATFORMS = [PLATFORM, 'any-linux', `${ARCHITECTURE}-any`, 'any-any', 'any'];
@@ -88,6 +90,8 @@ class ClydeRelease implements Release {
   }
 
   remarks(): Remark[] {
+    checkOutline(this.document, CLYDE_OUTLINE);
+    this.document.top.required('installs');
     const remarks = commonRemarks(this.document, this.place);
     if (this.asset() instanceof CptError) return remarks;
     if (this.obstacle()) {

@@ -36,6 +36,7 @@ function sniff(file: string): Dialect | undefined {
 
 /** Stops at the first port or package, so a repository of ports costs one listing. */
 function dialectOf(directory: string): Dialect | undefined {
+  let isLaidOutAsStore = false;
   for (const shelf of shelves(directory)) {
     const names = (ifPresent(() => fs.readdirSync(shelf)) ?? []).filter((name) => !name.startsWith('.'));
     for (const name of names) {
@@ -43,17 +44,24 @@ function dialectOf(directory: string): Dialect | undefined {
       if (['version', 'VERSION'].some((file) => isFile(join(shelf, name, file)))) return undefined;
       const dialect = sniff(join(shelf, name, INDEX));
       if (dialect) return dialect;
+      isLaidOutAsStore ||= isFile(join(shelf, name, INDEX));
     }
     for (const name of names.filter(isYamlName)) {
       const dialect = sniff(join(shelf, name));
       if (dialect) return dialect;
     }
+    // At the top, beside directories, a YAML file is more likely some tool's.
+    isLaidOutAsStore ||=
+      names.some(isYamlName) &&
+      (shelf !== directory || !names.some((name) => isDirectory(join(shelf, name))));
   }
-  return undefined;
+  // Files too broken to tell must still be read, so that their errors are seen.
+  return isLaidOutAsStore ? 'clyde' : undefined;
 }
 
 function candidatesIn(document: YamlDocument, place: PackagePlace): Candidate[] {
   const { top } = document;
+  if (top.content === null) throw top.error('the file is empty', 'describe a package there, or remove it');
   const keys = top.entries().map(({ key }) => key);
   const dialect = TELLING_KEYS.find(([, telling]) => telling.some((key) => keys.includes(key)))?.[0];
   if (!dialect) throw top.error("not a package: it has neither Clyde's `releases` nor brrr's `versions`");

@@ -8,7 +8,10 @@ import { isFile } from '../../system/files.ts';
 import { type Line, readLines } from '../../system/text.ts';
 import { fileOf, type PackageSubject, type Problem, type Scope } from './rule.ts';
 
-export function dependencyLines(directory: string): (Line & { spec: Spec })[] {
+/** For one file. Each guess goes through every name that there is. */
+const MAX_GUESSES = 20;
+
+function dependencyLines(directory: string): (Line & { spec: Spec })[] {
   const lines = isFile(directory)
     ? []
     : ['depends', 'dependencies'].flatMap((name) => readLines(fileOf(directory, name)));
@@ -19,11 +22,21 @@ export function* unknownDependencies(
   directory: string,
   { catalog, repository, isSupplied }: Scope,
 ): Generator<Problem> {
+  let unknown = 0;
   for (const { spec, origin } of dependencyLines(directory)) {
     if (isSupplied(spec.name) || catalog.best(spec, repository.name).length) continue;
-    const remedy =
-      didYouMean(spec.name, catalog.names()) ?? 'add its repository to CPT_PATH, or its name to CPT_PROVIDED';
+    const guess = unknown++ < MAX_GUESSES ? didYouMean(spec.name, catalog.names()) : undefined;
+    const remedy = guess ?? 'add its repository to CPT_PATH, or its name to CPT_PROVIDED';
     yield { origin, message: `no repository has ${formatSpec(spec)}`, remedy };
+  }
+}
+
+export function* repeatedDependencies(directory: string): Generator<Problem> {
+  const seen = new Set<string>();
+  for (const { spec, origin } of dependencyLines(directory)) {
+    if (seen.has(spec.name))
+      yield { origin, message: `${spec.name} is listed twice`, remedy: 'keep one line' };
+    seen.add(spec.name);
   }
 }
 

@@ -5,7 +5,7 @@ import { exportMetadata } from '../../formats/theory/metadata.ts';
 import { dependencyFiles, metadataFile } from '../../formats/theory/repository.ts';
 import { isFile, listDirectory } from '../../system/files.ts';
 import { readLines, readText } from '../../system/text.ts';
-import { cycles, dependencyLines, unknownDependencies } from './dependency-checks.ts';
+import { cycles, repeatedDependencies, unknownDependencies } from './dependency-checks.ts';
 import { fileOf, type LibrarySubject, type PackageSubject, type Rule, type Scope } from './rule.ts';
 import { bashisms, REQUIRED_PHASES, shellFiles, syntax, unknownPhases } from './shell-checks.ts';
 
@@ -76,14 +76,7 @@ export const PACKAGE_RULES: Rule<PackageSubject>[] = [
     name: 'repeated-dependency',
     severity: 'warning',
     formats: SHELL_FORMATS,
-    check: ({ recipe }) =>
-      dependencyLines(recipe.directory)
-        .filter(({ spec }, index, all) => all.findIndex((other) => other.spec.name === spec.name) < index)
-        .map(({ spec, origin }) => ({
-          origin,
-          message: `${spec.name} is listed twice`,
-          remedy: 'keep one line',
-        })),
+    check: ({ recipe }) => repeatedDependencies(recipe.directory),
   },
   {
     name: 'local-checksum',

@@ -1,4 +1,5 @@
 // The stable versions that an Atom or RSS feed announces.
+import { unescape } from 'node:querystring';
 import { XMLParser } from 'fast-xml-parser';
 import { field, textField, upstreamError } from '../upstream.ts';
 import { isPlainVersion } from '../versions.ts';
@@ -20,7 +21,7 @@ function labelOf(entry: unknown): string {
   const tag = links
     .map((link) => /\/(?:releases\/tag|-\/tags|-\/releases)\/([^?#]+)$/.exec(link)?.[1])
     .find(Boolean);
-  return (tag?.replace(/%2F/gi, '/').replace(/%2B/gi, '+') ?? textOf(field(entry, 'title'))).slice(0, 300);
+  return (tag ? unescape(tag) : textOf(field(entry, 'title'))).slice(0, 300);
 }
 
 async function readLabels(address: string, web: Web): Promise<string[]> {

@@ -30,8 +30,11 @@ function renumberSources(text: string, from: string, { version, origin, retag }:
       origin && at >= 0 ? at + origin.repository.length : Math.max(0, location.search(/(?<=^git\+.*)#/));
     let moved = replaceInUrl(location, from, version, fixed);
     if (retag) {
-      const spell = (tag: string): string =>
-        moved.includes('${PV}') ? tag.replace(version, () => '${PV}') : tag;
+      const isEscaped = !!origin && !location.includes(origin.tag) && location.includes('%');
+      const spell = (plain: string): string => {
+        const tag = isEscaped ? encodeURIComponent(plain) : plain;
+        return moved.includes('${PV}') ? tag.replace(version, () => '${PV}') : tag;
+      };
       const tag = new RegExp(`(?<=[/#@])${escapeRegExp(spell(retag.expected))}(?=/|\\.[a-z]|$)`);
       moved = moved.replace(tag, () => spell(retag.actual));
     }

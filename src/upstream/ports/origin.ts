@@ -1,4 +1,5 @@
 // The repository and the tag that a port's source comes from.
+import { unescape } from 'node:querystring';
 import type { Source } from '../../model/recipe.ts';
 import { escapeRegExp, SEPARATORS, versionPattern } from '../versions.ts';
 
@@ -40,7 +41,7 @@ export function originOf(source: Source): Origin | undefined {
     return {
       source,
       repository,
-      tag: tag.replace(/%2F/gi, '/').replace(/%2B/gi, '+'),
+      tag: unescape(tag),
       attached: kind === 'attached',
       isGitLab: source.url.includes('/-/'),
       isSnapshot: kind === 'snapshot',
