@@ -23,7 +23,11 @@ export const CLYDE_OUTLINE: Outline = {
   keys: {
     ...textKeys('name', 'description', 'homepage', 'repository'),
     fetcher: { keys: textKeys('arch', 'os', 'include', 'base_url') },
-    releases: byVersion({ ...ASSETS, keys: { added_at: {}, assets: { ...ASSETS, isNeeded: true } } }),
+    releases: byVersion({
+      ...ASSETS,
+      holder: 'assets',
+      keys: { added_at: {}, assets: { ...ASSETS, isNeeded: true } },
+    }),
     installs: byVersion(byPlatform(INSTALL_ENTRY)),
   },
 };

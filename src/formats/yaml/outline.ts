@@ -7,6 +7,8 @@ export interface Outline {
   keys?: Record<string, Outline>;
   /** For keys that the author chooses. */
   others?: { shape: RegExp; what: string; outline: Outline };
+  /** A key that, where it is given, holds those others. */
+  holder?: string;
   /** It may not be left empty. */
   isNeeded?: boolean;
   /** Its keys are file names, which may be any word. */
@@ -48,12 +50,15 @@ export function checkOutline(document: YamlDocument, whole: Outline): void {
 
   function outlineOf(field: Field, parent: Field, outline: Outline): Outline | undefined {
     const { key, content } = field;
-    const { keys = {}, others, isFileList } = outline;
+    const { keys = {}, others, holder, isFileList } = outline;
     if (Object.hasOwn(keys, key)) return keys[key];
     const place = parent === top ? 'at the top of the file' : `under ${parent.key}`;
     const isFile = content === null || (typeof content === 'string' && !/^\d+$/.test(content));
     if (isFileList && isFile) return undefined;
     if (known.has(key)) throw field.error(`\`${key}\` does not belong ${place}`, HINT);
+    const isHeld = !!holder && !!parent.optional(holder);
+    if (isHeld && !others?.shape.test(key)) return undefined;
+    if (isHeld) throw field.error(`${key} stands beside \`${holder}\`, not under it`, HINT);
     if (others?.shape.test(key)) return others.outline;
     // A key of the author's own, such as `comment`, looks like neither a version, a platform nor a file.
     const isAstray = /^\d|[./$]/.test(key) || !VERSION_KEY.test(key) || (!!keys.files && isFile);

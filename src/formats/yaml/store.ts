@@ -59,9 +59,14 @@ function dialectOf(directory: string): Dialect | undefined {
   return isLaidOutAsStore ? 'clyde' : undefined;
 }
 
+function readPackage(path: string): YamlDocument {
+  const document = readDocument(fileOf(path));
+  if (document.top.content !== null) return document;
+  throw document.top.error('the file is empty', 'describe a package there, or remove it');
+}
+
 function candidatesIn(document: YamlDocument, place: PackagePlace): Candidate[] {
   const { top } = document;
-  if (top.content === null) throw top.error('the file is empty', 'describe a package there, or remove it');
   const keys = top.entries().map(({ key }) => key);
   const dialect = TELLING_KEYS.find(([, telling]) => telling.some((key) => keys.includes(key)))?.[0];
   if (!dialect) throw top.error("not a package: it has neither Clyde's `releases` nor brrr's `versions`");
@@ -94,7 +99,7 @@ export const yamlFormat: Format = {
     candidates(name) {
       const path = pathOf(directory, name);
       if (!path) return [];
-      return candidatesIn(readDocument(fileOf(path)), {
+      return candidatesIn(readPackage(path), {
         name,
         repository: basename(directory),
         directory: path,
@@ -115,7 +120,7 @@ export function yamlPackageAt(path: string): string | undefined {
 
 /** A repository of the one package at `path`, which goes by the name that it gives itself. */
 export function openLonePackage(path: string): { repository: Repository; name: string } {
-  const document = readDocument(fileOf(path));
+  const document = readPackage(path);
   const declared = document.top.required('name');
   const name = declared.text();
   if (!isPackageName(name)) throw declared.error(`${JSON.stringify(name)} cannot be a package's name`);
