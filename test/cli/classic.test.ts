@@ -220,3 +220,26 @@ test.runIf(IS_ROOT).each(['sudo', 'doas', 'su'])(
     expect(fs.readFileSync(w.path('calls'), 'utf8').trim().split('\n')).toHaveLength(3);
   },
 );
+
+test('install scripts run with their names in upper case', async () => {
+  const w = new World();
+  w.port('a', { 'POST-INSTALL': script('echo installed'), 'Pre-Remove': script('echo removing') });
+  expect(await w.lines('i', 'a')).toEqual(['installed']);
+  expect(await w.lines('r', 'a')).toEqual(['removing']);
+});
+
+test('swaps that are piped to `cpt a` without `-` are not passed over in silence', async () => {
+  const w = new World();
+  await w.ok('i', w.archive('a', '1', { x: 'a' }), w.archive('b', '1', { x: 'b' }));
+  expect(await w.ok('a')).toMatchObject({ stdout: 'b\t/x\n', stderr: '' });
+  expect((await w.ok('a', { input: 'b\t/x\n' })).stderr).toContain('`cpt a -`');
+  expect((await w.ok('a', { wrap: ['sh', '-c', 'echo b /x | "$@"', 'sh'] })).stderr).toContain('`cpt a -`');
+  expect(w.read('x')).toBe('a');
+});
+
+test('CLYDE_HOME outlives the cache', async () => {
+  const w = new World();
+  const { CLYDE_HOME, CLYDE_INST_DIR } = JSON.parse((await w.ok('env', '--json')).stdout).variables;
+  fs.rmSync(w.path('cache'), { recursive: true, force: true });
+  expect(fs.readlinkSync(`${CLYDE_HOME}/inst`)).toBe(CLYDE_INST_DIR);
+});

@@ -151,3 +151,22 @@ test('graph says which port it leaves out', async () => {
   w.port('broken', { version: '1' });
   expect((await w.ok('graph')).stderr).toMatch(/warning: .*broken\/version/);
 });
+
+test('a name that is not found suggests those that hold it', async () => {
+  const w = new World();
+  for (const name of ['libvorbis', 'vorbis-tools', 'libogg']) w.port(name);
+  expect(await w.fails('s', 'vorbis')).toContain('did you mean libvorbis or vorbis-tools?');
+});
+
+test("a bill's serial number follows its content, and its text may be in Windows-1252", async () => {
+  const w = new World();
+  const bill = async (description) => {
+    w.port('a', { meta: Buffer.from(`description: ${description}\n`, 'latin1') });
+    return JSON.parse((await w.ok('sbom', 'a')).stdout);
+  };
+  const first = await bill('\x93caf\xe9\x94 \x96 \x805');
+  expect(first.components[0].description).toBe('“café” – €5');
+  expect(first.serialNumber).toMatch(/^urn:uuid:\w{8}-\w{4}-5\w{3}-[89ab]\w{3}-\w{12}$/);
+  expect(await bill('\x93caf\xe9\x94 \x96 \x805')).toEqual(first);
+  expect((await bill('other')).serialNumber).not.toBe(first.serialNumber);
+});

@@ -1,6 +1,10 @@
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { script, USERS, World, writeFiles } from '../support/world.ts';
+import { settingsFromEnvironment } from '../../src/model/settings.ts';
+import { Hooks } from '../../src/phases/hooks.ts';
+import { Root } from '../../src/root/database/root.ts';
+import { withInterruption } from '../../src/system/processes/interrupt.ts';
+import { script, until, USERS, World, writeFiles } from '../support/world.ts';
 
 function hook(w, text) {
   w.env.CPT_HOOK = `${writeFiles(w.top, { hook: text })}/hook`;
@@ -83,3 +87,58 @@ test.each(['pre-build', 'pre-install', 'pre-remove'])(
     expect(w.snapshot()).toEqual(before);
   },
 );
+
+test('a variable lasts for all hooks of a command, and backups of a hook are passed over', async () => {
+  const w = new World();
+  const stale = Object.fromEntries(
+    ['h~', 'h.new', 'h.orig', '#h#'].map((n) => [`etc/cpt/hooks/${n}`, 'die stale']),
+  );
+  w.write({
+    ...stale,
+    'etc/cpt/hooks/h': `\ufeffcase $1 in
+      post-build) built="$built $PKG" ;;
+      post-install|pre-remove) [ -f "$sys_db/$PKG/manifest" ] && contains "a b" "$PKG" && seen="$seen'$PKG"; logv "$PKG" seen ;;
+      end-*) out "$TYPE:$built:$seen"; trap 'out trapped' EXIT ;;
+    esac`,
+  });
+  w.port('a');
+  w.port('b', { depends: 'a' });
+  const { stdout, stderr } = await w.ok('i', '--verbose', 'b');
+  expect(stdout).toBe("end-install: a b:'a'b\ntrapped\n");
+  expect(stderr).toContain('-> b seen');
+  expect(await w.lines('r', 'b')).toEqual(["end-remove::'b", 'trapped']);
+  expect(fs.readdirSync(w.tmp)).toEqual([]);
+});
+
+test("what one build's hooks export stays out of another build", async () => {
+  const w = new World({ env: { CFLAGS: '-O2', LDFLAGS: '-s' } });
+  hook(
+    w,
+    `case $TYPE-$PKG in
+      pre-build-a) export ONLY=a; CFLAGS="$CFLAGS -a"; unset LDFLAGS ;;
+      pre-build-b) CFLAGS="$CFLAGS -b" ;;
+      end-install-*) out "end $ONLY" ;;
+    esac`,
+  );
+  const build = 'echo "$CFLAGS,$LDFLAGS,$ONLY"';
+  w.port('a', { build });
+  w.port('b', { build, depends: 'a' });
+  expect(await w.lines('i', 'b')).toEqual(['-O2 -a,,a', '-O2 -b,-s,', 'end a']);
+});
+
+test('without a terminal a hook has no input, its output is events, and an interrupt ends it', async () => {
+  const w = new World();
+  hook(w, 'read -r line || n=$((n + 1)); out "$n $CPT_PATH"; warn w; [ "$TYPE" != post-fetch ] || sleep 600');
+  const settings = { ...settingsFromEnvironment(w.env), terminal: false };
+  let output = '';
+  const hooks = new Hooks(new Root(w.root), settings, ({ type, chunk }) => (output += `${type} ${chunk}`));
+  await Promise.all([hooks.run('pre-fetch'), hooks.run('pre-fetch')]);
+  expect(output).toContain(`hook-output 2 ${w.repo}\n`);
+  expect(output).toContain('hook-output WARNING w');
+
+  const controller = new AbortController();
+  const running = withInterruption(controller, () => hooks.run('post-fetch'));
+  await until(() => output.includes(`3 ${w.repo}`));
+  controller.abort(new Error('stopped'));
+  await expect(running).rejects.toThrow('stopped');
+});

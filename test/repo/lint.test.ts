@@ -62,3 +62,56 @@ test('lint gives each finding a file, a line and a remedy', async () => {
 test('the bundled repositories are clean', async () => {
   expect(await new World().lines('lint', '--strict', { env: { CPT_PATH: '' } })).toEqual([]);
 });
+
+const CLYDE = `name: NAME
+releases:
+  1.0.0:
+    assets:
+      x86_64-macos:
+        url: https://example.org/a.tgz
+      any-any:
+        url: https://example.org/a.tgz
+        sha256: ${sha256('')}
+installs:
+  1.0.0:
+    any-any:
+      strip: 1
+      files:
+        tool: bin/
+        README.md:
+      tests:
+        - tool -v
+        - tool -h
+`;
+
+test('a Clyde file that is empty or wrongly indented is an error with its line', async () => {
+  const w = new World();
+  // The first and last line that move, and how far.
+  const moves = {
+    a: [7, 9, -2],
+    b: [10, 19, 2],
+    c: [13, 13, -2],
+    d: [16, 16, -2],
+    e: [17, 19, -6],
+    sound: [1, 1, 0],
+    f: [17, 19, 2],
+  };
+  for (const [name, [first, last, by]] of Object.entries(moves)) {
+    const lines = CLYDE.replace('NAME', name).split('\n');
+    const move = (line, i) =>
+      i + 1 < first || i >= last ? line : ' '.repeat(line.search(/\S/) + by) + line.trimStart();
+    writeFiles(w.repo, { [`${name}.yaml`]: lines.map(move).join('\n') });
+  }
+  w.env.CPT_PATH += `:${writeFiles(w.path('store'), { 'packages/empty.yaml': '# to do\n' })}`;
+  const findings = JSON.parse((await w.run('lint', '--json')).stdout);
+  const errors = findings.filter(({ severity }) => severity === 'error');
+  expect([...new Set(errors.map(({ file, line }) => `${file.split('/').at(-1)}:${line}`))]).toEqual([
+    'a.yaml:7',
+    'b.yaml:11',
+    'c.yaml:12',
+    'd.yaml:16',
+    'e.yaml:17',
+    'f.yaml:17',
+    'empty.yaml:1',
+  ]);
+});

@@ -33,6 +33,7 @@ test.each([
   ['1.9', atom('nightly', 'v2.0-rc1', 'v2.0b1', 'v1.9.1', 'v1.10', 'library-7.0'), '1.10'],
   ['1.9', atom('cli-v1.11', 'lib-v3.0', 'cli-v1.9'), '1.11'],
   ['r21', atom('r22', 'r9'), 'r22'],
+  ['1.1', atom('pkg%401.2', 'pkg%401.1'), '1.2'],
   ['1.9', rss('K3d 1.12 is released', 'K3d 2.0 Beta 1', 'Fix the 5.1 layout', 'Survey 2020'), '1.12'],
   ['1.9', rss('K3D_3_0b1_RELEASE', 'K3D_2_1_BUILD1', 'K3D_2_0_RELEASE'), '2.0'],
 ])('a feed gives the newest stable version after %s (%#)', async (latest, feed, expected) => {

@@ -20,6 +20,7 @@ test.each([
   ['1.0', '/a/b/r', '/-/archive/1.0/r-1.0.tar.gz', '1.0 1.0a', '1.0a'],
   ['6.9', '/scm/r.git', '/snapshot/r-6.9.tar.gz', 'v6.9 v6.10', '6.10'],
   ['14', '/o/r', '/releases/download/14/r.tgz', '9 14 15', '15'],
+  ['1.1', '/o/r', '/archive/refs/tags/pkg%401.1.tar.gz', 'pkg@1.1 pkg@1.2 other@3.0', '1.2'],
 ])('%s at %s%s follows its tags', async (version, repository, path, tags, expected) => {
   const w = new World();
   const site = await forge(w);
@@ -151,4 +152,13 @@ test('files are put back if the directory cannot move', async () => {
   expect(await w.fails('bump', 'tool', '2.0')).toContain('not empty');
   expect(snapshot(`${packages}/tool#1.0`)).toEqual(before);
   expect(fs.readdirSync(packages)).toEqual(['tool#1.0', 'tool#2.0']);
+});
+
+test('a bump finds the version beside an escaped character', async () => {
+  const w = new World();
+  const site = await forge(w);
+  site.routes['/pkg%401.2.tgz'] = 'new';
+  const port = w.port('tool', { version: '1.1 1', sources: `${site.url}/pkg%401.1.tgz\n` });
+  await w.ok('bump', 'tool', '1.2');
+  expect(read(port, 'sources')).toBe(`${site.url}/pkg%401.2.tgz\n`);
 });
