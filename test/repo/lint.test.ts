@@ -108,7 +108,7 @@ test('a Clyde file that is empty or wrongly indented is an error with its line',
   expect([...new Set(errors.map(({ file, line }) => `${file.split('/').at(-1)}:${line}`))]).toEqual([
     'a.yaml:7',
     'b.yaml:11',
-    'c.yaml:12',
+    'c.yaml:13',
     'd.yaml:16',
     'e.yaml:17',
     'f.yaml:17',
