@@ -257,7 +257,6 @@ test('/etc follows the three-way rule, and removal leaves it', async () => {
     '/etc/kept': '644 mine',
     '/etc/made': '644 mine',
     '/etc/made.new': '644 2',
-    '/etc/deleted': '644 1',
   };
   expect(payload(w)).toEqual(expected);
   await w.ok('r', 'a');

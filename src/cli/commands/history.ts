@@ -1,4 +1,5 @@
 import { listHistory } from '../../root/history/history.ts';
+import { type CptError, throwAll } from '../../system/errors.ts';
 import type { Command } from '../command.ts';
 import { describeChange } from '../ui/plans.ts';
 import { printable, printResults } from '../ui/terminal.ts';
@@ -6,11 +7,17 @@ import { printable, printResults } from '../ui/terminal.ts';
 export const command: Command = {
   access: 'query',
   run(_, { root, flags }) {
-    printResults(listHistory(root), flags.has('json'), ({ id, time, action, packages }) => {
-      const changes = packages.map((change) => describeChange(change, true)).join(', ');
-      return [id, time.replace(/\.\d+/, ''), printable(action), ...(changes ? [`(${changes})`] : [])].join(
-        ' ',
-      );
-    });
+    const damage: CptError[] = [];
+    printResults(
+      listHistory(root, (error) => damage.push(error)),
+      flags.has('json'),
+      ({ id, time, action, packages }) => {
+        const changes = packages.map((change) => describeChange(change, true)).join(', ');
+        return [id, time.replace(/\.\d+/, ''), printable(action), ...(changes ? [`(${changes})`] : [])].join(
+          ' ',
+        );
+      },
+    );
+    throwAll(damage);
   },
 };

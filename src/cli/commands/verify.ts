@@ -4,7 +4,7 @@ import { installedNames } from '../shared/installed.ts';
 import { printResults } from '../ui/terminal.ts';
 
 function describe({ package: name, path, problem, edited }: Finding): string {
-  if (problem === 'missing' || problem === 'unreadable') return `${name}: ${path}: ${problem}`;
+  if (['missing', 'unreadable', 'damaged'].includes(problem)) return `${name}: ${path}: ${problem}`;
   return `${name}: ${path}: ${edited ? `edited (${problem})` : `${problem} changed`}`;
 }
 

@@ -1,16 +1,16 @@
 // When two packages have the same file, one copy waits in /var/db/cpt/choices as NAME>usr>bin>file.
-import { STATE_DIRECTORY } from '../../archive/entry.ts';
+import { DIGESTS_FILE } from '../../archive/entry.ts';
 import { encodeBytes, sortBytewise } from '../../system/bytes.ts';
 import { sha256 } from '../../system/digest.ts';
 import { CptError } from '../../system/errors.ts';
 import { listDirectory } from '../../system/files.ts';
 import { baseName } from '../../system/paths.ts';
 import { type Draft, fingerprintOf } from '../transaction/draft.ts';
-import { type Holding, readDigests, readHoldings, writeHoldings } from './holdings.ts';
+import { damagedEntry, examineEntry } from './damage.ts';
+import { CHOICES_DIRECTORY, type Holding, readDigests, readHoldings, writeHoldings } from './holdings.ts';
 import { findOwners, type Owner } from './owners.ts';
 import type { Root } from './root.ts';
 
-export const CHOICES_DIRECTORY = `${STATE_DIRECTORY}/choices`;
 const MAX_NAME_BYTES = 255;
 
 export interface Choice extends Owner {
@@ -70,9 +70,18 @@ export class ChoiceMoves {
     for (const [name, holdings] of this.holdings) writeHoldings(this.draft, name, holdings);
   }
 
+  private read(name: string): Holding[] {
+    const { root } = this.draft;
+    const state = examineEntry(root, name);
+    // Written anew, these would look whole.
+    const isLost = state.faults.has(DIGESTS_FILE) || (state.faults.has('manifest') && !state.hasDigests);
+    if (isLost) throw damagedEntry(root, name, state);
+    return readHoldings(root, name, state);
+  }
+
   private move(name: string, line: string, to: Holding): boolean {
     const { draft } = this;
-    const all = this.holdings.get(name) ?? readHoldings(draft.root, name);
+    const all = this.holdings.get(name) ?? this.read(name);
     const rest = all.filter((holding) => holding.line !== line);
     this.holdings.set(name, rest);
 
@@ -86,6 +95,29 @@ export class ChoiceMoves {
     rest.push({ ...to, fingerprint }, ...(to.choiceFor ? [CHOICES_HOLDING] : []));
     return true;
   }
+}
+
+/** A choice, and the real path that it waits for. */
+export interface Waiting {
+  choice: Choice;
+  path: string;
+}
+
+export function findWaiting(draft: Draft, stays: (name: string) => boolean): Waiting[] {
+  return listChoices(draft.root)
+    .filter(({ name }) => stays(name))
+    .map((choice) => ({ choice, path: draft.realPath(choice.path) }));
+}
+
+/** Gives each path that the draft removes to the first choice that waits for it. */
+export function passToWaiting(draft: Draft, waiting: Waiting[]): void {
+  const moves = new ChoiceMoves(draft);
+  for (const { choice, path } of waiting) {
+    if (draft.changes.get(path) !== null) continue;
+    moves.activate(choice, draft.realPath(path));
+    draft.notes.push(`${path}: ${choice.name}'s file takes over`);
+  }
+  moves.save();
 }
 
 export interface Swap {

@@ -2,9 +2,12 @@
 import type { OutgoingMember } from '../../archive/tar-writer.ts';
 import { CptError } from '../../system/errors.ts';
 import { lstat, readLink } from '../../system/files.ts';
+import { damagedEntry, examineEntry } from './damage.ts';
 import type { Root } from './root.ts';
 
 export function installedMembers(root: Root, name: string): OutgoingMember[] {
+  const state = examineEntry(root, name);
+  if (state.faults.size) throw damagedEntry(root, name, state);
   const linked = new Map<string, string>();
   return [...root.manifest(name)].reverse().map((line): OutgoingMember => {
     const file = root.locateLine(line);

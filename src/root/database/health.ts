@@ -1,32 +1,98 @@
 // What can be wrong with a database, short of reading every file as `verify` does.
 import { formatSpec, satisfies } from '../../model/spec.ts';
-import { unfinishedWork } from '../history/unfinished.ts';
+import { unlessBug } from '../../system/errors.ts';
+import { listRecords, type TransactionRecord } from '../history/history.ts';
+import { HISTORY_REMEDY } from '../history/steps-file.ts';
+import { readSummary } from '../history/summary.ts';
+import { journalFile, unfinishedWork } from '../history/unfinished.ts';
+import { entryRemedy, examineEntry } from './damage.ts';
+import { heldLines } from './holdings.ts';
+import { AUTOMATIC, NAMED_REPOSITORIES, REQUESTED } from './lists.ts';
 import type { Root } from './root.ts';
 
-export function* databaseProblems(
-  root: Root,
-  provided: ReadonlySet<string>,
-): Generator<{ problem: string; remedy: string }> {
-  if (unfinishedWork(root)) yield { problem: 'a transaction is unfinished', remedy: 'run `cpt recover`' };
-  const owners = new Map<string, string>();
-  for (const name of root.names()) {
-    const entry = root.entry(name);
-    const reinstall = `run \`cpt i -f ${name}\`, or remove ${root.entryDirectory(name)}`;
-    if (!entry?.id.release) yield { problem: `the entry of ${name} has no valid version`, remedy: reinstall };
-    if (!root.readEntryFile(name, 'manifest'))
-      yield { problem: `the entry of ${name} has no manifest`, remedy: reinstall };
-    for (const spec of entry?.requires ?? []) {
-      const found = root.entry(spec.name);
-      if (provided.has(spec.name) || (found && satisfies(found.id, spec))) continue;
-      yield {
-        problem: `${name} needs ${formatSpec(spec)}, which is not installed`,
-        remedy: `run \`cpt i ${formatSpec(spec)}\``,
-      };
-    }
-    for (const line of root.manifest(name)) {
-      const other = owners.get(line);
-      if (other) yield { problem: `both ${other} and ${name} own ${line}`, remedy: `run \`cpt i ${name}\`` };
-      if (!line.endsWith('/')) owners.set(line, name);
-    }
+export interface Problem {
+  problem: string;
+  remedy: string;
+}
+
+/** One file that cannot be read must not hide what is wrong with the others. */
+function* orItsFailure(check: () => Iterable<Problem>): Generator<Problem> {
+  try {
+    yield* check();
+  } catch (error) {
+    const { message, hint } = unlessBug(error);
+    yield { problem: message, remedy: hint ?? 'correct that file' };
   }
+}
+
+function* entryProblems(
+  root: Root,
+  name: string,
+  provided: ReadonlySet<string>,
+  owners: Map<string, string>,
+): Generator<Problem> {
+  const state = examineEntry(root, name);
+  const entry = root.entry(name);
+  const remedy = entry
+    ? entryRemedy(name)
+    : `run \`cpt i -f ${name}\`, or remove ${root.entryDirectory(name)}`;
+  for (const [file, fault] of state.faults) {
+    const lack =
+      file === 'version'
+        ? 'has no valid version'
+        : file === 'manifest' && fault === 'is missing'
+          ? 'has no manifest'
+          : 'is damaged';
+    yield { problem: `the entry of ${name} ${lack}: ${root.entryDirectory(name)}/${file} ${fault}`, remedy };
+  }
+  for (const spec of state.faults.has('depends') ? [] : (entry?.requires ?? [])) {
+    const found = root.entry(spec.name);
+    if (provided.has(spec.name) || (found && satisfies(found.id, spec))) continue;
+    yield {
+      problem: `${name} needs ${formatSpec(spec)}, which is not installed`,
+      remedy: `run \`cpt i ${formatSpec(spec)}\``,
+    };
+  }
+  for (const line of heldLines(root, name, state)) {
+    const other = owners.get(line);
+    if (other) yield { problem: `both ${other} and ${name} own ${line}`, remedy: `run \`cpt i ${name}\`` };
+    if (!line.endsWith('/')) owners.set(line, name);
+  }
+}
+
+function* workProblems(root: Root): Generator<Problem> {
+  const work = unfinishedWork(root);
+  if (!work) return;
+  const journal = journalFile(root);
+  const cause = work === 'journal' && !readSummary(journal) ? `, and ${journal} is damaged` : '';
+  const skip = work === 'scripts' ? '; with --skip-scripts if a script hangs' : '';
+  yield { problem: `a transaction is unfinished${cause}`, remedy: `run \`cpt recover\`${skip}` };
+}
+
+function* recordProblems(record: TransactionRecord): Generator<Problem> {
+  if (record.areas.isDamaged)
+    yield { problem: `${record.directory}/areas is damaged`, remedy: HISTORY_REMEDY };
+  const steps = record.stepsBackwards(record.summary());
+  while (!steps.next().done);
+  if (record.areas.wasMended && !record.areas.isDamaged)
+    yield { problem: `${record.directory}/areas is cut off`, remedy: HISTORY_REMEDY };
+}
+
+export function* databaseProblems(root: Root, provided: ReadonlySet<string>): Generator<Problem> {
+  yield* orItsFailure(() => workProblems(root));
+  const owners = new Map<string, string>();
+  for (const name of root.names()) yield* orItsFailure(() => entryProblems(root, name, provided, owners));
+  for (const list of [AUTOMATIC, REQUESTED, NAMED_REPOSITORIES]) {
+    yield* orItsFailure(() => {
+      const { damage } = root.list(list);
+      if (damage) throw damage;
+      return [];
+    });
+  }
+  yield* orItsFailure(() => {
+    root.base();
+    return [];
+  });
+  for (const record of listRecords(root))
+    if (record.isCommitted) yield* orItsFailure(() => recordProblems(record));
 }

@@ -1,12 +1,24 @@
 // What one package holds: its `manifest`, and the `cpt.digests` that says what each line should be.
-import { checkFormat, DIGESTS_FILE, entryDirectory, formatManifest } from '../../archive/entry.ts';
-import { decodeLines, encodeLines } from '../../system/bytes.ts';
+import {
+  checkFormat,
+  DIGESTS_FILE,
+  entryDirectory,
+  formatManifest,
+  parseManifest,
+  STATE_DIRECTORY,
+} from '../../archive/entry.ts';
+import { encodeLines, sortBytewise } from '../../system/bytes.ts';
 import type { Draft } from '../transaction/draft.ts';
 import type { Fingerprint } from './fingerprint.ts';
+import { readWholeLines } from './read-lines.ts';
 import type { Root } from './root.ts';
+
+export const CHOICES_DIRECTORY = `${STATE_DIRECTORY}/choices`;
 
 const DIGESTS_FORMAT = 1;
 const CHOICE_FOR = 'choice-for ';
+const SHIPPED = 'shipped ';
+const DIGEST_LINE = /^(?:directory [0-7]+ -|special [0-7]+ -|(?:file|symlink) [0-7]+ [0-9a-f]{64}) \/[^\0]*$/;
 
 export interface Holding {
   /** As in the manifest. */
@@ -15,42 +27,90 @@ export interface Holding {
   fingerprint?: Fingerprint;
   /** For an alternative that is not in use: the path that it stands for. */
   choiceFor?: string;
+  /** For a directory whose mode the package's script changed: what the archive had. */
+  shipped?: Fingerprint;
 }
 
-/** The lines that have a digest. Empty for an entry that CPT 7 wrote. */
-export function* readDigests(root: Root, name: string): Generator<Holding> {
-  const content = root.readEntryFile(name, DIGESTS_FILE);
-  if (!content) return;
-  const lines = decodeLines(content);
-  const header = String(lines.next().value ?? '');
-  checkFormat(header.replace('format ', ''), DIGESTS_FORMAT, `${root.entryDirectory(name)}/${DIGESTS_FILE}`);
-  let choiceFor: string | undefined;
-  for (const text of lines) {
-    if (text.startsWith(CHOICE_FOR)) {
-      choiceFor = text.slice(CHOICE_FOR.length);
-      continue;
-    }
-    const split = text.indexOf(' /');
-    yield { line: text.slice(split + 1), fingerprint: text.slice(0, split), choiceFor };
-    choiceFor = undefined;
+/** The lines that have a digest and are whole. Empty for an entry that CPT 7 wrote. */
+export function* readDigests(
+  root: Root,
+  name: string,
+  onFault?: (fault: string) => void,
+): Generator<Holding> {
+  const file = root.locateEntryFile(name, DIGESTS_FILE);
+  if (!file) return onFault?.('is missing');
+  let hasHeader = false;
+  let [choiceFor, shipped]: [string?, Fingerprint?] = [];
+  for (const text of readWholeLines(file, () => onFault?.('is cut off or damaged'))) {
+    if (!hasHeader) {
+      const format = /^format (\d+)$/.exec(text)?.[1];
+      if (!format) return onFault?.('is damaged');
+      checkFormat(format, DIGESTS_FORMAT, file);
+      hasHeader = true;
+    } else if (DIGEST_LINE.test(text)) {
+      const split = text.indexOf(' /');
+      yield { line: text.slice(split + 1), fingerprint: text.slice(0, split), choiceFor, shipped };
+      choiceFor = shipped = undefined;
+    } else if (text.startsWith(CHOICE_FOR)) choiceFor = text.slice(CHOICE_FOR.length);
+    else if (text.startsWith(SHIPPED)) shipped = text.slice(SHIPPED.length);
+    else onFault?.('is damaged');
   }
+  if (!hasHeader) onFault?.('is empty');
 }
 
-/** The manifest decides what the package holds, since CPT 7 may have changed it since. */
-export function readHoldings(root: Root, name: string): Holding[] {
+export interface EntryState {
+  /** By file of the entry: what is wrong with it, such as `is cut off`. */
+  faults: Map<string, string>;
+  /** False where there are none, or they are of an installation that another program has since replaced. */
+  hasDigests: boolean;
+  /** The digests are of another version than the entry's. */
+  isReplaced: boolean;
+}
+
+/** What the package holds. In place of a damaged manifest come the digests, and such of its lines as are whole. */
+export function* heldLines(root: Root, name: string, { faults }: EntryState): Generator<string> {
+  if (!faults.has('manifest')) return yield* root.manifest(name);
+  const manifest = root.readEntryFile(name, 'manifest') ?? Buffer.alloc(0);
+  const whole = parseManifest(manifest.subarray(0, manifest.lastIndexOf(10) + 1));
+  const lines = new Set([...whole].filter((line) => !line.includes('\0')));
+  for (const { line } of readDigests(root, name)) lines.add(line);
+  yield* sortBytewise([...lines]).reverse();
+}
+
+/** The manifest decides what the package holds, since CPT 7 may have swapped alternatives since. */
+export function readHoldings(root: Root, name: string, state: EntryState): Holding[] {
   const digests = new Map<string, Holding>();
-  for (const holding of readDigests(root, name)) digests.set(holding.line, holding);
-  return Array.from(root.manifest(name), (line) => digests.get(line) ?? { line });
+  const inUse = new Map<string, Holding>();
+  for (const holding of state.hasDigests ? readDigests(root, name) : []) {
+    const { line, fingerprint, choiceFor } = holding;
+    digests.set(line, holding);
+    if (choiceFor) inUse.set(choiceFor, { line: choiceFor, fingerprint });
+  }
+  const choices = `${CHOICES_DIRECTORY}/${name}>`;
+  const putAway = (line: string): Holding => {
+    const choiceFor = line.startsWith(choices)
+      ? `/${line.slice(choices.length).replaceAll('>', '/')}`
+      : undefined;
+    return { line, fingerprint: choiceFor && digests.get(choiceFor)?.fingerprint, choiceFor };
+  };
+  return Array.from(
+    heldLines(root, name, state),
+    (line) => digests.get(line) ?? inUse.get(line) ?? putAway(line),
+  );
 }
 
-function* digestLines(holdings: Holding[]): Generator<string> {
+function* digestLines(holdings: Iterable<Holding>): Generator<string> {
   yield `format ${DIGESTS_FORMAT}`;
-  for (const { line, fingerprint, choiceFor } of holdings) {
+  for (const { line, fingerprint, choiceFor, shipped } of holdings) {
     if (!fingerprint) continue;
+    if (shipped) yield SHIPPED + shipped;
     if (choiceFor) yield CHOICE_FOR + choiceFor;
     yield `${fingerprint} ${line}`;
   }
 }
+
+export const formatDigests = (holdings: Iterable<Holding>): Iterable<Buffer> =>
+  encodeLines(digestLines(holdings));
 
 export function writeHoldings(draft: Draft, name: string, holdings: Holding[]): void {
   const manifestFile = `${entryDirectory(name)}/manifest`;
@@ -58,5 +118,5 @@ export function writeHoldings(draft: Draft, name: string, holdings: Holding[]): 
   const others = holdings.filter(({ line }) => line !== manifestFile && line !== digestsFile);
   const lines = [...others.map(({ line }) => line), manifestFile, digestsFile];
   draft.write(manifestFile, () => formatManifest(lines));
-  draft.write(digestsFile, () => encodeLines(digestLines(others)));
+  draft.write(digestsFile, () => formatDigests(others));
 }

@@ -1,8 +1,11 @@
 // Who owns which path, by real paths: /usr/sbin/x and /usr/bin/x are one file if sbin links to bin.
-import { decodeBytes, encodeBytes } from '../../system/bytes.ts';
+import { decodeBytes, encodeBytes, encodeLines } from '../../system/bytes.ts';
 import { CptError } from '../../system/errors.ts';
 import { baseName } from '../../system/paths.ts';
 import type { Draft } from '../transaction/draft.ts';
+import { examineEntry } from './damage.ts';
+import { heldLines } from './holdings.ts';
+import { manifestFault } from './manifest.ts';
 import type { Root } from './root.ts';
 
 export interface Owner {
@@ -30,7 +33,7 @@ export function tryRealPath(draft: Draft, line: string): string | undefined {
 }
 
 /** It looks at every path of the system, so it makes a string of no more than each one's last name. */
-function linesEndingIn(names: ReadonlySet<string>, manifest: Buffer = Buffer.alloc(0)): string[] {
+function linesEndingIn(names: ReadonlySet<string>, manifest: Buffer): string[] {
   const text = decodeBytes(manifest);
   const lines: string[] = [];
   for (let start = 0, end; start < text.length; start = end + 1) {
@@ -42,6 +45,13 @@ function linesEndingIn(names: ReadonlySet<string>, manifest: Buffer = Buffer.all
   return lines;
 }
 
+/** A package keeps its files when its manifest is damaged. */
+function manifestOf(root: Root, name: string): Buffer {
+  const manifest = root.readEntryFile(name, 'manifest');
+  if (manifest && !manifestFault(manifest, name)) return manifest;
+  return Buffer.concat([...encodeLines(heldLines(root, name, examineEntry(root, name)))]);
+}
+
 /**
  * Reads the manifests of `packages`. Resolving every line would touch the whole disk, so only those
  * whose last name is in `names` are taken.
@@ -50,7 +60,7 @@ export function findOwners(draft: Draft, packages: string[], names: () => Set<st
   const owners: Owners = { files: new Map(), directories: new Map() };
   const wanted = packages.length ? names() : new Set<string>();
   for (const name of packages) {
-    for (const line of linesEndingIn(wanted, draft.root.readEntryFile(name, 'manifest'))) {
+    for (const line of linesEndingIn(wanted, manifestOf(draft.root, name))) {
       const path = tryRealPath(draft, line);
       if (!path) continue;
       if (line.endsWith('/')) owners.directories.set(path, name);

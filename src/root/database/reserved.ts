@@ -2,7 +2,7 @@
 import { DIGESTS_FILE, entryDirectory, INSTALLED_DIRECTORY, STATE_DIRECTORY } from '../../archive/entry.ts';
 import { isBelow, isWithin } from '../../system/paths.ts';
 import { FOREIGN_AREAS } from '../transaction/areas.ts';
-import { CHOICES_DIRECTORY } from './alternatives.ts';
+import { CHOICES_DIRECTORY } from './holdings.ts';
 import { REPOSITORIES_DIRECTORY, type Root } from './root.ts';
 
 /** Judges the real path of one of the package's lines. A symlink is no way around it. */

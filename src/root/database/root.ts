@@ -1,8 +1,8 @@
 // A root and its database, for reading. Only a transaction writes.
 import fs from 'node:fs';
 import {
-  checkFormat,
   type Entry,
+  INFO_FILE,
   INSTALLED_DIRECTORY,
   parseEntry,
   parseManifest,
@@ -10,23 +10,29 @@ import {
   STATE_DIRECTORY,
 } from '../../archive/entry.ts';
 import type { PackageId } from '../../model/recipe.ts';
-import { isPackageName } from '../../model/spec.ts';
+import { isPackageName, isVersion } from '../../model/spec.ts';
 import { didYouMean } from '../../model/suggest.ts';
 import { sortBytewise } from '../../system/bytes.ts';
-import { CptError } from '../../system/errors.ts';
+import { CptError, errorAt } from '../../system/errors.ts';
 import { ifPresent, isFile, lstat, readBytes, readLink } from '../../system/files.ts';
 import { baseName, childOf, parentOf, resolveLinks, under } from '../../system/paths.ts';
-import { readLines, splitLines } from '../../system/text.ts';
+import {
+  AUTOMATIC,
+  type List,
+  type ListContent,
+  NAMED_REPOSITORIES,
+  readList,
+  readTypedNames,
+  REQUESTED,
+} from './lists.ts';
+import { isForeignManifest } from './manifest.ts';
 
 export const REPOSITORIES_DIRECTORY = `${STATE_DIRECTORY}/repos`;
-/** The names that were installed only because something needed them. */
-export const AUTOMATIC_FILE = `${STATE_DIRECTORY}/automatic`;
+/** Stands for what a damaged `version` no longer tells. */
+export const UNKNOWN_VERSION = '?';
 
-/** The version requirements that upgrades obey: lines of `NAME REQUIREMENT`. */
-export const REQUESTED_FILE = `${STATE_DIRECTORY}/requested`;
-/** The repositories that upgrades stay with: lines of `NAME REPOSITORY`. */
-export const NAMED_REPOSITORIES_FILE = `${STATE_DIRECTORY}/named-repositories`;
-export const REQUESTED_FORMAT = 1;
+/** False for a damaged `cpt.info`, which is read as if there were none. */
+export const isInfo = (content: Buffer): boolean => /^format \d+\n/.test(content.toString('latin1', 0, 20));
 
 export function symlinkLoop(path: string): CptError {
   return new CptError('conflict', `${path}: too many levels of symbolic links`);
@@ -71,13 +77,18 @@ export class Root {
   }
 
   /** A package may have made it a symlink, and that must not lead out of the root. */
-  readEntryFile(name: string, file: string): Buffer | undefined {
+  locateEntryFile(name: string, file: string): string | undefined {
     if (!isPackageName(name)) return undefined;
     const direct = `${this.entryDirectory(name)}/${file}`;
-    const path = lstat(direct)?.isSymbolicLink()
-      ? this.locate(`${INSTALLED_DIRECTORY}/${name}/${file}`)
-      : direct;
-    return isFile(path) ? readBytes(path) : undefined;
+    const stats = lstat(direct);
+    if (!stats?.isSymbolicLink()) return stats?.isFile() ? direct : undefined;
+    const path = this.locate(`${INSTALLED_DIRECTORY}/${name}/${file}`);
+    return isFile(path) ? path : undefined;
+  }
+
+  readEntryFile(name: string, file: string): Buffer | undefined {
+    const path = this.locateEntryFile(name, file);
+    return path === undefined ? undefined : readBytes(path);
   }
 
   /** Reads one file, for `cpt list`. */
@@ -85,7 +96,13 @@ export class Root {
     const text = isPackageName(name)
       ? ifPresent(() => fs.readFileSync(`${this.entryDirectory(name)}/version`, 'utf8'))
       : undefined;
-    return text === undefined ? undefined : { name, ...parseVersion(text) };
+    if (text === undefined) return undefined;
+    const { version, release } = parseVersion(text);
+    const isValid =
+      isVersion(version) && (!release || isVersion(release)) && !(version + release).includes('\ufffd');
+    return isValid
+      ? { name, version, release }
+      : { name, version: UNKNOWN_VERSION, release: UNKNOWN_VERSION };
   }
 
   ids(): PackageId[] {
@@ -98,8 +115,13 @@ export class Root {
   }
 
   entry(name: string): Entry | undefined {
-    if (!this.idOf(name)) return undefined;
-    return parseEntry(name, this.entryDirectory(name), (file) => this.readEntryFile(name, file));
+    const id = this.idOf(name);
+    if (!id) return undefined;
+    return parseEntry(name, this.entryDirectory(name), (file) => {
+      if (file === 'version') return Buffer.from(`${id.version} ${id.release}`);
+      const content = this.readEntryFile(name, file);
+      return content && (file !== INFO_FILE || isInfo(content)) ? content : undefined;
+    });
   }
 
   entries(): Entry[] {
@@ -116,38 +138,55 @@ export class Root {
     return parseManifest(this.readEntryFile(name, 'manifest') ?? Buffer.alloc(0));
   }
 
+  list(list: List): ListContent {
+    return readList(this.locate(list.path), list);
+  }
+
+  /** Nothing says why CPT 7 installed a package, so one that it has installed since counts as asked for. */
   automatic(): Set<string> {
-    const text = readBytes(this.locate(AUTOMATIC_FILE))?.toString() ?? '';
-    return new Set(splitLines(text, AUTOMATIC_FILE).map(({ words }) => words[0]));
+    const isOurs = (name: string): boolean =>
+      !!this.idOf(name) && !isForeignManifest(this.readEntryFile(name, 'manifest'), name);
+    return new Set([...this.list(AUTOMATIC).values.keys()].filter(isOurs));
   }
 
-  /** By name: the version requirement that the package was asked for with. */
+  /** By name: the version requirement that the package was asked for with. Throws if any may be lost. */
   requested(): Map<string, string> {
-    return this.readPairs(REQUESTED_FILE);
+    return this.wholeList(REQUESTED);
   }
 
-  /** By name: the repository that the package was asked for from, as in `p::mine`. */
+  /** For display, where a damaged list must stop nothing. */
+  requirementOf(name: string): string | undefined {
+    return this.list(REQUESTED).values.get(name);
+  }
+
+  /** By name: the repository that the package was asked for from, as in `p::mine`. Throws if any may be lost. */
   namedRepositories(): Map<string, string> {
-    return this.readPairs(NAMED_REPOSITORIES_FILE);
-  }
-
-  readPairs(path: string): Map<string, string> {
-    const file = this.locate(path);
-    const text = readBytes(file)?.toString() ?? '';
-    if (text) checkFormat(/^# format (\S+)/.exec(text)?.[1], REQUESTED_FORMAT, file);
-    return new Map(splitLines(text, file).map(({ words: [name, ...rest] }) => [name, rest.join('')]));
+    return this.wholeList(NAMED_REPOSITORIES);
   }
 
   /** The names that the host supplies: `fromSettings` and those in the root's own list. */
   provided(fromSettings: string[]): Set<string> {
-    const listed = readLines(this.locate('/etc/cpt/provided')).flatMap(({ words }) => words);
-    return new Set([...fromSettings, ...listed]);
+    return new Set([...fromSettings, ...this.typedNames('/etc/cpt/provided')]);
   }
 
   /** The packages that are never removed as unneeded. */
   base(): Set<string> {
-    const file = ['/etc/cpt/base', '/etc/cpt-base'].map((path) => this.locate(path)).find(isFile);
-    return new Set(file ? readLines(file).map(({ words }) => words[0]) : []);
+    const path = ['/etc/cpt/base', '/etc/cpt-base'].find((each) => lstat(this.locateLine(each)));
+    if (path && !lstat(this.locate(path)))
+      throw errorAt('database', this.locateLine(path), 'the symlink leads nowhere', {
+        hint: 'mend or remove it',
+      });
+    return new Set(path ? this.typedNames(path) : []);
+  }
+
+  private typedNames(path: string): string[] {
+    return readTypedNames(this.locate(path), (name) => !!this.idOf(name));
+  }
+
+  private wholeList(list: List): Map<string, string> {
+    const { values, damage } = this.list(list);
+    if (damage) throw damage;
+    return new Map([...values].filter(([name]) => this.idOf(name)));
   }
 }
 

@@ -3,6 +3,7 @@ import { entryDirectory } from '../../archive/entry.ts';
 import { errnoOf } from '../../system/errors.ts';
 import { Draft, fingerprintOf, type Node } from '../transaction/draft.ts';
 import { etcsumHasher, isConfigFile, isUntouched, readEtcsums } from './config-files.ts';
+import { examineEntry } from './damage.ts';
 import { type Fingerprint, ofDirectory, partsOf } from './fingerprint.ts';
 import { readHoldings } from './holdings.ts';
 import { tryRealPath } from './owners.ts';
@@ -11,7 +12,7 @@ import type { Root } from './root.ts';
 export interface Finding {
   package: string;
   path: string;
-  problem: 'missing' | 'type' | 'content' | 'mode' | 'link target' | 'unreadable';
+  problem: 'missing' | 'type' | 'content' | 'mode' | 'link target' | 'unreadable' | 'damaged';
   /** An edit under /etc, which is the admin's right. */
   edited: boolean;
 }
@@ -44,9 +45,12 @@ export async function verifyPackages(root: Root, names: string[]): Promise<Findi
       return etcsum && !isUntouched(node, { etcsum }, blake3) ? 'content' : undefined;
     };
 
-    const holdings = readHoldings(root, name).reverse();
-    if (holdings.length === 0) holdings.push({ line: `${entryDirectory(name)}/manifest` });
-    return holdings.flatMap(({ line, fingerprint, choiceFor }): Finding[] => {
+    const state = examineEntry(root, name);
+    const faults = new Map(
+      Array.from(state.faults, ([file, fault]) => [`${entryDirectory(name)}/${file}`, fault]),
+    );
+    const holdings = readHoldings(root, name, state).reverse();
+    const findings = holdings.flatMap(({ line, fingerprint, choiceFor }): Finding[] => {
       let problem: Finding['problem'] | undefined;
       try {
         problem = examine(line, fingerprint);
@@ -64,5 +68,20 @@ export async function verifyPackages(root: Root, names: string[]): Promise<Findi
         },
       ];
     });
+    if (state.isReplaced)
+      findings.push({
+        package: name,
+        path: `${entryDirectory(name)}/version`,
+        problem: 'content',
+        edited: true,
+      });
+    for (const { path } of findings) faults.delete(path);
+    const ofEntry = Array.from(faults, ([path, fault]): Finding => ({
+      package: name,
+      path,
+      problem: fault === 'is missing' ? 'missing' : 'damaged',
+      edited: false,
+    }));
+    return [...findings, ...ofEntry];
   });
 }

@@ -1,53 +1,18 @@
 // Transactions on disk: /var/db/cpt/history/ID/. One that has a `summary` is committed.
-import fs from 'node:fs';
-import { checkFormat } from '../../archive/entry.ts';
-import { decodeLines, encodeLines } from '../../system/bytes.ts';
-import { CptError } from '../../system/errors.ts';
-import { listDirectory, lstat, readBytes, writeChunks } from '../../system/files.ts';
-import { removeTree, treeSize } from '../../system/tree.ts';
+import { encodeLines } from '../../system/bytes.ts';
+import { CptError, unlessBug } from '../../system/errors.ts';
+import { listDirectory, lstat, putInPlace, readBytes, writeChunks } from '../../system/files.ts';
+import { makeDirectory, removeTree, treeSize } from '../../system/tree.ts';
+import type { Fingerprint } from '../database/fingerprint.ts';
 import type { Root } from '../database/root.ts';
-import { Areas } from '../transaction/areas.ts';
+import { Areas, makeOpenDirectories } from '../transaction/areas.ts';
 import { syncPath } from '../transaction/durability.ts';
 import type { Step } from '../transaction/steps.ts';
+import { damagedHistory, readStepsBackwards, writeSteps } from './steps-file.ts';
+import { formatSummary, readSummary, type StoredSummary, type Summary, tryParseJson } from './summary.ts';
 import { HISTORY_DIRECTORY } from './unfinished.ts';
 
-const FORMAT = 1;
-
-/** Versions are VERSION-RELEASE. An install has no `from`, a removal no `to`. */
-export interface PackageChange {
-  name: string;
-  from?: string;
-  to?: string;
-}
-
-export interface Summary {
-  id: number;
-  /** ISO 8601, in UTC. */
-  time: string;
-  /** What was asked for, such as `install zlib`. */
-  action: string;
-  packages: PackageChange[];
-}
-
-function damaged(file: string): CptError {
-  return new CptError('database', `${file} is damaged`);
-}
-
-function parseJson<T>(text: string, file: string): T {
-  try {
-    return JSON.parse(text) as T;
-  } catch {
-    throw damaged(file);
-  }
-}
-
-export function readSummary(file: string): Summary | undefined {
-  const content = readBytes(file);
-  if (!content) return undefined;
-  const { format, ...summary } = parseJson<Summary & { format: unknown }>(content.toString(), file);
-  checkFormat(format, FORMAT, file);
-  return summary;
-}
+export type { PackageChange, Summary } from './summary.ts';
 
 /** The directory of one transaction. */
 export class TransactionRecord {
@@ -69,22 +34,42 @@ export class TransactionRecord {
 
   /** Writes all that the transaction will need later. Returns the file that is to become its summary. */
   write(summary: Summary, steps: Step[], owed: string[]): string {
-    const lines = function* (): Generator<string> {
-      for (const step of steps) yield JSON.stringify(step);
-    };
-    writeChunks(`${this.directory}/steps`, encodeLines(lines()));
-    if (owed.length) fs.mkdirSync(`${this.directory}/owed`);
+    const digest = writeSteps(`${this.directory}/steps`, steps);
+    if (owed.length) makeDirectory(`${this.directory}/owed`);
     owed.forEach((name, i) =>
       writeChunks(`${this.directory}/owed/${String(i).padStart(6, '0')}-${name}`, []),
     );
     const pending = `${this.directory}/pending`;
-    writeChunks(pending, encodeLines([JSON.stringify({ format: FORMAT, ...summary })]));
+    writeChunks(pending, encodeLines([formatSummary({ ...summary, steps: digest })]));
     return pending;
   }
 
-  steps(): Step[] {
-    const file = `${this.directory}/steps`;
-    return Array.from(decodeLines(fs.readFileSync(file)), (line) => parseJson<Step>(line, file));
+  summary(): StoredSummary {
+    const summary = readSummary(this.summaryFile);
+    if (!summary) throw damagedHistory(this.summaryFile);
+    return summary;
+  }
+
+  stepsBackwards(summary: StoredSummary | undefined): Generator<Step> {
+    return readStepsBackwards(`${this.directory}/steps`, summary, this.areas);
+  }
+
+  /** Notes what scripts have made of files since the steps, by path, so that a rollback takes none for an edit. */
+  amend(files: Map<string, Fingerprint>): void {
+    const all = new Map([...this.amendments(), ...files]);
+    putInPlace(`${this.directory}/amended`, (partial) => {
+      writeChunks(partial, encodeLines([JSON.stringify({ format: 1, files: Object.fromEntries(all) })]));
+      syncPath(partial);
+    });
+    syncPath(this.directory);
+  }
+
+  /** If they are lost, a rollback only asks for -f. */
+  amendments(): Map<string, Fingerprint> {
+    const { files } = Object(tryParseJson(String(readBytes(`${this.directory}/amended`)))) as {
+      files?: object;
+    };
+    return new Map(Object.entries(files ?? {}).map(([path, fingerprint]) => [path, String(fingerprint)]));
   }
 
   /** The packages whose script after the merge has not yet run, in order. */
@@ -93,7 +78,7 @@ export class TransactionRecord {
       .sort()
       .map((file) => ({
         name: file.slice(file.indexOf('-') + 1),
-        settle: () => fs.unlinkSync(`${this.directory}/owed/${file}`),
+        settle: () => void removeTree(`${this.directory}/owed/${file}`),
       }));
   }
 
@@ -116,12 +101,22 @@ export class TransactionRecord {
 
   /** The summary goes first, so a half-removed record is never rolled back to. */
   async discard(): Promise<void> {
+    if (this.areas.isDamaged) this.findAreas();
     if (this.isCommitted) {
-      fs.unlinkSync(this.summaryFile);
+      removeTree(this.summaryFile);
       syncPath(this.directory);
     }
     await this.areas.remove();
     removeTree(this.directory);
+  }
+
+  /** Reading the steps finds the areas that they use. */
+  private findAreas(): void {
+    try {
+      for (const steps = this.stepsBackwards(undefined); !steps.next().done;);
+    } catch (error) {
+      unlessBug(error);
+    }
   }
 }
 
@@ -134,13 +129,25 @@ export function listRecords(root: Root): TransactionRecord[] {
     .map((id) => new TransactionRecord(root, id));
 }
 
-export function listHistory(root: Root): Summary[] {
-  return listRecords(root).flatMap((record) => readSummary(record.summaryFile) ?? []);
+/** Without `onDamage`, a summary that cannot be read is an error. */
+export function listHistory(root: Root, onDamage?: (error: CptError) => void): Summary[] {
+  return listRecords(root).flatMap((record) => {
+    if (!record.isCommitted) return [];
+    try {
+      const { id, time, action, packages } = record.summary();
+      return [{ id, time, action, packages }];
+    } catch (error) {
+      if (!onDamage) throw error;
+      // A writer may have pruned it just now.
+      if (record.isCommitted) onDamage(unlessBug(error));
+      return [];
+    }
+  });
 }
 
 export function beginRecord(root: Root): TransactionRecord {
   const record = new TransactionRecord(root, (listRecords(root).at(-1)?.id ?? 0) + 1);
-  fs.mkdirSync(record.directory, { recursive: true });
+  makeOpenDirectories(record.directory);
   record.areas.create();
   return record;
 }

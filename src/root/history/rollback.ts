@@ -1,12 +1,16 @@
 // Plans the way back, from what transactions displaced. It needs no archive and no repository.
 import { STATE_DIRECTORY } from '../../archive/entry.ts';
+import type { Settings } from '../../model/settings.ts';
 import { CptError } from '../../system/errors.ts';
 import { isBelow } from '../../system/paths.ts';
 import { isConfigFile } from '../database/config-files.ts';
-import { sameContent } from '../database/fingerprint.ts';
+import { type Fingerprint, sameContent } from '../database/fingerprint.ts';
 import { type Draft, type FileNode, fingerprintOf, readNode } from '../transaction/draft.ts';
 import type { Step } from '../transaction/steps.ts';
-import { listRecords, type PackageChange, readSummary, type TransactionRecord } from './history.ts';
+import { listRecords, type TransactionRecord } from './history.ts';
+import { checkDependents, respectOwners, Versions } from './rollback-checks.ts';
+import { HISTORY_REMEDY } from './steps-file.ts';
+import type { PackageChange } from './summary.ts';
 
 class Rollback {
   readonly edited: string[] = [];
@@ -20,7 +24,7 @@ class Rollback {
     this.state = draft.root.resolve(STATE_DIRECTORY);
   }
 
-  revert(step: Step, record: TransactionRecord): void {
+  revert(step: Step, record: TransactionRecord, amended: Fingerprint | undefined): void {
     const { draft } = this;
     const path = draft.realPath(step.path);
     const present = draft.at(path);
@@ -40,13 +44,21 @@ class Rollback {
 
     const old = step.op === 'put' ? undefined : readNode(record.areas.pathOf(step.kept));
     if (step.op !== 'put' && old?.type !== 'file') {
-      throw new CptError('database', `transaction ${record.id} has lost its copy of ${step.path}`);
+      throw new CptError('database', `transaction ${record.id} has lost its copy of ${step.path}`, {
+        hint: HISTORY_REMEDY,
+      });
     }
     const restore = (at: string): void => (old?.type === 'file' ? draft.place(at, old) : draft.set(at, null));
     // A mode alone is no edit worth stopping for; post-install scripts set modes.
     const current = present && fingerprintOf(present);
-    const isAsLeft = current && step.op !== 'take' && sameContent(current, step.after);
-    if (!current || isAsLeft || (old && sameContent(current, fingerprintOf(old)))) return restore(path);
+    if (!current) return restore(path);
+    const isAsLeft =
+      step.op !== 'take' &&
+      (sameContent(current, step.after) || (!!amended && sameContent(current, amended)));
+    const isAsBefore = (): boolean => !!old && sameContent(current, fingerprintOf(old));
+    if (isConfigFile(path) && draft.isMountPoint(path)) {
+      if (isAsBefore()) return;
+    } else if (isAsLeft || isAsBefore()) return restore(path);
 
     if (!old && !isBelow(path, this.state))
       return void draft.notes.push(`${path} was edited since, and stays`);
@@ -91,17 +103,17 @@ function select(draft: Draft, id: number | undefined): TransactionRecord[] {
 export function planRollback(
   draft: Draft,
   id: number | undefined,
-  force: boolean,
+  { force, provided }: Pick<Settings, 'force' | 'provided'>,
 ): { ids: number[]; packages: PackageChange[] } {
   const records = select(draft, id);
   const rollback = new Rollback(draft, force);
-  const packages = new Map<string, PackageChange>();
+  const versions = new Versions(draft.root);
   for (const record of records) {
+    const [summary, amendments] = [record.summary(), record.amendments()];
     record.requireAreas();
-    for (const step of record.steps().reverse()) rollback.revert(step, record);
-    for (const { name, from, to } of readSummary(record.summaryFile)?.packages ?? []) {
-      packages.set(name, { name, from: packages.has(name) ? packages.get(name)?.from : to, to: from });
-    }
+    for (const change of summary.packages) versions.revert(record.id, change);
+    for (const step of record.stepsBackwards(summary))
+      rollback.revert(step, record, amendments.get(step.path));
   }
   if (rollback.edited.length) {
     throw new CptError('conflict', 'files were edited since; nothing was changed', {
@@ -109,8 +121,8 @@ export function planRollback(
       hint: 'move them away, or use -f to keep each as FILE.edited',
     });
   }
-  return {
-    ids: records.map((record) => record.id),
-    packages: [...packages.values()].filter((c) => c.from ?? c.to),
-  };
+  const packages = [...versions.changes.values()].filter(({ from, to }) => from ?? to);
+  respectOwners(draft);
+  if (!force) checkDependents(draft, packages, draft.root.provided(provided));
+  return { ids: records.map((record) => record.id), packages };
 }

@@ -31,7 +31,7 @@ export async function warnIfUnfinished(root: Root, emit: Emit): Promise<void> {
     const state = work === 'journal' ? 'the root is half changed' : 'post-install scripts are still owed';
     emit({
       type: 'warning',
-      message: `a transaction was interrupted and is unfinished: ${state}; run \`cpt recover\``,
+      message: `a transaction was interrupted and is unfinished: ${state}; run \`cpt recover\`${work === 'scripts' ? ', with --skip-scripts if one hangs' : ''}`,
     });
   }
 }

@@ -6,7 +6,7 @@ import { lstat } from '../../system/files.ts';
 import { parentOf, under } from '../../system/paths.ts';
 import { removeIfEmpty } from '../../system/tree.ts';
 import type { Root } from '../database/root.ts';
-import type { Areas } from './areas.ts';
+import { type Areas, makeOpenDirectories } from './areas.ts';
 import type { Step } from './steps.ts';
 
 function restoreDirectory(
@@ -50,7 +50,7 @@ function undoStep(step: Step, file: string, areas: Areas, root: Root): void {
     case 'take':
       if (!isFilled(step.kept)) return;
       // With several file systems, a power cut may keep this rename and lose its neighbours.
-      fs.mkdirSync(osPath(parentOf(file)), { recursive: true });
+      makeOpenDirectories(parentOf(file));
       return fs.renameSync(areas.pathOf(step.kept), osPath(file));
   }
   // Below a symlink that has not yet given way, the path names some other directory.

@@ -4,12 +4,13 @@ import fs from 'node:fs';
 import type { Room } from '../../archive/limits.ts';
 import { osPath } from '../../system/bytes.ts';
 import { CptError, errnoOf } from '../../system/errors.ts';
-import { freeSpace, lstat, mayAccess, readBytes, readLink } from '../../system/files.ts';
+import { freeSpace, listDirectory, lstat, mayAccess, readBytes, readLink } from '../../system/files.ts';
 import { mountPoints } from '../../system/mounts.ts';
-import { ancestorsOf, childOf, isBelow, parentOf, under } from '../../system/paths.ts';
+import { ancestorsOf, childOf, isBelow, isWithin, parentOf, under } from '../../system/paths.ts';
 import { removeTreeQuickly } from '../../system/trash.ts';
 import { makeDirectories, removeIfEmpty, removeTree } from '../../system/tree.ts';
 import type { Root } from '../database/root.ts';
+import { tryParseJson } from '../history/summary.ts';
 import { syncPath } from './durability.ts';
 
 /** At the top of each file system but the database's. */
@@ -18,6 +19,16 @@ export const FOREIGN_AREAS = '.cpt-history';
 /** A numbered file in an area. The area's index is part of the number. */
 export type Slot = number;
 const MAX_AREAS = 256;
+
+/** As `mkdir -p` under the usual umask, since everyone may read the database. Returns the first that it made. */
+export function makeOpenDirectories(path: string): string | undefined {
+  const first = makeDirectories(path);
+  for (let made = path; first && isWithin(made, first); made = parentOf(made)) {
+    const { mode } = fs.statSync(osPath(made));
+    if (~mode & 0o755) fs.chmodSync(osPath(made), mode | 0o755);
+  }
+  return first;
+}
 
 /** Hard links keep owner, times and extended attributes. Some file systems have none. */
 export function linkOrCopy(from: string, to: string): void {
@@ -56,8 +67,11 @@ export function roomIn({ directory }: Root): Room {
 }
 
 export class Areas {
-  /** On this machine. The first is inside the transaction's own directory. */
-  readonly directories: string[];
+  /** Whether the list of areas cannot be read to its end. */
+  readonly isDamaged: boolean;
+  /** Whether an area that the list has lost was found. */
+  wasMended = false;
+  private readonly byIndex: string[];
   private readonly root: Root;
   private readonly directory: string;
   private readonly id: number;
@@ -72,12 +86,48 @@ export class Areas {
     this.root = root;
     this.id = id;
     this.directory = directory;
+    this.byIndex = [`${directory}/files`];
+    const text = readBytes(`${directory}/areas`)?.toString();
     // A line without its newline was cut off before its area was made.
-    const tops = (readBytes(`${directory}/areas`)?.toString() ?? '').split('\n').slice(0, -1);
-    this.directories = [
-      `${directory}/files`,
-      ...tops.map((top) => this.foreignArea(JSON.parse(top) as string)),
-    ];
+    for (const top of (text ?? '').split('\n').slice(0, -1).map(tryParseJson)) {
+      if (typeof top !== 'string' || !/^\/[^\0]*$/.test(top)) break;
+      this.byIndex.push(this.foreignArea(top));
+    }
+    this.isDamaged =
+      text !== undefined && (!text.endsWith('\n') || text.split('\n').length > this.byIndex.length);
+  }
+
+  /** On this machine. The first is inside the transaction's own directory. */
+  get directories(): string[] {
+    return this.byIndex.filter(Boolean);
+  }
+
+  /** Makes sure that the area of a step's slot is known. One that the list has lost lies above the step's path. */
+  require(slot: Slot, path: string): void {
+    if (this.byIndex[slot % MAX_AREAS]) return;
+    const area = [...ancestorsOf(path), '/'].map((top) => this.foreignArea(top)).find(lstat);
+    if (!area) {
+      throw new CptError(
+        'database',
+        `${this.directory}/areas is damaged, and the files that were kept for ${path} are not found`,
+        {
+          hint: 'mount the file system that they are on',
+        },
+      );
+    }
+    this.byIndex[slot % MAX_AREAS] = area;
+    this.wasMended = true;
+  }
+
+  /** None of an area that is closed to this user. */
+  filledSlots(): Slot[] {
+    return this.byIndex.flatMap((area, index) =>
+      mayAccess(area, fs.constants.R_OK)
+        ? listDirectory(area)
+            .map((name) => Number(name) * MAX_AREAS + index)
+            .filter(Number.isInteger)
+        : [],
+    );
   }
 
   /** Closed to others, since a displaced setuid program may be one with a known hole. */
@@ -90,7 +140,7 @@ export class Areas {
   }
 
   pathOf(slot: Slot): string {
-    return `${this.directories[slot % MAX_AREAS]}/${Math.floor(slot / MAX_AREAS)}`;
+    return `${this.byIndex[slot % MAX_AREAS]}/${Math.floor(slot / MAX_AREAS)}`;
   }
 
   /** A new slot from which a file can be renamed into the real directory `directory`. */
@@ -134,12 +184,13 @@ export class Areas {
     }
     // Recorded before it is made, so that no area is ever forgotten.
     fs.appendFileSync(`${this.directory}/areas`, `${JSON.stringify(top)}\n`);
+    fs.chmodSync(`${this.directory}/areas`, 0o644);
     syncPath(`${this.directory}/areas`);
     const area = this.foreignArea(top);
     removeTree(area);
     makeDirectories(area, 0o700);
     this.indexOfTop.set(top, this.directories.length);
-    return this.directories.push(area) - 1;
+    return this.byIndex.push(area) - 1;
   }
 
   /** The top of the file system that the directory is on, or will be on once it is made. */

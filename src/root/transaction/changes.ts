@@ -3,7 +3,12 @@ import { fullVersion, type PackageArchive } from '../../model/recipe.ts';
 import { CptError } from '../../system/errors.ts';
 import { planSwaps, type Swap } from '../database/alternatives.ts';
 import { etcsumHasher } from '../database/config-files.ts';
-import { checkRequirements, recordReasons, recordRequested } from '../database/requirements.ts';
+import {
+  checkRequirements,
+  recordReasons,
+  recordRequested,
+  requireKnownNeeds,
+} from '../database/requirements.ts';
 import { definesPhase, installedDefines, type RootPhase } from '../database/scripts.ts';
 import { planRollback } from '../history/rollback.ts';
 import { Draft } from './draft.ts';
@@ -46,6 +51,7 @@ export function changePackages(
     const concerned = displaces
       ? root.entries()
       : entries.flatMap(({ requires }) => requires.flatMap(({ name }) => root.entry(name) ?? []));
+    if (!force) requireKnownNeeds(root, remove);
     if (!force) checkRequirements(concerned, entries, remove, root.provided(settings.provided));
     const blake3 = await etcsumHasher(root, [...remove, ...reasons.map(({ name }) => name)]);
 
@@ -95,6 +101,8 @@ export function swapAlternatives(swaps: Swap[]): Change {
   return ({ settings }) =>
     Promise.resolve((draft) => {
       planSwaps(draft, swaps, settings.force);
+      // The entries that it rewrites will no longer show that CPT 7 installed them.
+      recordReasons(draft, [], []);
       return { action: `swap ${swaps.map(({ name, path }) => `${name} ${path}`).join(', ')}`, packages: [] };
     });
 }
@@ -102,7 +110,7 @@ export function swapAlternatives(swaps: Swap[]): Change {
 export function rollBack(id: number | undefined): Change {
   return ({ settings }) =>
     Promise.resolve((draft) => {
-      const { ids, packages } = planRollback(draft, id, settings.force);
+      const { ids, packages } = planRollback(draft, id, settings);
       draft.notes.push('the effects of install and removal scripts are not undone');
       return { action: `rollback ${ids.join(' ')}`, packages };
     });

@@ -167,10 +167,15 @@ export class Draft {
     return names.filter((name) => this.changes.get(childOf(directory, name)) !== null);
   }
 
+  /** Nothing can be renamed onto one, or away from it. */
+  isMountPoint(path: string): boolean {
+    return this.mounts.has(under(this.root.directory, path));
+  }
+
   /** Whether this is a directory that nothing will be in, and that is no mount point. */
   isRemovableDirectory(path: string): boolean {
     if (path === '/' || this.at(path)?.type !== 'directory' || this.addedTo.get(path)) return false;
-    return !this.mounts.has(under(this.root.directory, path)) && this.survivors(path).length === 0;
+    return !this.isMountPoint(path) && this.survivors(path).length === 0;
   }
 
   private countAdded(path: string, by: number): void {

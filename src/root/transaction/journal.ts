@@ -1,11 +1,14 @@
 // The commit and its recovery. docs/transactions.adoc argues why this order of syncs is enough.
 import fs from 'node:fs';
-import { asCptError, CptError, messageOf } from '../../system/errors.ts';
+import type { Emit } from '../../model/events.ts';
+import { asCptError, CptError, messageOf, unlessBug } from '../../system/errors.ts';
 import { lstat } from '../../system/files.ts';
 import { ancestorsOf, parentOf, under } from '../../system/paths.ts';
-import { walkTree } from '../../system/tree.ts';
+import { removeTree, walkTree } from '../../system/tree.ts';
 import type { Root } from '../database/root.ts';
-import { listRecords, readSummary, type Summary, TransactionRecord } from '../history/history.ts';
+import { listRecords, TransactionRecord } from '../history/history.ts';
+import { HISTORY_REMEDY } from '../history/steps-file.ts';
+import { readSummary, type StoredSummary, type Summary } from '../history/summary.ts';
 import { journalFile } from '../history/unfinished.ts';
 import { applySteps, undoSteps } from './apply.ts';
 import { syncFileSystems, syncPath } from './durability.ts';
@@ -93,20 +96,52 @@ export function commit(
   }
 }
 
-/** Undoes a transaction that was cut off, and removes what others left. Returns the one undone. */
-export async function recoverFiles(root: Root): Promise<Summary | undefined> {
-  let undone = readSummary(journalFile(root));
-  if (undone) {
-    const record = new TransactionRecord(root, undone.id);
-    // A file system without a journal of its own may keep both names of a rename.
-    if (record.isCommitted) {
-      fs.unlinkSync(journalFile(root));
-      undone = undefined;
-    } else {
-      record.requireAreas();
-      abandon(root, record, record.steps());
-    }
+/** Keeps the record, as if it were committed, since it holds the files that were displaced. */
+function leaveAsItIs(root: Root, record: TransactionRecord, summary: Summary | undefined, emit: Emit): void {
+  for (const owed of record.owed()) owed.settle();
+  if (lstat(record.directory)) fs.renameSync(journalFile(root), record.summaryFile);
+  else removeTree(journalFile(root));
+  syncPath(parentOf(journalFile(root)));
+  const names = summary?.packages.map(({ name }) => name).join(', ') || 'its packages';
+  emit({
+    type: 'warning',
+    message: `the interrupted transaction is left half done; reinstall ${names} with \`cpt i -f\`, and check with \`cpt verify\``,
+  });
+}
+
+/** Only the newest record can be that of a damaged journal. */
+function findInterrupted(root: Root, summary: StoredSummary | undefined): TransactionRecord | undefined {
+  const record = summary ? new TransactionRecord(root, summary.id) : listRecords(root).at(-1);
+  // A file system without a journal of its own may keep both names of a rename.
+  if (!record || record.isCommitted) return undefined;
+  return summary || lstat(`${record.directory}/steps`) ? record : undefined;
+}
+
+function undoInterrupted(root: Root, emit: Emit, mayGiveUp: boolean): void {
+  const journal = journalFile(root);
+  const summary = readSummary(journal);
+  if (!summary) emit({ type: 'warning', message: `${journal} was damaged; going by the history` });
+  const record = findInterrupted(root, summary);
+  if (!record) return void removeTree(journal);
+  const what = summary ? `the interrupted transaction \`${summary.action}\`` : 'the interrupted transaction';
+  try {
+    record.requireAreas();
+    abandon(root, record, [...record.stepsBackwards(summary)].reverse());
+  } catch (error) {
+    const { code, message, hint } = unlessBug(error);
+    if (!lstat(journal)) throw error;
+    if (mayGiveUp) return leaveAsItIs(root, record, summary, emit);
+    const last = '`cpt recover -f` leaves it half done, and says what to reinstall';
+    throw new CptError(code, `cannot undo ${what}`, {
+      details: [message],
+      hint: hint && hint !== HISTORY_REMEDY ? `${hint}; failing that, ${last}` : last,
+    });
   }
+  emit({ type: 'notice', message: `recovered: rolled back ${what}` });
+}
+
+/** Undoes a transaction that was cut off, and removes what others left. */
+export async function recoverFiles(root: Root, emit: Emit, mayGiveUp = false): Promise<void> {
+  if (lstat(journalFile(root))) undoInterrupted(root, emit, mayGiveUp);
   for (const record of listRecords(root)) if (!record.isCommitted) await record.discard();
-  return undone;
 }

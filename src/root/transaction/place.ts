@@ -89,7 +89,9 @@ export class Placement {
     const { draft } = this;
     const path = draft.resolve(directory);
     this.checkReserved(path, `${directory}/`);
-    this.holdings.push({ line: `${directory}/`, fingerprint: ofDirectory(mode) });
+    const old = this.context.withdrawal.directories.get(path);
+    const holding: Holding = { line: `${directory}/`, fingerprint: ofDirectory(mode) };
+    this.holdings.push(holding);
 
     const obstacle = draft.makeDirectories(path, mode);
     if (obstacle) {
@@ -108,12 +110,15 @@ export class Placement {
 
     const node = draft.at(path);
     if (node?.type !== 'directory' || node.mode === mode || draft.realPath(directory) !== path) return;
-    const { owners, withdrawal, listed } = this.context;
+    const { owners, listed } = this.context;
     const isShared = owners.directories.has(path) || listed.has(path);
-    const isAsShipped = withdrawal.directories.get(path) === ofDirectory(node.mode);
+    const isAsShipped = old?.fingerprint === ofDirectory(node.mode);
+    // The script that chose this mode may do so only at the first install.
+    if (isAsShipped && old.shipped === holding.fingerprint)
+      return void Object.assign(holding, { fingerprint: old.fingerprint, shipped: old.shipped });
     // Among packages a mode that one has chosen, as for /tmp, beats the 755 that mkdir gave another.
     if (isShared ? node.mode === PLAIN_DIRECTORY : isAsShipped) draft.set(path, { ...node, mode });
-    else if (mode !== PLAIN_DIRECTORY && !withdrawal.directories.has(path)) {
+    else if (mode !== PLAIN_DIRECTORY && !old) {
       draft.notes.push(
         `${path} keeps its mode ${node.mode.toString(8)}, although ${this.name} has it as ${mode.toString(8)}`,
       );
@@ -195,6 +200,8 @@ export class Placement {
     const unchanged = isUnchangedUpstream(old, file.fingerprint, this.staged.etcsums.get(file.line));
     this.context.claims.set(path, name);
 
+    if (!present && this.context.withdrawal.deleted.has(path) && !this.context.force)
+      return void draft.notes.push(`${path} was deleted, and stays away; \`cpt i -f ${name}\` restores it`);
     if (!present) {
       // Left alone, it keeps the owner that the admin gave it.
       const same = unchanged && (old?.fingerprint ?? file.fingerprint) === file.fingerprint;

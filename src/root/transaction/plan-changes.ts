@@ -1,8 +1,11 @@
 // Plans every path of an install, upgrade or removal.
+import { DIGESTS_FILE } from '../../archive/entry.ts';
 import type { FileHasher } from '../../system/digest.ts';
 import { CptError } from '../../system/errors.ts';
 import { plural } from '../../system/text.ts';
-import { ChoiceMoves, listChoices } from '../database/alternatives.ts';
+import { findWaiting, passToWaiting } from '../database/alternatives.ts';
+import { damagedEntry, examineEntry } from '../database/damage.ts';
+import { type EntryState, heldLines } from '../database/holdings.ts';
 import { findOwners, nameOfLine, tryRealPath } from '../database/owners.ts';
 import { type Draft, isSymlink } from './draft.ts';
 import { type Conflict, Placement, type Placing } from './place.ts';
@@ -57,18 +60,33 @@ function standingClaims(draft: Draft, upgraded: StagedPackage[]): Map<string, st
   return claims;
 }
 
+/** An install mends an entry, as long as it can tell which files to take away. */
+function examineOutgoing(draft: Draft, name: string, isRemoved: boolean, force: boolean): EntryState {
+  const state = examineEntry(draft.root, name);
+  if (state.faults.size === 0) return state;
+  const isLost = state.faults.has('manifest') && (!state.hasDigests || state.faults.has(DIGESTS_FILE));
+  if (!force && (isRemoved || isLost)) throw damagedEntry(draft.root, name, state);
+  draft.notes.push(
+    `the entry of ${name} was damaged${isLost ? '; files that it no longer listed may be left behind' : ''}`,
+  );
+  return state;
+}
+
 export function planChanges(
   draft: Draft,
   { incoming, removed, force, alternatives, blake3 }: PackageChanges,
 ): void {
   const { root } = draft;
-  const upgraded = incoming.filter(({ entry }) => root.idOf(entry.id.name));
-  const outgoing = [...removed, ...upgraded.map(({ entry }) => entry.id.name)];
-  const leaving = new Set(outgoing);
+  const present = new Set(root.names());
+  const upgraded = incoming.filter(({ entry }) => present.has(entry.id.name));
+  const outgoing = new Map<string, EntryState>();
+  for (const name of [...removed, ...upgraded.map(({ entry }) => entry.id.name)])
+    outgoing.set(name, examineOutgoing(draft, name, removed.includes(name), force));
 
   const namesInvolved = (): Set<string> => {
     const names = new Set<string>();
-    for (const name of outgoing) for (const line of root.manifest(name)) names.add(nameOfLine(line));
+    for (const [name, state] of outgoing)
+      for (const line of heldLines(root, name, state)) names.add(nameOfLine(line));
     for (const { directories, files } of incoming) {
       for (const directory of directories.keys()) names.add(nameOfLine(directory));
       for (const { line } of files) names.add(nameOfLine(line));
@@ -76,12 +94,10 @@ export function planChanges(
     }
     return names;
   };
-  const staying = root.names().filter((name) => !leaving.has(name));
+  const staying = [...present].filter((name) => !outgoing.has(name));
   const owners = findOwners(draft, staying, namesInvolved);
   const claims = incoming.length > 1 ? standingClaims(draft, upgraded) : new Map<string, string>();
-  const waiting = (outgoing.length ? listChoices(root) : [])
-    .filter(({ name }) => !leaving.has(name))
-    .map((choice) => ({ choice, path: draft.realPath(choice.path) }));
+  const waiting = outgoing.size ? findWaiting(draft, (name) => !outgoing.has(name)) : [];
 
   const dropsConfigFile = (name: string, path: string): boolean =>
     !removed.includes(name) || waiting.some((each) => each.path === path);
@@ -100,11 +116,5 @@ export function planChanges(
   for (const staged of linkProvidersFirst(incoming)) new Placement(context, staged).run();
   if (context.conflicts.length) throw refusal(context.conflicts);
 
-  const moves = new ChoiceMoves(draft);
-  for (const { choice, path } of waiting) {
-    if (draft.changes.get(path) !== null) continue;
-    moves.activate(choice, draft.realPath(path));
-    draft.notes.push(`${path}: ${choice.name}'s file takes over`);
-  }
-  moves.save();
+  passToWaiting(draft, waiting);
 }

@@ -7,14 +7,10 @@ import { interruptible, throwIfInterrupted } from '../../system/processes/interr
 import { removeIfEmpty } from '../../system/tree.ts';
 import type { Context } from '../context.ts';
 import type { Root } from '../database/root.ts';
+import { watchScript } from '../database/script-changes.ts';
 import type { ScriptRunner } from '../database/scripts.ts';
-import {
-  beginRecord,
-  listRecords,
-  type PackageChange,
-  pruneHistory,
-  type TransactionRecord,
-} from '../history/history.ts';
+import { beginRecord, listRecords, pruneHistory, type TransactionRecord } from '../history/history.ts';
+import type { PackageChange } from '../history/summary.ts';
 import { HISTORY_DIRECTORY, journalFile, unfinishedWork, warnIfUnfinished } from '../history/unfinished.ts';
 import type { Areas } from './areas.ts';
 import { Draft } from './draft.ts';
@@ -61,35 +57,64 @@ function requireWritable(root: Root): void {
 }
 
 /** A script that fails is not run again; one that was cut off is. */
-function runOwed({ root, scripts }: TransactionContext, record: TransactionRecord): Promise<void> {
+function runOwed(
+  context: TransactionContext,
+  record: TransactionRecord,
+  onStart?: (name: string) => void,
+): Promise<void> {
+  const { root, scripts } = context;
   return attemptAll(record.owed(), async (owed) => {
     const entry = root.entry(owed.name);
+    if (!entry) return owed.settle();
+    const recordChanges = watchScript(root, owed.name, record);
+    const settle = async (): Promise<void> => {
+      await tidy(context, recordChanges);
+      owed.settle();
+    };
     try {
-      if (entry) await scripts.run(entry, { directory: root.entryDirectory(owed.name) }, 'pkg_postmerge');
+      onStart?.(owed.name);
+      await scripts.run(entry, { directory: root.entryDirectory(owed.name) }, 'pkg_postmerge');
     } catch (error) {
-      if (error instanceof CptError && error.code === 'script') owed.settle();
+      if (error instanceof CptError && error.code === 'script') await settle();
       throw error;
     }
-    owed.settle();
+    await settle();
   });
 }
 
-async function recover(context: TransactionContext): Promise<void> {
+export interface Recovery {
+  /** Drops the scripts that are owed. */
+  skipScripts?: boolean;
+  /** Leaves a transaction that cannot be undone as far as it came. */
+  mayGiveUp?: boolean;
+}
+
+async function recover(context: TransactionContext, { skipScripts, mayGiveUp }: Recovery): Promise<void> {
   const { root, emit } = context;
-  const undone = await recoverFiles(root);
-  if (undone)
-    emit({
-      type: 'notice',
-      message: `recovered: rolled back the interrupted transaction \`${undone.action}\``,
-    });
+  await recoverFiles(root, emit, mayGiveUp);
 
   for (const record of listRecords(root).filter((each) => each.owed().length)) {
+    if (skipScripts) {
+      for (const owed of record.owed()) {
+        owed.settle();
+        emit({
+          type: 'warning',
+          message: `dropped the post-install script of ${owed.name}; \`cpt i ${owed.name}\` runs it again`,
+        });
+      }
+      continue;
+    }
     const names = record.owed().map(({ name }) => name);
     emit({
       type: 'notice',
       message: `recovered: running the post-install scripts still owed by ${names.join(', ')}`,
     });
-    await runOwed(context, record).catch((error: unknown) => {
+    const onStart = (name: string): void =>
+      emit({
+        type: 'notice',
+        message: `waiting for the post-install script of ${name}; if it hangs or cannot start, stop this and run \`cpt recover --skip-scripts\``,
+      });
+    await runOwed(context, record, onStart).catch((error: unknown) => {
       // The command that the user is running now may be the very one that mends this.
       throwIfInterrupted();
       for (const each of error instanceof AggregateError ? error.errors : [error]) {
@@ -100,13 +125,17 @@ async function recover(context: TransactionContext): Promise<void> {
 }
 
 /** Runs `work` as the root's only writer, after recovering from whatever the last one left. */
-export function asWriter<T>(context: TransactionContext, work: () => T | Promise<T>): Promise<T> {
+export function asWriter<T>(
+  context: TransactionContext,
+  work: () => T | Promise<T>,
+  recovery: Recovery = {},
+): Promise<T> {
   const { root, emit } = context;
   requireWritable(root);
   return interruptible(() =>
     withLock(root, emit, async () => {
       try {
-        await recover(context);
+        await recover(context, recovery);
         return await work();
       } finally {
         await tidy(context, () => removeIfEmpty(root.locate(HISTORY_DIRECTORY)));

@@ -3,16 +3,17 @@ import { entryDirectory } from '../../archive/entry.ts';
 import type { FileHasher } from '../../system/digest.ts';
 import { childOf } from '../../system/paths.ts';
 import { isConfigFile, isUntouched, readEtcsums, type Shipped } from '../database/config-files.ts';
-import type { Fingerprint } from '../database/fingerprint.ts';
-import { readDigests } from '../database/holdings.ts';
+import { type EntryState, heldLines, type Holding, readDigests } from '../database/holdings.ts';
 import { type Owners, tryRealPath } from '../database/owners.ts';
 import { type Draft, type FileNode, isSymlink } from './draft.ts';
 
 export interface Withdrawal {
   /** What was shipped at each real path under /etc. */
   configFiles: Map<string, Shipped>;
-  /** The mode that each real directory was shipped with. */
-  directories: Map<string, Fingerprint>;
+  /** Those of them that the admin has deleted. */
+  deleted: Set<string>;
+  /** What was recorded of each real directory. */
+  directories: Map<string, Holding>;
   /** Symlinks that stay, because other packages have files behind them. */
   linksInUse: Set<string>;
 }
@@ -30,33 +31,43 @@ function removeWholeTree(draft: Draft, path: string): void {
   if (draft.at(path)) draft.set(path, null);
 }
 
-export function withdraw(draft: Draft, names: string[], options: WithdrawOptions): Withdrawal {
+export function withdraw(
+  draft: Draft,
+  outgoing: Map<string, EntryState>,
+  options: WithdrawOptions,
+): Withdrawal {
   const { owners } = options;
-  const result: Withdrawal = { configFiles: new Map(), directories: new Map(), linksInUse: new Set() };
+  const result: Withdrawal = {
+    configFiles: new Map(),
+    deleted: new Set(),
+    directories: new Map(),
+    linksInUse: new Set(),
+  };
   const files: string[] = [];
   const edited: { path: string; node: FileNode }[] = [];
   const directories = new Set<string>();
 
   // Every line is resolved before any symlink goes.
-  for (const name of names) {
+  for (const [name, state] of outgoing) {
     const etcsums = readEtcsums(draft.root, name);
-    const recorded = new Map<string, Fingerprint | undefined>();
-    const waitingConfig = new Map<string, string>();
-    for (const { line, fingerprint, choiceFor } of readDigests(draft.root, name)) {
-      if (choiceFor && isConfigFile(choiceFor)) waitingConfig.set(line, choiceFor);
-      if (line.endsWith('/') || isConfigFile(choiceFor ?? line)) recorded.set(line, fingerprint);
+    const recorded = new Map<string, Holding>();
+    for (const holding of state.hasDigests ? readDigests(draft.root, name) : []) {
+      const { line, choiceFor } = holding;
+      if (line.endsWith('/') || isConfigFile(choiceFor ?? line)) recorded.set(line, holding);
     }
 
-    for (const line of draft.root.manifest(name)) {
+    for (const line of heldLines(draft.root, name, state)) {
       const path = tryRealPath(draft, line);
       if (!path) continue;
-      const fingerprint = recorded.get(line);
+      const holding = recorded.get(line);
+      const fingerprint = holding?.fingerprint;
       if (line.endsWith('/')) {
         directories.add(path);
-        if (fingerprint) result.directories.set(path, fingerprint);
+        if (holding) result.directories.set(path, holding);
         continue;
       }
       const node = draft.at(path);
+      if (!node && isConfigFile(line)) result.deleted.add(path);
       if (node?.type !== 'file' || owners.files.has(path)) continue;
       if (isSymlink(node) && owners.directories.has(path)) {
         result.linksInUse.add(path);
@@ -65,16 +76,17 @@ export function withdraw(draft: Draft, names: string[], options: WithdrawOptions
       if (isConfigFile(line)) {
         const shipped = { fingerprint, etcsum: etcsums.get(line) };
         result.configFiles.set(path, shipped);
-        if (!options.dropsConfigFile(name, path) || !isUntouched(node, shipped, options.blake3)) continue;
+        const mayGo = options.dropsConfigFile(name, path) && !draft.isMountPoint(path);
+        if (!mayGo || !isUntouched(node, shipped, options.blake3)) continue;
       }
-      const standsFor = waitingConfig.get(line);
+      const standsFor = holding?.choiceFor;
       if (standsFor && !isUntouched(node, { fingerprint }))
         edited.push({ path: `${standsFor}.${name}`, node });
       files.push(path);
     }
   }
 
-  const entries = names.map((name) => draft.realPath(entryDirectory(name)));
+  const entries = Array.from(outgoing.keys(), (name) => draft.realPath(entryDirectory(name)));
   for (const path of files) draft.set(path, null);
   for (const { path, node } of edited) {
     const saved = draft.freeName(draft.realPath(`${path}.edited`));

@@ -1,0 +1,74 @@
+// The lists beside the entries: those that cpt keeps, and those that people type.
+import { checkFormat, STATE_DIRECTORY } from '../../archive/entry.ts';
+import { isPackageName, tryParseSpec } from '../../model/spec.ts';
+import { CptError, errorAt } from '../../system/errors.ts';
+import { readBytes } from '../../system/files.ts';
+import { readLines, splitLines } from '../../system/text.ts';
+
+export const LIST_FORMAT = 1;
+
+export interface List {
+  path: string;
+  /** Whether a value follows each name. */
+  hasValues: boolean;
+  /** What the admin can do when it is damaged. */
+  remedy: string;
+}
+
+/** The names that were installed only because something needed them. */
+export const AUTOMATIC: List = {
+  path: `${STATE_DIRECTORY}/automatic`,
+  hasValues: false,
+  remedy: 'every package then counts as asked for',
+};
+
+/** The version requirements that upgrades obey. */
+export const REQUESTED: List = {
+  path: `${STATE_DIRECTORY}/requested`,
+  hasValues: true,
+  remedy: 'then hold packages back again with `cpt i NAME@RANGE`',
+};
+
+/** The repositories that upgrades stay with. */
+export const NAMED_REPOSITORIES: List = {
+  path: `${STATE_DIRECTORY}/named-repositories`,
+  hasValues: true,
+  remedy: 'then name repositories again with `cpt i NAME::REPOSITORY`',
+};
+
+export interface ListContent {
+  /** By name, from the lines that are whole. */
+  values: Map<string, string>;
+  damage?: CptError;
+}
+
+export function readList(file: string, { hasValues, remedy }: List): ListContent {
+  const text = readBytes(file)?.toString();
+  if (text === undefined) return { values: new Map() };
+  const format = /^# format (\d+)\s/.exec(text)?.[1];
+  if (format) checkFormat(format, LIST_FORMAT, file);
+  const lines = splitLines(text.slice(0, text.lastIndexOf('\n') + 1), file).map(({ words }) => words);
+  const whole = lines.filter(([name, ...rest]) => isPackageName(name) && rest.length > 0 === hasValues);
+  const values = new Map(whole.map(([name, ...rest]) => [name, rest.join('')]));
+  if (format && whole.length === lines.length && text.endsWith('\n') && !text.includes('\0'))
+    return { values };
+  const damage = new CptError('database', `${file} is damaged`, {
+    hint: `correct or remove ${file}; ${remedy}`,
+  });
+  return { values, damage };
+}
+
+/** Names are separated by white space or commas. What can only be meant for a shell is refused. */
+export function readTypedNames(file: string, isInstalled: (name: string) => boolean): string[] {
+  return readLines(file).flatMap(({ words, origin }) =>
+    words
+      .flatMap((word) => (word.includes(',') && !isInstalled(word) ? word.split(',').filter(Boolean) : word))
+      .map((word) => {
+        const name = tryParseSpec(word)?.name;
+        if (name && (!/["'`$*?;=<{}\\]/.test(name) || isInstalled(name))) return name;
+        throw errorAt('database', origin, `${JSON.stringify(word)} is not a package's name`, {
+          hint: 'write plain names; # starts a comment',
+        });
+      }),
+  );
+}

@@ -1,0 +1,92 @@
+// Another program may have changed the root since a transaction, so a rollback checks what a removal would.
+import { type Entry, entryDirectory, INFO_FILE, parseEntry } from '../../archive/entry.ts';
+import { fullVersion } from '../../model/recipe.ts';
+import { CptError } from '../../system/errors.ts';
+import { readBytes } from '../../system/files.ts';
+import { baseName } from '../../system/paths.ts';
+import { findWaiting, passToWaiting } from '../database/alternatives.ts';
+import { findOwners } from '../database/owners.ts';
+import { checkRequirements, requireKnownNeeds } from '../database/requirements.ts';
+import { isInfo, type Root, UNKNOWN_VERSION } from '../database/root.ts';
+import { type Draft, isSymlink } from '../transaction/draft.ts';
+import type { PackageChange } from './summary.ts';
+
+/** Follows the packages' versions back through the transactions, newest first. */
+export class Versions {
+  readonly changes = new Map<string, PackageChange>();
+  private readonly root: Root;
+
+  constructor(root: Root) {
+    this.root = root;
+  }
+
+  /** What the transaction displaced fits only the version that it left, so -f cannot help. */
+  revert(id: number, { name, from, to }: PackageChange): void {
+    const installed = this.root.idOf(name);
+    const isKnown = installed?.release !== UNKNOWN_VERSION;
+    const change = this.changes.get(name) ?? {
+      name,
+      from: isKnown ? installed && fullVersion(installed) : to,
+    };
+    const found = this.changes.has(name) ? change.to : change.from;
+    if (found !== to && (found ?? from)) {
+      throw new CptError(
+        'conflict',
+        `another program has changed ${name} since transaction ${id}; nothing was changed`,
+        {
+          details: [`the transaction left ${to ?? 'it removed'}, but then it was ${found ?? 'removed'}`],
+          hint: 'install or remove what you want with `cpt i` and `cpt r`',
+        },
+      );
+    }
+    this.changes.set(name, { ...change, to: from });
+  }
+}
+
+function plannedEntry(draft: Draft, name: string): Entry {
+  return parseEntry(name, draft.root.entryDirectory(name), (file) => {
+    const node = draft.at(draft.realPath(`${entryDirectory(name)}/${file}`));
+    const isReadable = node?.type === 'file' && !isSymlink(node);
+    const content = isReadable && typeof node.content === 'string' ? readBytes(node.content) : undefined;
+    return content && (file !== INFO_FILE || isInfo(content)) ? content : undefined;
+  });
+}
+
+export function checkDependents(
+  draft: Draft,
+  packages: PackageChange[],
+  provided: ReadonlySet<string>,
+): void {
+  if (packages.length === 0) return;
+  const restored = packages.filter(({ to }) => to).map(({ name }) => plannedEntry(draft, name));
+  const removed = packages.filter(({ to }) => !to).map(({ name }) => name);
+  requireKnownNeeds(draft.root, removed);
+  checkRequirements(draft.root.entries(), restored, removed, provided, 'cannot roll back');
+}
+
+/** Keeps what the packages that the rollback leaves alone have come to own. */
+export function respectOwners(draft: Draft): void {
+  const { root, changes } = draft;
+  const staying = root
+    .names()
+    .filter((name) => !changes.has(draft.realPath(`${entryDirectory(name)}/manifest`)));
+  const { files, directories } = findOwners(
+    draft,
+    staying,
+    () => new Set(Array.from(changes.keys(), baseName)),
+  );
+  const taken = [...files].filter(([path]) => changes.get(path));
+  if (taken.length) {
+    throw new CptError('conflict', 'other packages have come to own files since; nothing was changed', {
+      details: taken.map(([path, { name }]) => `${path} belongs to ${name}`),
+      hint: 'install the earlier version with `cpt i`, which keeps such files as alternatives',
+    });
+  }
+  for (const path of [...files.keys(), ...directories.keys()])
+    if (changes.get(path) === null) draft.forget(path);
+  const stays = new Set(staying);
+  passToWaiting(
+    draft,
+    findWaiting(draft, (name) => stays.has(name)),
+  );
+}

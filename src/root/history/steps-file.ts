@@ -1,0 +1,109 @@
+// A transaction's list of steps. To undo a part of it would leave a mix, so it is read whole or refused.
+import { createHash } from 'node:crypto';
+import { DIGESTS_FILE } from '../../archive/entry.ts';
+import { encodeLines } from '../../system/bytes.ts';
+import { sha256 } from '../../system/digest.ts';
+import { CptError } from '../../system/errors.ts';
+import { readBytes, writeChunks } from '../../system/files.ts';
+import type { Areas, Slot } from '../transaction/areas.ts';
+import type { Step } from '../transaction/steps.ts';
+import { type StoredSummary, tryParseJson } from './summary.ts';
+
+const NUMBERS = new Map([
+  ['put', ['slot']],
+  ['replace', ['slot', 'kept']],
+  ['take', ['kept']],
+  ['mkdir', ['mode']],
+  ['rmdir', ['mode']],
+  ['chmod', ['from', 'to']],
+]);
+
+export const HISTORY_REMEDY = '`cpt clean --history` drops the history and leaves the root as it is';
+
+export function damagedHistory(file: string): CptError {
+  return new CptError('database', `${file} is damaged, so that transaction cannot be rolled back`, {
+    hint: HISTORY_REMEDY,
+  });
+}
+
+/** Returns the file's digest. */
+export function writeSteps(file: string, steps: Step[]): string {
+  const hash = createHash('sha256');
+  const lines = function* (): Generator<string> {
+    for (const step of steps) yield JSON.stringify(step);
+  };
+  const chunks = function* (): Generator<Buffer> {
+    for (const chunk of encodeLines(lines())) {
+      hash.update(chunk);
+      yield chunk;
+    }
+  };
+  writeChunks(file, chunks());
+  return hash.digest('hex');
+}
+
+function parseStep(line: string): Step | undefined {
+  const step = Object(tryParseJson(line)) as Record<string, unknown>;
+  const isWhole =
+    NUMBERS.get(String(step.op))?.every((key) => Number.isInteger(step[key])) &&
+    typeof step.path === 'string' &&
+    step.path.startsWith('/') &&
+    (!('slot' in step) || typeof step.after === 'string');
+  return isWhole ? (step as Step) : undefined;
+}
+
+/** Tells whether steps that have no digest were cut off at the end of a line. */
+class Completeness {
+  private readonly slots = new Set<Slot>();
+  private firstKept = Infinity;
+  /** The last file that is placed for each package, and the directory of each that goes. */
+  private readonly awaited: Set<string>;
+
+  constructor(summary: StoredSummary | undefined) {
+    const last = summary?.action.startsWith('install') ? DIGESTS_FILE : 'manifest';
+    this.awaited = new Set(
+      summary?.packages.map(({ name, to }) => (to ? `${name}/${last}` : `${name}/version`)),
+    );
+  }
+
+  add(step: Step): void {
+    if ('slot' in step) this.slots.add(step.slot);
+    if ('kept' in step) {
+      this.slots.add(step.kept);
+      this.firstKept = Math.min(this.firstKept, step.kept);
+    }
+    if (this.awaited.size) this.awaited.delete(step.path.split('/').slice(-2).join('/'));
+  }
+
+  /** Only staging, which comes before any file is displaced, fills slots that no step uses. */
+  holds(areas: Areas): boolean {
+    return (
+      !this.awaited.size && areas.filledSlots().every((slot) => slot < this.firstKept || this.slots.has(slot))
+    );
+  }
+}
+
+/** Last first. It may throw as late as its end, so nothing is to be done until then. */
+export function* readStepsBackwards(
+  file: string,
+  summary: StoredSummary | undefined,
+  areas: Areas,
+): Generator<Step> {
+  const content = readBytes(file);
+  const digest = summary?.steps;
+  // Only a rollback can find nothing to do.
+  const mayBeEmpty = content?.length === 0 && summary?.action.startsWith('rollback');
+  if (!content || (digest ? sha256(content) !== digest : content.at(-1) !== 10 && !mayBeEmpty))
+    throw damagedHistory(file);
+  const completeness = digest ? undefined : new Completeness(summary);
+  for (let end = content.length - 1, start; end > 0; end = start - 1) {
+    start = content.lastIndexOf(10, end - 1) + 1;
+    const step = parseStep(content.toString('utf8', start, end));
+    if (!step) throw damagedHistory(file);
+    if ('slot' in step) areas.require(step.slot, step.path);
+    if ('kept' in step) areas.require(step.kept, step.path);
+    completeness?.add(step);
+    yield step;
+  }
+  if (completeness && !completeness.holds(areas)) throw damagedHistory(file);
+}
