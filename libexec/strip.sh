@@ -1,7 +1,11 @@
 # shellcheck shell=sh
-# usage: strip.sh PROGRAMS OBJECTS
-# Each argument is a file of paths that end in NUL. What strip cannot read is left as it is.
+# usage: strip.sh LIST DIRECTORY
+# LIST has two lines for each file: strip's flags, and the path. The Nth file is stripped into DIRECTORY/N.
+# Where strip fails, that is left empty.
 command -v "${STRIP:=strip}" >/dev/null || exit 127
-[ ! -s "$1" ] || xargs -0 "$STRIP" -s -R .comment -R .note <"$1"
-[ ! -s "$2" ] || xargs -0 "$STRIP" -g -D -R .comment -R .note <"$2"
-exit 0
+number=0
+while read -r flags && IFS= read -r file; do
+    # shellcheck disable=SC2086
+    "$STRIP" $flags -o "$2/$number" "$file" </dev/null || : >"$2/$number"
+    number=$((number + 1))
+done <"$1"

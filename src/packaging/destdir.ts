@@ -1,24 +1,28 @@
-// Turns what a build left in DESTDIR into a package's files. A build may have put a symlink anywhere
+// The one walk over DESTDIR, which all fixes and checks share. A build may have put a symlink anywhere
 // in it, so nothing here follows one.
 import fs from 'node:fs';
 import { entryDirectory, INSTALLED_DIRECTORY } from '../archive/entry.ts';
 import { checkPathLength } from '../archive/limits.ts';
 import type { OutgoingMember } from '../archive/tar-writer.ts';
 import { osPath } from '../system/bytes.ts';
-import { type ObjectFile, readObjectFile } from '../system/elf.ts';
+import { ELF_MAGIC } from '../system/elf.ts';
 import { CptError } from '../system/errors.ts';
-import { ifPresent, lstat, readLink } from '../system/files.ts';
+import { ifPresent, lstat, readHead, readLink } from '../system/files.ts';
 import { isBelow, isWithin } from '../system/paths.ts';
 import { walkTree } from '../system/tree.ts';
+import { AR_MAGIC, THIN_AR_MAGIC } from './objects/ar.ts';
+
+export type ObjectKind = 'elf' | 'archive' | 'thin-archive';
 
 export interface Payload {
   /** Sorted, each directory before its content. */
   members: OutgoingMember[];
-  objects: Map<OutgoingMember, ObjectFile>;
+  /** The members that compilers and linkers made, under each of their names. */
+  objects: Map<OutgoingMember, ObjectKind>;
 }
 
-/** Files that many packages would each bring a copy of, or that only break linking. */
-const DROPPED = /\.la$|(^|\/)charset\.alias$|^usr\/share\/info\/dir$/;
+/** The header of a 32-bit ELF file. */
+const SMALLEST_OBJECT = 52;
 
 const refuse = (problem: string): CptError =>
   new CptError('build', problem, { hint: 'leave it out of DESTDIR' });
@@ -42,6 +46,12 @@ function checkPath(name: string, path: string, stats: fs.Stats): void {
     throw refuse(`${path} must be a directory, for the database`);
 }
 
+function kindOf(file: string): ObjectKind | undefined {
+  const head = readHead(file, AR_MAGIC.length).toString('latin1');
+  if (head.startsWith(ELF_MAGIC)) return 'elf';
+  return head === AR_MAGIC ? 'archive' : head === THIN_AR_MAGIC ? 'thin-archive' : undefined;
+}
+
 export function scanDestdir(name: string, destdir: string): Payload {
   requireRealDirectory(destdir, 'DESTDIR');
   fs.chmodSync(destdir, 0o755);
@@ -50,7 +60,6 @@ export function scanDestdir(name: string, destdir: string): Payload {
   const linked = new Map<string, OutgoingMember>();
 
   for (const { path, stats } of walkTree(destdir)) {
-    if (!stats.isDirectory() && DROPPED.test(path)) continue;
     checkPath(name, `/${path}`, stats);
     const file = `${destdir}/${path}`;
     const member: OutgoingMember = {
@@ -72,6 +81,8 @@ export function scanDestdir(name: string, destdir: string): Payload {
     const first = inode && linked.get(inode);
     if (first) {
       Object.assign(member, { type: 'hardlink', link: first.path, mode: first.mode });
+      const kind = payload.objects.get(first);
+      if (kind) payload.objects.set(member, kind);
       continue;
     }
     if (inode) linked.set(inode, member);
@@ -84,20 +95,24 @@ export function scanDestdir(name: string, destdir: string): Payload {
       continue;
     }
     Object.assign(member, { size: stats.size, content });
-    const object = readObjectFile(file);
-    if (object) payload.objects.set(member, object);
+    const kind = stats.size < SMALLEST_OBJECT ? undefined : kindOf(file);
+    if (kind) payload.objects.set(member, kind);
   }
   return payload;
 }
 
-/** After something in the sandbox has had the files again: takes their new sizes, and trusts nothing. */
-export function rescanDestdir({ members }: Payload, destdir: string): void {
-  requireRealDirectory(destdir, 'DESTDIR');
-  for (const member of members.filter(({ type }) => type === 'file' || type === 'directory')) {
-    const stats = lstat(`${destdir}/${member.path}`);
-    if (!stats || !(member.type === 'file' ? stats.isFile() : stats.isDirectory())) {
-      throw new CptError('build', `strip removed or replaced /${member.path}`);
-    }
-    if (member.type === 'file') member.size = stats.size;
+/** Where a file goes and a hard link to it stays, the link becomes the file. */
+export function dropMembers(payload: Payload, dropped: OutgoingMember[]): void {
+  if (dropped.length === 0) return;
+  const gone = new Map(dropped.map((member) => [member.path, member]));
+  const heirs = new Map<string, string>();
+  for (const member of dropped) payload.objects.delete(member);
+  payload.members = payload.members.filter(({ path }) => !gone.has(path));
+  for (const member of payload.members) {
+    const file = member.type === 'hardlink' && gone.get(member.link);
+    if (!file) continue;
+    const heir = heirs.get(file.path);
+    Object.assign(member, heir ? { link: heir } : { ...file, path: member.path });
+    heirs.set(file.path, heir ?? member.path);
   }
 }

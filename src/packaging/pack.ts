@@ -23,14 +23,18 @@ import { ancestorsOf, isWithin } from '../system/paths.ts';
 import { joinLines } from '../system/text.ts';
 import { plainMode, walkTree } from '../system/tree.ts';
 
+/** The entry is packed first, so that a reader can stop after it. */
+export interface MemberLayout {
+  head: OutgoingMember[];
+  body: OutgoingMember[];
+}
+
 export interface Packing {
   entry: Entry;
   dependencies: Dependency[];
-  /** The copy of the recipe that the build used. */
-  recipeDirectory: string;
   script: string;
   destdir: string;
-  members: OutgoingMember[];
+  layout: MemberLayout;
   compression: Compression;
   archive: string;
 }
@@ -64,7 +68,7 @@ function* recipeMembers(from: string, entry: string): Generator<OutgoingMember> 
   }
 }
 
-async function etcsums({ members, destdir }: Packing): Promise<string | undefined> {
+async function etcsums(members: OutgoingMember[], destdir: string): Promise<string | undefined> {
   if (!members.some(({ path }) => path === 'etc')) return undefined;
   const blake3 = await fileHasher('blake3');
   const files = members.filter(
@@ -76,45 +80,50 @@ async function etcsums({ members, destdir }: Packing): Promise<string | undefine
   ]);
 }
 
-async function allMembers(packing: Packing): Promise<OutgoingMember[]> {
-  const { id } = packing.entry;
-  const own = entryDirectory(id.name).slice(1);
+/** All but the files that cpt writes itself. `recipeDirectory` is the copy that the build used. */
+export function layOutMembers(
+  name: string,
+  members: OutgoingMember[],
+  recipeDirectory: string,
+): MemberLayout {
+  const own = entryDirectory(name).slice(1);
   const head = new Map<string, OutgoingMember>();
   for (const path of [...ancestorsOf(`/${own}/.`)].reverse())
     head.set(path.slice(1), directoryMember(path.slice(1)));
 
   // What a build wrote into its own entry is kept, where neither the recipe nor cpt has that name.
-  const fromRecipe = [...recipeMembers(packing.recipeDirectory, own)];
+  const fromRecipe = [...recipeMembers(recipeDirectory, own)];
   const isGenerated = ({ path }: OutgoingMember): boolean =>
-    GENERATED.some((name) => isWithin(path, `${own}/${name}`));
+    GENERATED.some((file) => isWithin(path, `${own}/${file}`));
   const isShadowed = ({ path }: OutgoingMember): boolean =>
     fromRecipe.some((member) => isWithin(path, member.path));
   const belongsInHead = ({ path }: OutgoingMember): boolean => isWithin(path, own) || isWithin(own, path);
-  for (const member of [
-    ...packing.members.filter((m) => belongsInHead(m) && !isShadowed(m)),
-    ...fromRecipe,
-  ]) {
+  for (const member of [...members.filter((m) => belongsInHead(m) && !isShadowed(m)), ...fromRecipe]) {
     if (!isGenerated(member)) head.set(member.path, member);
   }
-  const body = packing.members.filter((member) => !belongsInHead(member));
+  return { head: [...head.values()], body: members.filter((member) => !belongsInHead(member)) };
+}
 
+async function allMembers(packing: Packing): Promise<OutgoingMember[]> {
+  const { id } = packing.entry;
+  const own = entryDirectory(id.name).slice(1);
+  const [head, body] = [[...packing.layout.head], packing.layout.body];
   const write = (name: string, content: Buffer): void => {
     const path = `${own}/${name}`;
-    head.set(path, { path, type: 'file', mode: 0o644, size: content.length, link: '', content });
+    head.push({ path, type: 'file', mode: 0o644, size: content.length, link: '', content });
   };
   const texts = {
     version: `${id.version} ${id.release}\n`,
     depends: formatDepends(packing.dependencies),
-    etcsums: await etcsums(packing),
+    etcsums: await etcsums(body, packing.destdir),
     [SCRIPT_FILE]: packing.script,
     [INFO_FILE]: formatInfo(packing.entry),
   };
   for (const [name, text] of Object.entries(texts)) if (text) write(name, encodeBytes(text));
-  const lines = [...head.values(), ...body].map(
-    ({ path, type }) => `/${path}${type === 'directory' ? '/' : ''}`,
-  );
-  write('manifest', Buffer.concat([...formatManifest([...lines, `/${own}/manifest`])]));
-  return [directoryMember(''), ...head.values(), ...body];
+  const lines = head.concat(body).map(({ path, type }) => `/${path}${type === 'directory' ? '/' : ''}`);
+  lines.push(`/${own}/manifest`);
+  write('manifest', Buffer.concat([...formatManifest(lines)]));
+  return [directoryMember('')].concat(head, body);
 }
 
 export async function pack(packing: Packing): Promise<void> {

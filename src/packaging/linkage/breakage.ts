@@ -1,13 +1,13 @@
 // Finds the packages that an install would leave without a shared library.
-import { parseManifest } from '../../archive/entry.ts';
-import { EntryCollector } from '../../archive/package-reader.ts';
-import { readArchive } from '../../archive/read.ts';
 import type { PackageArchive } from '../../model/recipe.ts';
 import type { Root } from '../../root/database/root.ts';
-import { readObjectFile } from '../../system/elf.ts';
-import { errnoOf } from '../../system/errors.ts';
-import { lstat } from '../../system/files.ts';
+import type { Loadable } from '../../system/elf.ts';
 import { baseName } from '../../system/paths.ts';
+import { readNative } from '../objects/native.ts';
+import { archiveFiles, libraryPaths, type Listing, readListing } from './archive-files.ts';
+import { targetOfTrees } from './library-owners.ts';
+import { Loader, type Need } from './loader.ts';
+import { type Held, installedFiles, type PackageFiles, SystemFiles } from './system-files.ts';
 
 export interface Breakage {
   name: string;
@@ -16,49 +16,33 @@ export interface Breakage {
   droppedBy: string;
 }
 
-const LIBRARY = /\.so(\.[^/]+)?$/;
 const NO_PROGRAMS = /\/$|^\/(usr\/(include|share\/(doc|man|info|locale))|var\/db\/cpt\/installed)\//;
 
-const librariesIn = (manifest: Iterable<string>): string[] =>
-  [...manifest].filter((line) => LIBRARY.test(line)).map(baseName);
+const stemOf = (library: string): string => library.replace(/(-[\d.]+)?\.so(\.[^/]+)?$/, '');
 
-/** An entry that CPT 7 wrote does not say, so its files are read. */
-function neededByInstalled(root: Root, name: string): string[] {
-  const recorded = root.entry(name)?.libraries;
-  if (recorded) return recorded;
-  return [...root.manifest(name)].flatMap((line) => {
-    if (NO_PROGRAMS.test(line)) return [];
-    try {
-      const file = root.locateLine(line);
-      return lstat(file)?.isFile() ? (readObjectFile(file)?.needed.map(baseName) ?? []) : [];
-    } catch (error) {
-      if (errnoOf(error) === 'EACCES') return [];
-      throw error;
-    }
-  });
-}
-
-async function readEntry(path: string): Promise<{ provides: string[]; needs: string[] }> {
-  const collector = new EntryCollector();
-  await readArchive(path, (member) => collector.collect(member), { satisfied: () => collector.complete });
-  return {
-    provides: librariesIn(parseManifest(collector.files.get('manifest') ?? Buffer.alloc(0))),
-    needs: collector.entry(path).libraries ?? [],
-  };
+function installedObjects(root: Root, name: string): Map<string, Loadable> {
+  const [files, rootTarget] = [installedFiles(root, name), targetOfTrees([root.directory])];
+  const objects = new Map<string, Loadable>();
+  for (const line of root.manifest(name)) {
+    const { file, target } = NO_PROGRAMS.test(line) ? {} : files.contentOf(line);
+    const object = file && target && readNative(line, file, rootTarget);
+    if (object) objects.set(line, object);
+  }
+  return objects;
 }
 
 /** The archives that were linked against another version of a library than their dependency now has. */
 export async function findOutgrown(root: Root, incoming: PackageArchive[]): Promise<Breakage[]> {
   const paths = new Map(incoming.map(({ id, path }) => [id.name, path]));
   const known = new Map<string, string[]>();
-  const stemOf = (library: string): string => library.replace(/(-[\d.]+)?\.so(\.[^/]+)?$/, '');
   const found: Breakage[] = [];
   for (const { id, requires, libraries = [] } of incoming) {
     const offered = new Map<string, string>();
     for (const { name } of libraries.length ? requires : []) {
       const path = paths.get(name);
       const provides =
-        known.get(name) ?? (path ? (await readEntry(path)).provides : librariesIn(root.manifest(name)));
+        known.get(name) ??
+        (path ? (await readListing(path)).provides : libraryPaths(root.manifest(name))).map(baseName);
       known.set(name, provides);
       for (const library of provides) offered.set(library, name).set(stemOf(library), name);
     }
@@ -68,29 +52,85 @@ export async function findOutgrown(root: Root, incoming: PackageArchive[]): Prom
   return found;
 }
 
+/** The root with the archives in place of the versions that it has. */
+async function filesAfter(
+  root: Root,
+  installed: PackageFiles[],
+  listings: Map<PackageArchive, Listing>,
+): Promise<SystemFiles> {
+  const arriving: PackageFiles[] = [];
+  for (const [archive, listing] of listings) arriving.push(await archiveFiles(archive, listing));
+  const names = new Set(arriving.map(({ name }) => name));
+  const old = installed.map((files) => ({ ...files, isReplaced: names.has(files.name) }));
+  // A file that is there stays, and the newcomer's becomes an alternative.
+  return new SystemFiles([...old, ...arriving], [root.directory], root.directory);
+}
+
 export async function findBreakage(root: Root, incoming: PackageArchive[]): Promise<Breakage[]> {
-  const dropped = new Map<string, string>();
-  for (const { id } of incoming)
-    for (const library of librariesIn(root.manifest(id.name))) dropped.set(library, id.name);
+  const had = incoming.flatMap(({ id }) =>
+    libraryPaths(root.manifest(id.name)).map((path) => ({ path, owner: id.name })),
+  );
+  if (had.length === 0) return [];
+  const listings = new Map<PackageArchive, Listing>();
+  for (const archive of incoming) listings.set(archive, await readListing(archive.path));
+  const arriving = new Set([...listings.values()].flatMap(({ provides }) => provides));
+  const dropped = new Map(
+    had.filter(({ path }) => !arriving.has(path)).map(({ path, owner }) => [baseName(path), owner]),
+  );
   if (dropped.size === 0) return [];
 
-  const needs = new Map<string, string[]>();
-  for (const { id, path } of incoming) {
-    const entry = await readEntry(path);
-    for (const library of entry.provides) dropped.delete(library);
-    needs.set(id.name, entry.needs);
-  }
-  const staying = dropped.size ? root.names().filter((name) => !needs.has(name)) : [];
-  for (const name of staying) {
-    const own = new Set(librariesIn(root.manifest(name)));
-    needs.set(
-      name,
-      neededByInstalled(root, name).filter((library) => !own.has(library)),
-    );
+  const replaced = new Set(incoming.map(({ id }) => id.name));
+  const installed = root.names().map((name) => installedFiles(root, name));
+  const before = new SystemFiles(installed, [root.directory], root.directory);
+  const stems = new Set([...dropped.keys()].map(stemOf));
+  const isDropped = ({ path, owner = '' }: Held): boolean =>
+    replaced.has(owner) && dropped.has(baseName(path));
+  /** By its name alone: it goes, or it is a symlink that stays and leads to what goes. */
+  const mayBreak = (library: string): boolean =>
+    dropped.has(library) ||
+    (stems.has(stemOf(library)) &&
+      [...before.named(library).values()].some(
+        (held) => held && !replaced.has(held.owner ?? '') && before.open(held.path)?.some(isDropped),
+      ));
+
+  const found: Breakage[] = [];
+  let after: Promise<SystemFiles> | undefined;
+  const lazyAfter = (): Promise<SystemFiles> => (after ??= filesAfter(root, installed, listings));
+  // An archive's entry has only the names of what it needs.
+  for (const [{ id, requires }, { needs }] of listings) {
+    for (const library of needs.filter((each) => dropped.has(each))) {
+      const owners = [...(await lazyAfter()).named(library).values()].map((held) => held?.owner ?? '');
+      if (owners.some((owner) => replaced.has(owner) || requires.some(({ name }) => name === owner)))
+        continue;
+      found.push({ name: id.name, library, droppedBy: dropped.get(library) ?? '' });
+      break;
+    }
   }
 
-  return [...needs].flatMap(([name, libraries]): Breakage[] => {
-    const library = libraries.find((each) => dropped.has(each));
-    return library ? [{ name, library, droppedBy: dropped.get(library) ?? '' }] : [];
-  });
+  const loader = new Loader([before]);
+  for (const { name } of installed.filter((files) => !replaced.has(files.name))) {
+    // An entry that CPT 7 wrote does not say, so its files are read.
+    if (root.entry(name)?.libraries?.some(mayBreak) === false) continue;
+    const objects = installedObjects(root, name);
+    const atRisk = new Map<string, string>();
+    const unmet = new Set<string>();
+    for (const need of loader.needsOf(name, objects)) {
+      const library = baseName(need.name);
+      // One that the loader does not find by itself is found by other means, such as LD_LIBRARY_PATH.
+      if (need.passed.length === 0) unmet.add(library);
+      const droppedBy = need.passed.length ? need.passed.find(isDropped)?.owner : dropped.get(library);
+      if (droppedBy && mayBreak(library)) atRisk.set(library, droppedBy);
+    }
+    if (atRisk.size === 0) continue;
+    const files = await lazyAfter();
+    const isLost = ({ name: asked, passed }: Need): boolean => {
+      const library = baseName(asked);
+      if (passed.length || !atRisk.has(library)) return false;
+      return !unmet.has(library) || ![...files.named(library).values()].some(Boolean);
+    };
+    const lost = [...new Loader([files]).needsOf(name, objects)].find(isLost);
+    if (lost)
+      found.push({ name, library: baseName(lost.name), droppedBy: atRisk.get(baseName(lost.name)) ?? '' });
+  }
+  return found;
 }

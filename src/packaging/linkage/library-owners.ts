@@ -1,56 +1,80 @@
 // Finds the packages that own the shared libraries which a build has linked against.
-import { posix } from 'node:path';
 import type { Root } from '../../root/database/root.ts';
-import { baseName, parentOf } from '../../system/paths.ts';
-import type { Payload } from '../destdir.ts';
-
-/** Where the dynamic linkers of glibc and musl look by themselves, multiarch directories included. */
-const STANDARD_DIRECTORY = /^(\/usr(\/local)?)?\/lib(32|64|x32)?(\/[^/]+-linux-[^/]+)?$/;
+import type { Layers } from '../../sandbox/layers/layers.ts';
+import type { Loadable } from '../../system/elf.ts';
+import { baseName } from '../../system/paths.ts';
+import { readNative, type RootTarget } from '../objects/native.ts';
+import type { Staged } from '../step.ts';
+import { Loader } from './loader.ts';
+import { contentAt, type Held, installedFiles, type PackageFiles, SystemFiles } from './system-files.ts';
 
 export interface Linkage {
   /** The libraries that the package needs and does not bring. */
   libraries: string[];
+  /** Those of them that are there, but in no package. */
+  unowned: string[];
   owners: string[];
 }
 
-/** `databases` are asked in order. A library that no package owns is the host's, and adds no owner. */
-export function findLinkage(name: string, { members, objects }: Payload, databases: Root[]): Linkage {
-  const searched = new Map<string, Set<string>>();
-  for (const [member, { needed, searchPath }] of objects) {
-    const origin = parentOf(`/${member.path}`);
-    const directories = searchPath.map((entry) =>
-      posix.resolve(
-        '/',
-        entry.replace(/\$(ORIGIN|\{ORIGIN\})/g, () => origin),
-      ),
-    );
-    for (const library of needed) {
-      const known = searched.get(baseName(library)) ?? new Set();
-      for (const directory of library.startsWith('/') ? [parentOf(library)] : directories)
-        known.add(directory);
-      searched.set(baseName(library), known);
-    }
-  }
+/** Every program passes these symlinks, and a root has them before it has a package. */
+const LAYOUT = /^(\/usr(\/local)?)?\/(s?bin|lib(32|64|x32)?)$/;
 
-  /** Whether `path` is a library that is still looked for, in a place where it would be found. */
-  const settles = (path: string): boolean => {
-    const directories = searched.get(baseName(path));
-    const isFound =
-      !!directories && (STANDARD_DIRECTORY.test(parentOf(path)) || directories.has(parentOf(path)));
-    return isFound && searched.delete(baseName(path));
+export function targetOfTrees(trees: string[]): RootTarget {
+  const files = new SystemFiles([], trees, '/');
+  return () => files.open('/bin/sh')?.at(-1)?.target;
+}
+
+function stagedFiles({ name, members, destdir }: Staged): PackageFiles {
+  const byName = new Map<string, string[]>();
+  for (const { path, type } of members) {
+    if (type === 'directory') continue;
+    const same = byName.get(baseName(path));
+    if (same) same.push(path);
+    else byName.set(baseName(path), [path]);
+  }
+  return {
+    name,
+    pathsNamed: (wanted) => byName.get(wanted)?.map((path) => `/${path}`) ?? [],
+    contentOf: (path) => contentAt(destdir + path) ?? {},
   };
-  for (const { path } of members) settles(`/${path}`);
+}
 
-  const libraries = [...searched.keys()].sort();
-  const owners = new Set<string>();
-  const asked = new Set([name]);
+function loaderFor(staged: Staged, { trees, databases }: Layers, root: Root): Loader {
+  const packages = [stagedFiles(staged)];
+  const seen = new Set([staged.name]);
   for (const database of databases) {
-    for (const other of searched.size ? database.names() : []) {
-      // An installed version that a newer build covers does not count.
-      if (asked.has(other)) continue;
-      asked.add(other);
-      for (const line of database.manifest(other)) if (settles(line)) owners.add(other);
+    for (const name of database.names()) {
+      packages.push({ ...installedFiles(database, name), isReplaced: seen.has(name) });
+      seen.add(name);
     }
   }
-  return { libraries, owners: [...owners] };
+  // A host with no database is no part of the root, so a package's library comes before one of its own.
+  const all = [staged.destdir, ...trees];
+  const hasDatabase = databases.some(({ directory }) => directory === trees.at(-1));
+  return new Loader(
+    (hasDatabase ? [all] : [all.slice(0, -1), all]).map(
+      (each) => new SystemFiles(packages, each, root.directory),
+    ),
+  );
+}
+
+export function findLinkage(staged: Staged, layers: Layers, root: Root): Linkage {
+  const objects = new Map<string, Loadable>();
+  for (const [{ path }, kind] of staged.objects) {
+    const object = kind === 'elf' && readNative(path, `${staged.destdir}/${path}`, staged.rootTarget);
+    if (object && (object.interpreter ?? object.needed.length)) objects.set(`/${path}`, object);
+  }
+  const [libraries, unowned, owners] = [new Set<string>(), new Set<string>(), new Set<string>()];
+  const isForeign = ({ owner, path }: Held): boolean => owner !== staged.name && !LAYOUT.test(path);
+
+  const needs = objects.size ? loaderFor(staged, layers, root).needsOf(staged.name, objects) : [];
+  for (const { name, isInterpreter, passed } of needs) {
+    const foreign = passed.filter(isForeign);
+    for (const { owner } of foreign) if (owner) owners.add(owner);
+    const library = passed.at(-1);
+    if (isInterpreter || library?.owner === staged.name) continue;
+    libraries.add(baseName(name));
+    if (library && !library.owner) unowned.add(baseName(name));
+  }
+  return { libraries: [...libraries].sort(), unowned: [...unowned].sort(), owners: [...owners].sort() };
 }

@@ -1,10 +1,7 @@
 // One prebuilt package, from verified downloads to an archive.
-import type { Entry } from '../../archive/entry.ts';
-import { type Dependency, isFileSource, type PackageArchive, runsTests } from '../../model/recipe.ts';
+import { isFileSource, type PackageArchive, runsTests } from '../../model/recipe.ts';
 import { recipeDigest } from '../../model/recipe-digest.ts';
-import { scanDestdir } from '../../packaging/destdir.ts';
-import { findLinkage } from '../../packaging/linkage/library-owners.ts';
-import { pack } from '../../packaging/pack.ts';
+import { makePackage } from '../../packaging/make-package.ts';
 import type { FetchedSource } from '../../sources/fetch.ts';
 import { withoutPassword } from '../../sources/transfer.ts';
 import { makeDirectory } from '../../system/tree.ts';
@@ -33,7 +30,7 @@ export async function stagePrebuilt(
   sources: FetchedSource[],
   archive: string,
 ): Promise<PackageArchive> {
-  const { settings, hooks, provided } = context;
+  const { settings, hooks } = context;
   const { recipe, scratch, layers } = request;
   const { id } = recipe;
   const layout = recipe.layout?.();
@@ -52,29 +49,12 @@ export async function stagePrebuilt(
   if (runsTests(recipe, settings.tests)) await commands.runTests();
   await hooks.run('post-build', { name: id.name, destination: destdir, directory: destdir });
 
-  const payload = scanDestdir(id.name, destdir);
-  const { libraries, owners } = findLinkage(id.name, payload, layers.databases);
-  const requires = owners.filter((name) => !provided.has(name)).map((name) => ({ name }));
-  const entry: Entry = {
-    ...request.provenance,
-    id,
-    requires,
-    recipeDigest: digest,
-    phases: [],
-    libraries,
-    prefix: layout.prefix,
-  };
   writeEntryFiles(recipeDirectory, recipe, layout, sources);
-  await pack({
-    entry,
-    dependencies: requires.map((spec): Dependency => ({ spec, kind: 'runtime' })),
-    recipeDirectory,
-    script: '',
-    destdir,
-    members: payload.members,
-    compression: settings.compression,
-    archive,
-  });
+  const entry = { ...request.provenance, id, recipeDigest: digest, phases: [], prefix: layout.prefix };
+  const built = await makePackage(
+    { entry, dependencies: [], recipeDirectory, script: '', destdir, layers, archive },
+    context,
+  );
   await hooks.run('post-package', { name: id.name, destination: archive, directory: destdir });
-  return { ...entry, path: archive };
+  return built;
 }

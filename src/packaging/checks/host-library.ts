@@ -1,0 +1,15 @@
+import type { Check } from '../step.ts';
+
+const C_LIBRARY = 'c m mvec dl pthread rt util resolv anl nsl crypt xnet thread_db BrokenLocale';
+const COMPILER =
+  'gcc_s stdc++ atomic gomp quadmath gfortran objc itm ssp asan hwasan lsan tsan ubsan c++ c++abi omp';
+/** Any system that builds has these. */
+const EXPECTED = new Set(`${C_LIBRARY} ${COMPILER}`.split(' ').map((name) => `lib${name}`));
+
+export const hostLibrary: Check = {
+  name: 'host-library',
+  find: ({ linkage }) =>
+    linkage.unowned.filter((name) => !EXPECTED.has(name.replace(/\..*/s, '')) && !/^ld(64)?[-.]/.test(name)),
+  describe: (found) => `needs libraries of the host, which no package owns: ${found}`,
+  exhaustive: true,
+};

@@ -1,0 +1,119 @@
+// Strips programs and libraries. strip writes copies, and a copy replaces its file only if it is whole.
+import fs from 'node:fs';
+import type { OutgoingMember } from '../../archive/tar-writer.ts';
+import { encodeBytes, osPath } from '../../system/bytes.ts';
+import { lstat } from '../../system/files.ts';
+import { libexec } from '../../system/installation.ts';
+import { baseName, isWithin } from '../../system/paths.ts';
+import { makeDirectory, removeTree } from '../../system/tree.ts';
+import type { ObjectKind } from '../destdir.ts';
+import { listForPeople } from '../findings.ts';
+import { thinMemberPaths } from '../objects/ar.ts';
+import { holdsOnlyData } from '../objects/native.ts';
+import { examine, type Strippable } from '../objects/strippable.ts';
+import type { Staged, Tools } from '../step.ts';
+
+/** Debuggers and valgrind look functions up in these by name. */
+const NEEDS_SYMBOLS = /\.debug$|^(ld-linux.*|ld64|libpthread(-[\d.]+)?|vgpreload_.*)\.so(\.\d+)?$/;
+
+interface Candidate extends Strippable {
+  member: OutgoingMember;
+  kind: ObjectKind;
+  hardLinks: OutgoingMember[];
+}
+
+/** A checksum beside a file, as FIPS modules have, holds only for the bytes as they are. */
+function isSealed(file: string): boolean {
+  const hidden = file.replace(/[^/]+$/, '.$&');
+  const seals = [`${hidden}.hmac`, `${file}.hmac`, `${file}.sig`, `${file.replace(/\.so$/, '')}.chk`];
+  return seals.some((seal) => fs.existsSync(osPath(seal)));
+}
+
+function findCandidates({ objects, destdir, rootTarget }: Staged): Candidate[] {
+  const hardLinks = new Map<string, OutgoingMember[]>();
+  // A thin archive records the size of each member.
+  const inThinArchives = new Set<string>();
+  for (const [member, kind] of objects) {
+    if (member.type === 'hardlink')
+      hardLinks.set(member.link, [...(hardLinks.get(member.link) ?? []), member]);
+    if (kind === 'thin-archive')
+      for (const path of thinMemberPaths(destdir, member.path)) inThinArchives.add(path);
+  }
+  const mustStay = ({ path }: OutgoingMember): boolean =>
+    holdsOnlyData(path) ||
+    NEEDS_SYMBOLS.test(baseName(path)) ||
+    inThinArchives.has(`/${path}`) ||
+    isSealed(`${destdir}/${path}`);
+
+  return [...objects].flatMap(([member, kind]): Candidate[] => {
+    const links = hardLinks.get(member.path) ?? [];
+    if (member.type !== 'file' || kind === 'thin-archive' || [member, ...links].some(mustStay)) return [];
+    const strippable = examine(`${destdir}/${member.path}`, kind, rootTarget);
+    return strippable ? [{ ...strippable, member, kind, hardLinks: links }] : [];
+  });
+}
+
+/** In the sandbox, since strip reads what the build made, and may be a dependency's. It cannot write to DESTDIR. */
+async function stripInto(
+  copies: string,
+  candidates: Candidate[],
+  destdir: string,
+  seen: string,
+  { sandbox, job }: Tools,
+): Promise<boolean> {
+  const list = candidates.map(({ flags, member }) => `${flags.join(' ')}\n./${member.path}\n`);
+  fs.writeFileSync(`${copies}/list`, encodeBytes(list.join('')));
+  fs.chmodSync(`${copies}/list`, 0o644);
+  if (sandbox.user !== undefined) fs.lchownSync(copies, sandbox.user, sandbox.user);
+  const output = { source: copies, path: '/cpt/stripped', writable: true };
+  const mounts = job.mounts.map((mount) =>
+    isWithin(destdir, mount.source) ? { ...mount, writable: false } : mount,
+  );
+  const command = [
+    '/bin/sh',
+    '-c',
+    libexec('strip.sh'),
+    'sh',
+    `${sandbox.pathOf(output)}/list`,
+    sandbox.pathOf(output),
+  ];
+  return (await sandbox.run({ ...job, command, directory: seen, mounts: [...mounts, output] })) === 0;
+}
+
+/** Returns false if strip has failed or done harm. */
+function adopt(
+  copy: string,
+  { member, kind, essence, hardLinks }: Candidate,
+  { destdir, rootTarget }: Staged,
+): boolean {
+  const stats = lstat(copy);
+  // STRIP=true is a way to ask for nothing.
+  if (!stats) return true;
+  if (!stats.isFile()) return false;
+  fs.chmodSync(copy, (member.mode & 0o777) | 0o600);
+  if (examine(copy, kind, rootTarget)?.essence !== essence) return false;
+  for (const { path } of [member, ...hardLinks]) {
+    fs.unlinkSync(osPath(`${destdir}/${path}`));
+    fs.linkSync(copy, osPath(`${destdir}/${path}`));
+  }
+  member.size = stats.size;
+  return true;
+}
+
+export async function strip(staged: Staged): Promise<void> {
+  const { name, build, destdir, emit } = staged;
+  const candidates = build?.strips ? findCandidates(staged) : [];
+  if (!build || candidates.length === 0) return;
+  const copies = `${build.tools.scratch}/stripped`;
+  makeDirectory(copies);
+  if (await stripInto(copies, candidates, destdir, build.destdir, build.tools)) {
+    const failed = candidates.filter((candidate, index) => !adopt(`${copies}/${index}`, candidate, staged));
+    const paths = listForPeople(failed.map(({ member }) => `/${member.path}`));
+    if (failed.length)
+      emit({
+        type: 'warning',
+        message: `${name} has files that strip fails on, which are packed as they were built: ${paths}`,
+      });
+  } else emit({ type: 'warning', message: `${name} is not stripped: strip cannot be run` });
+  removeTree(copies);
+}
