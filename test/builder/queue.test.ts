@@ -1,4 +1,5 @@
-import { spawn } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
 import fs from 'node:fs';
 import net from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
@@ -22,23 +23,50 @@ async function freePort() {
   return port;
 }
 
-/** Redis and two workers, each with a cache of its own and no repository. */
-async function farm(w) {
-  const port = await freePort();
-  const redis = spawn('redis-server', ['--bind', '127.0.0.1', '--port', port, '--save', '', '--dir', w.top]);
+async function startRedis(w, port, ...flags) {
+  const redis = spawn('redis-server', [
+    '--bind',
+    '127.0.0.1',
+    '--port',
+    port,
+    '--save',
+    '',
+    '--dir',
+    w.top,
+    ...flags,
+  ]);
   onTestFinished(() => void redis.kill('SIGKILL'));
   let said = '';
   redis.stdout.on('data', (chunk) => (said += chunk));
   await until(() => said.includes('Ready to accept'));
+  return redis;
+}
 
-  const queue = ['--queue', `redis://127.0.0.1:${port}`];
-  const workers = [1, 2].map((n) =>
+async function kill(redis) {
+  redis.kill('SIGKILL');
+  await once(redis, 'close');
+}
+
+const says = (run, text) => until(() => run.result.stderr.includes(text));
+
+/** Redis and workers, each with a cache of its own and no repository. */
+async function farm(w, { count = 2, query = '' } = {}) {
+  const port = await freePort();
+  const redis = await startRedis(w, port);
+  const queue = ['--queue', `redis://127.0.0.1:${port}${query}`];
+  const workers = Array.from({ length: count }, (_, n) =>
     w.start(['worker', ...queue, '--store', w.path('store')], {
       env: { CPT_CACHE: w.path(`worker-${n}`), CPT_PATH: w.tmp },
     }),
   );
   await until(() => workers.every(({ result }) => result.stderr.includes('ready')));
-  return { queue, workers, busyWith: (name) => workers.find(({ result }) => result.stdout.includes(name)) };
+  return {
+    port,
+    redis,
+    queue,
+    workers,
+    busyWith: (name) => workers.find(({ result }) => result.stdout.includes(name)),
+  };
 }
 
 test('workers build the same archives as one machine does, and report failures', async () => {
@@ -124,4 +152,95 @@ test('what would not reach the workers is refused, and not cached as if it had',
   expect(await w.fails('bulk', ...queue, '--base', '/')).toContain('only bulk has --base');
   expect(w.cached('bin')).toEqual([]);
   expect(await w.run('bulk', ...queue, '--bind', w.repo)).toMatchObject({ status: 2 });
+});
+
+test('Redis that comes back empty is told the store again, and the run goes on', async () => {
+  const w = new World();
+  const { port, redis, queue, workers, busyWith } = await farm(w, { count: 1 });
+  w.port('slow', { build: 'echo SLOW; sleep 2' });
+  w.port('last', { depends: 'slow' });
+  const run = w.start(['bulk', ...queue]);
+  await until(() => busyWith('SLOW'));
+  await kill(redis);
+  for (const side of [run, workers[0]]) await says(side, 'trying again for 60 s');
+  await startRedis(w, port);
+  expect(await run.done).toMatchObject({ status: 0, stderr: expect.stringContaining('is back') });
+
+  w.port('later');
+  expect((await bulk(w, ...queue)).statuses).toEqual({ slow: 'cached', last: 'cached', later: 'built' });
+  expect(workers[0].result.stderr.match(/warning/g)).toHaveLength(1);
+});
+
+test.each([
+  ['is killed', /ECONNREFUSED|closed/, (w, { redis }) => kill(redis)],
+  ['is frozen', /no answer in 5 s/, (w, { redis }) => redis.kill('SIGSTOP')],
+  [
+    'comes back with a password',
+    /NOAUTH[^]*give its password/,
+    (w, { redis, port }) => kill(redis).then(() => startRedis(w, port, '--requirepass', 'new')),
+  ],
+  [
+    'is full',
+    /OOM/,
+    (w, { port }) => execFileSync('redis-cli', ['-p', port, 'config', 'set', 'maxmemory', '1']),
+  ],
+])('when Redis %s, both sides say so, obey a signal, and give up', async (_, cause, happen) => {
+  const w = new World();
+  const made = await farm(w, { count: 1, query: '?patience=2' });
+  const marker = markedSeconds(100);
+  w.port('a', { build: `echo SLOW; sleep ${marker}` });
+  const patient = ['--queue', `redis://127.0.0.1:${made.port}`];
+  const runs = [made.queue, patient].map((queue) => w.start(['bulk', ...queue]));
+  await until(() => made.busyWith('SLOW'));
+  const idle = [made.queue, patient].map((queue) =>
+    w.start(['worker', ...queue, '--store', w.path('store')]),
+  );
+  for (const worker of idle) await says(worker, 'ready');
+  for (const run of runs) await says(run, 'building');
+
+  await happen(w, made);
+  for (const side of [runs[0], idle[0]]) {
+    const { status, stderr } = await side.done;
+    expect(stderr).toMatch(/warning: lost the queue.*trying again for 2 s[^]*error: .*gave up on the queue/);
+    expect([status, stderr.split('gave up').at(-1)]).toEqual([1, expect.stringMatching(cause)]);
+  }
+  for (const side of [runs[1], idle[1], made.workers[0]]) {
+    await says(side, 'lost the queue');
+    side.child.kill('SIGTERM');
+    expect(await side.done).toMatchObject({ status: 143, stderr: expect.not.stringMatching(/\n\s+at /) });
+  }
+  expect(processesWith(marker)).toEqual([]);
+});
+
+test('a run with no worker says so, and does not wait for ever for a Redis that is gone or frozen', async () => {
+  const w = new World();
+  const { redis, queue } = await farm(w, { count: 0, query: '?patience=0' });
+  w.port('a');
+  const runs = [[], ['--store', w.path('store')]].map((flags) => w.start(['bulk', ...queue, ...flags]));
+  await says(runs[0], 'waiting for a first worker');
+  await says(runs[1], 'no worker is connected');
+  redis.kill('SIGSTOP');
+  expect(await w.fails('worker', ...queue, '--store', w.path('store'))).toMatch(/cannot reach.*no answer/);
+  await kill(redis);
+  for (const run of runs)
+    expect(await run.done).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('gave up on the queue'),
+    });
+  expect(await w.run('bulk', '--queue', `${queue[1]}s`)).toMatchObject({ status: 2 });
+});
+
+test('a store that goes away ends the run and is named, and the next run works', async () => {
+  const w = new World();
+  const { queue, workers, busyWith } = await farm(w, { count: 1 });
+  for (const name of ['a', 'b']) w.port(name, { build: 'echo SLOW; sleep 1' });
+  const run = w.start(['bulk', ...queue]);
+  await until(() => busyWith('SLOW'));
+  fs.renameSync(w.path('store'), w.path('away'));
+  expect(await run.done).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining(`the store ${w.path('store')} is gone`),
+  });
+  await until(() => /failed|built in/.test(workers[0].result.stderr) && fs.existsSync(w.path('store')));
+  expect((await bulk(w, ...queue)).statuses).toEqual({ a: 'built', b: 'built' });
 });

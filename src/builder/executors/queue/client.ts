@@ -10,7 +10,6 @@ import { archivePath } from '../../../store/archives.ts';
 import { logPath } from '../../../store/build-log.ts';
 import { CptError } from '../../../system/errors.ts';
 import { isDirectory, isFile, listDirectory, putInPlace, readBytes } from '../../../system/files.ts';
-import { pause } from '../../../system/processes/interrupt.ts';
 import { makeDirectories, removeTree } from '../../../system/tree.ts';
 import type { Toolchain } from '../../toolchain.ts';
 import type { BuildOrder } from '../build-machine.ts';
@@ -21,39 +20,76 @@ import { type Failure, Store } from './store.ts';
 const POLL_MS = 100;
 const REQUEUE_EVERY = 10;
 
-/** While Redis is away its commands wait, and Ctrl-C must still get through. */
-async function unlessInterrupted<T>(work: Promise<T>): Promise<T | undefined> {
-  let done = false;
-  const watch = async (): Promise<undefined> => {
-    while (!done) await pause(POLL_MS);
-    return undefined;
-  };
-  return Promise.race([work.catch(() => undefined), watch()]).finally(() => (done = true));
-}
-
 function copyOut(from: string, to: string): void {
   makeDirectories(dirname(to));
   putInPlace(to, (partial) => fs.copyFileSync(from, partial));
 }
 
-async function findStore({ redis }: Connection, { emit }: Context): Promise<string> {
-  for (let asked = 0; ; asked++) {
-    const directory = await unlessInterrupted(redis.get(STORE_KEY));
+async function findStore(connection: Connection, { emit }: Context): Promise<string> {
+  for (let isSaid = false; ;) {
+    const directory = await connection.ask((redis) => redis.get(STORE_KEY));
     if (directory && isDirectory(directory)) return directory;
     if (directory)
       throw new CptError('usage', `the workers' store ${directory} is not here`, {
         hint: 'say where it is with --store',
       });
-    if (asked === 0) emit({ type: 'notice', message: 'waiting for a first worker' });
-    await pause(POLL_MS);
+    if (directory === null && !isSaid) {
+      isSaid = true;
+      emit({ type: 'notice', message: 'waiting for a first worker' });
+    }
+    await connection.wait(POLL_MS);
   }
+}
+
+/** Says when no worker is left, since builds then wait for as long as that lasts. */
+async function watchWorkers(connection: Connection, { emit }: Context): Promise<void> {
+  for (let secondsAlone = 0; !connection.isClosed; await connection.wait(1000)) {
+    const count = await connection.ask(() => connection.queue.getWorkersCount());
+    secondsAlone = count === 0 ? secondsAlone + 1 : 0;
+    // Workers need a moment to find a Redis that has come back.
+    if (secondsAlone === 3) emit({ type: 'notice', message: 'no worker is connected; waiting for one' });
+  }
+}
+
+/** Returns why a worker could not take the job, if one could not, and makes room for another try. */
+async function takeRefusal(jobId: string, connection: Connection): Promise<string | undefined> {
+  const job = await connection.ask(() => connection.queue.getJob(jobId));
+  if (!job?.failedReason || !job.finishedOn) return undefined;
+  await connection.ask(() => job.remove());
+  return job.failedReason;
+}
+
+/** Returns the directory of the build's result, or of its failure. */
+async function waitForEnd(name: string, key: string, store: Store, connection: Connection): Promise<string> {
+  const [result, failure] = [store.pathOf('results', key), store.pathOf('failures', key)];
+  const jobId = `build-${key}`;
+  // That of an earlier run says nothing about this one.
+  if (!isDirectory(result)) await takeRefusal(jobId, connection);
+
+  for (let polls = 0; !isDirectory(result); polls++) {
+    const asksQueue = polls % REQUEUE_EVERY === 0;
+    const refusal = asksQueue && (await takeRefusal(jobId, connection));
+    const hasFailed = isDirectory(failure);
+    // This comes first, since a build fails when its files are taken away.
+    if (!isDirectory(store.pathOf('inputs', key)))
+      throw new CptError('queue', `the store ${store.directory} is gone, or was emptied`, {
+        hint: 'see that it is mounted, and run bulk again',
+      });
+    if (hasFailed) return failure;
+    if (refusal) throw new CptError('build', `${name}: a worker could not take the build: ${refusal}`);
+    // Adding a job that is there does nothing, so this also mends a Redis that has lost it.
+    if (asksQueue)
+      await connection.ask(() => connection.queue.add(name, {}, { jobId, removeOnComplete: true }));
+    await connection.wait(POLL_MS);
+  }
+  return result;
 }
 
 async function buildOnWorker(
   order: BuildOrder,
   key: string,
   store: Store,
-  { queue }: Connection,
+  connection: Connection,
   { root, settings }: Context,
 ): Promise<PackageArchive> {
   const { id } = order.recipe;
@@ -63,25 +99,7 @@ async function buildOnWorker(
   if (!isDirectory(result)) await store.submit(key, order, settings, [...root.provided(settings.provided)]);
   order.onStart?.();
 
-  for (let polls = 0; !isDirectory(result) && !isDirectory(failure); polls++) {
-    if (polls % REQUEUE_EVERY === 0) {
-      // Adding a job that is there does nothing, so this also mends a Redis that has lost it.
-      await unlessInterrupted(
-        queue.add(formatSpec(id), {}, { jobId: `build-${key}`, removeOnComplete: true }),
-      );
-      const job = await unlessInterrupted(queue.getJob(`build-${key}`));
-      if (job?.failedReason && job.finishedOn) {
-        await job.remove();
-        throw new CptError(
-          'build',
-          `${formatSpec(id)}: a worker could not take the build: ${job.failedReason}`,
-        );
-      }
-    }
-    await pause(POLL_MS);
-  }
-
-  const ended = isDirectory(result) ? result : failure;
+  const ended = await waitForEnd(formatSpec(id), key, store, connection);
   const log = logPath(id, settings);
   if (isFile(join(ended, 'log'))) copyOut(join(ended, 'log'), log);
   if (ended === failure) {
@@ -124,8 +142,10 @@ export function onQueue(
   toolchain: Toolchain,
 ): WithExecutor {
   return (work) =>
-    withConnection(url, async (connection) => {
+    withConnection(url, context.emit, async (connection) => {
       const store = new Store(directory ?? (await findStore(connection, context)));
+      // Each build hears by itself of what ends this.
+      watchWorkers(connection, context).catch(() => undefined);
       const compareToolchain = toolchainWatch(store, toolchain, context);
       await work({
         async build(order, key) {

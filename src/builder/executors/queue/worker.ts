@@ -1,5 +1,4 @@
 // Takes builds from the queue until it is stopped.
-import { once } from 'node:events';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import type { Context } from '../../../root/context.ts';
@@ -10,11 +9,13 @@ import { currentSignal, throwIfInterrupted } from '../../../system/processes/int
 import { makeDirectories } from '../../../system/tree.ts';
 import { identifyToolchain } from '../../toolchain.ts';
 import { withBuildMachine } from '../build-machine.ts';
-import { QUEUE_NAME, STORE_KEY, withConnection } from './connection.ts';
+import { type Connection, QUEUE_NAME, STORE_KEY, withConnection } from './connection.ts';
 import { type Failure, Store } from './store.ts';
 
 /** A dead worker's build goes to another within about ten seconds, however often that happens. */
-const LIVENESS = { lockDuration: 6000, stalledInterval: 2000, maxStalledCount: 1000 };
+const LIVENESS = { lockDuration: 6000, stalledInterval: 2000, maxStalledCount: 1000, runRetryDelay: 1000 };
+/** The connection reports its own loss. A job that Redis has forgotten still has its result in the store. */
+const HARMLESS = /ECONNRE|EPIPE|Connection is closed|Missing (key|lock)|could not renew lock/;
 
 async function carryOut(key: string, store: Store, context: Context, jobs: number): Promise<void> {
   if (isDirectory(store.pathOf('results', key))) return;
@@ -62,35 +63,61 @@ async function carryOut(key: string, store: Store, context: Context, jobs: numbe
   }
 }
 
+/** Redis may come back empty, and the store may be cleared away, so a worker sees to both for as long as it runs. */
+async function keepAnnouncing(directory: string, connection: Connection, { emit }: Context): Promise<never> {
+  for (let isReady = false; ; await connection.wait(1000)) {
+    if (!isDirectory(directory)) {
+      emit({ type: 'warning', message: `the store ${directory} is gone; making it again` });
+      makeDirectories(directory);
+    }
+    // The worker that started last names the store.
+    if (isReady && (await connection.ask((redis) => redis.get(STORE_KEY))) !== null) continue;
+    if (!(await connection.ask((redis) => redis.set(STORE_KEY, directory))) || isReady) continue;
+    isReady = true;
+    emit({ type: 'notice', message: 'ready for builds' });
+  }
+}
+
+async function serve(store: Store, connection: Connection, context: Context, jobs: number): Promise<void> {
+  const signal = currentSignal();
+  let current: Promise<unknown> = Promise.resolve();
+  const take = async ({ id = '' }: { id?: string }): Promise<void> => {
+    const build = carryOut(id.replace(/^build-/, ''), store, context, jobs);
+    current = build.catch(() => undefined);
+    // A build that is cut off must neither complete nor fail, so that another worker gets it.
+    await build.catch((error: unknown) =>
+      signal.aborted ? new Promise(() => undefined) : Promise.reject(error as Error),
+    );
+  };
+  const worker = new connection.bullmq.Worker(QUEUE_NAME, take, {
+    connection: connection.options,
+    ...LIVENESS,
+  });
+  let said: string | undefined;
+  worker.on('error', ({ message }) => {
+    if (signal.aborted || connection.isAway || message === said || HARMLESS.test(message)) return;
+    said = message;
+    context.emit({ type: 'warning', message: `queue: ${message}` });
+  });
+
+  try {
+    await keepAnnouncing(store.directory, connection, context);
+  } catch (error) {
+    if (!signal.aborted) throw error;
+  } finally {
+    await worker.close(true);
+    // Without Redis a build that is under way still ends, and leaves its result in the store.
+    await current;
+  }
+}
+
 /** It runs one build at a time, which gets `jobs` compile jobs. */
 export function runWorker(context: Context, url: string, directory: string, jobs: number): Promise<void> {
-  const { emit } = context;
   return withBuildMachine(context, undefined, async (machine) => {
     await machine.context.sandbox.check();
     makeDirectories(directory);
-    const store = new Store(directory);
-    await withConnection(url, async ({ bullmq, redis }) => {
-      let current: Promise<unknown> = Promise.resolve();
-      const take = async ({ id = '' }: { id?: string }): Promise<void> => {
-        const build = carryOut(id.replace(/^build-/, ''), store, context, jobs);
-        current = build.catch(() => undefined);
-        // A build that is cut off must neither complete nor fail, so that another worker gets it.
-        await build.catch((error: unknown) =>
-          currentSignal().aborted ? new Promise(() => undefined) : Promise.reject(error as Error),
-        );
-      };
-      const worker = new bullmq.Worker(QUEUE_NAME, take, { connection: { url }, ...LIVENESS });
-      worker.on(
-        'error',
-        (error) =>
-          void (currentSignal().aborted || emit({ type: 'warning', message: `queue: ${error.message}` })),
-      );
-      await redis.set(STORE_KEY, directory);
-      emit({ type: 'notice', message: 'ready for builds' });
-
-      if (!currentSignal().aborted) await once(currentSignal(), 'abort');
-      await current;
-      await worker.close(true);
-    });
+    await withConnection(url, context.emit, (connection) =>
+      serve(new Store(directory), connection, context, jobs),
+    );
   });
 }
