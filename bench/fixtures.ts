@@ -1,13 +1,30 @@
 // What the benchmark installs, and the system that it installs into.
 import fs from 'node:fs';
-import { seeded, writeFile } from './measure.js';
+import { dirname, join } from 'node:path';
+import type { Place } from './measure.ts';
 
 const BYTES_PER_FILE = 5400;
 
+/** A generator of numbers in [0, 1) that gives the same ones on every run. */
+function seeded(seed: number): () => number {
+  return () => (seed = (Math.imul(seed, 1664525) + 1013904223) >>> 0) / 2 ** 32;
+}
+
+export function writeFile(path: string, content: string): void {
+  fs.mkdirSync(dirname(path), { recursive: true });
+  fs.writeFileSync(path, content, { mode: content.startsWith('#!') ? 0o755 : 0o644 });
+}
+
+export function writePort({ CPT_PATH }: Place, name: string, build: string, depends?: string): void {
+  writeFile(join(CPT_PATH, name, 'version'), '1 1\n');
+  writeFile(join(CPT_PATH, name, 'build'), `#!/bin/sh -e\n${build}\n`);
+  if (depends !== undefined) writeFile(join(CPT_PATH, name, 'depends'), depends);
+}
+
 /** Text files of log-normal size, 5.4 kB on average, that gzip brings to about 43%. */
-export function writePayload(directory, count) {
+export function writePayload(directory: string, count: number): void {
   const random = seeded(1);
-  const word = () =>
+  const word = (): string =>
     Array.from({ length: 2 + Math.floor(random() * 8) }, () => String.fromCharCode(97 + random() * 26)).join(
       '',
     );
@@ -15,10 +32,10 @@ export function writePayload(directory, count) {
   const text = Buffer.from(
     Array.from(
       { length: 1_500_000 },
-      (_, n) => words[Math.floor(random() ** 3 * words.length)] + (n % 12 ? ' ' : '\n'),
+      (_, n) => `${words[Math.floor(random() ** 3 * words.length)]}${n % 12 ? ' ' : '\n'}`,
     ).join(''),
   );
-  const normal = () => Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
+  const normal = (): number => Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
   const weights = Array.from({ length: count }, () => Math.exp(1.2 * normal()));
   const scale = (count * BYTES_PER_FILE) / weights.reduce((a, b) => a + b);
   for (const [n, weight] of weights.entries()) {
@@ -30,11 +47,11 @@ export function writePayload(directory, count) {
   }
 }
 
-const lines = (items) => items.map((item) => `${item}\n`).join('');
+const lines = (items: string[]): string => items.map((item) => `${item}\n`).join('');
 
 /** Packages of 200 files each, entered in the databases of cpt and, with `peers`, of pacman and dpkg, whose files then exist too. */
-export function writeSystem(root, count, peers) {
-  const status = [];
+export function writeSystem(root: string, count: number, peers: boolean): void {
+  const status: string[] = [];
   for (let n = 0; n < count; n++) {
     const name = `installed-${n}`;
     const files = Array.from({ length: 200 }, (_, f) => `usr/lib/${name}/file-${n}-${f}`);
@@ -68,17 +85,19 @@ export function writeSystem(root, count, peers) {
   fs.mkdirSync(`${root}/var/lib/dpkg/updates`);
 }
 
-/** Ports named p0, p1 and so on, each with up to three dependencies on any of those before it. */
-export function* portTree(size) {
+/** Ports named p0, p1 and so on, each with up to three dependencies on any of those before it. Returns their names. */
+export function writePortTree(place: Place, size: number): string[] {
   const random = seeded(5);
-  for (let n = 0; n < size; n++) {
+  return Array.from({ length: size }, (_, n) => {
     const depends = new Set(
       Array.from({ length: n && Math.floor(random() * 4) }, () => `p${Math.floor(random() * n)}`),
     );
-    yield {
-      name: `p${n}`,
-      build: `mkdir -p "$1/usr/share"\necho ${n} > "$1/usr/share/p${n}"`,
-      depends: lines([...depends]),
-    };
-  }
+    writePort(
+      place,
+      `p${n}`,
+      `mkdir -p "$1/usr/share"\necho ${n} > "$1/usr/share/p${n}"`,
+      lines([...depends]),
+    );
+    return `p${n}`;
+  });
 }

@@ -1,18 +1,28 @@
 // One large package, and cpt's jobs on it. Each job's time includes a closing sync.
 import assert from 'node:assert/strict';
-import { writePayload, writeSystem } from './fixtures.js';
-import { CPT, measure, place, writePort } from './measure.js';
+import { writePayload, writePort, writeSystem } from './fixtures.ts';
+import { CPT, measure, type Outcome, place } from './measure.ts';
 
-export function bigPackage(files, installed, peers) {
+interface BigPackage {
+  top: string;
+  shell: (command: string) => Outcome;
+  timed: (command: string) => Outcome;
+  build: () => Outcome;
+  /** Times a command that installs the package, and checks every byte of the result. */
+  installing: (command: string) => Outcome;
+  removing: (command: string) => Outcome;
+}
+
+export function bigPackage(files: number, installed: number, peers: boolean): BigPackage {
   const env = { ...place(`big-${files}`), CPT_HISTORY: '0' };
   const { top, CPT_ROOT: root } = env;
-  const shell = (command) =>
+  const shell = (command: string): Outcome =>
     measure(['sh', '-ec', `cd '${top}'; cpt() { '${process.execPath}' '${CPT}' "$@"; }; ${command}`], env);
-  const timed = (command) => {
+  const timed = (command: string): Outcome => {
     shell('sync');
     return shell(`${command}; sync`);
   };
-  const digestOf = (directory) =>
+  const digestOf = (directory: string): string =>
     shell(`cd ${directory}/usr/share && tar c --sort=name --mtime=@0 big | cksum`).stdout;
 
   writePayload(`${top}/payload`, files);
@@ -26,7 +36,6 @@ export function bigPackage(files, installed, peers) {
     shell,
     timed,
     build: () => timed('cpt b --bind input big'),
-    /** Times a command that installs the package, and checks every byte of the result. */
     installing(command) {
       const result = timed(command);
       assert.equal(digestOf('root'), expected);
