@@ -24,7 +24,7 @@ export default ts.config(
   { ignores: ['dist', 'test/fixtures'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
-  { files: ['test/**/*.ts'], extends: [ts.configs.recommended] },
+  { files: ['test/**/*.{ts,mts}'], extends: [ts.configs.recommended] },
   {
     files: ['src/**/*.{ts,tsx}', 'bench/**/*.ts'],
     extends: [ts.configs.recommendedTypeChecked],

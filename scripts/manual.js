@@ -14,13 +14,16 @@ const tidy = (roff) =>
     .replace(/^\.sp\n(?=\.(S[HS]|sp)\b)/gm, '')
     .replace(/ +$/gm, '');
 
+/** After a paragraph that `+` has joined to an entry, a nested term would be read as more of its text. */
+const separateTerms = (text) => text.replace(/(?<=.\n)(?=\S.*:::( |$))/gm, '\n');
+
 const logger = MemoryLogger.create();
 LoggerManager.setLogger(logger);
 
 fs.rmSync('man/roff', { recursive: true, force: true });
 fs.mkdirSync('man/roff');
 for (const name of fs.readdirSync('man').filter((file) => file.endsWith('.adoc'))) {
-  const roff = await convert(fs.readFileSync(`man/${name}`, 'utf8'), {
+  const roff = await convert(separateTerms(fs.readFileSync(`man/${name}`, 'utf8')), {
     backend: 'manpage',
     standalone: true,
   });

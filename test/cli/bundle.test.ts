@@ -1,6 +1,7 @@
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
-import { HOME, World, writeFiles } from '../support/world.ts';
+import { HOME, NODE, PROGRAM, World, writeFiles } from '../support/world.ts';
 
 const SMALL = ['leven', 'shlex'];
 const RECORDER = `
@@ -69,4 +70,18 @@ test('a run goes on with its own code when another version takes its place', asy
   const { stderr } = await w.ok('bi', 'a', { wrap, env: { CPT_HOOK: w.path('hook') } });
   expect(fs.readFileSync(`${home}/dist/parts`, 'utf8')).toBe('throw 1\n');
   expect([stderr, w.read('usr/a')]).toEqual([expect.stringContaining('all of it ran'), 'new\n']);
+});
+
+test('every part loads, and so does the thread that writes small files', async () => {
+  const w = new World();
+  const loader = fs.readFileSync(PROGRAM, 'utf8').replace(/^#!.*/, '');
+  const all = `__dirname = '${HOME}/dist'; process.argv = ['', '', '-v']; {${loader}
+    for (const name of index.keys()) load(name); console.log(loaded.size); }`;
+  writeFiles(w.top, { 'all.cjs': all });
+  const printed = execFileSync(NODE, [w.path('all.cjs')], { encoding: 'utf8', env: w.env });
+  expect(Number(/^\d+$/m.exec(printed))).toBeGreaterThan(50);
+
+  const files = Object.fromEntries(Array.from({ length: 1200 }, (_, n) => [`usr/${n}`, `${n}`]));
+  await w.ok('i', w.archive('many', '1', files));
+  expect(Object.keys(files).map((path) => w.read(path))).toEqual(Object.values(files));
 });

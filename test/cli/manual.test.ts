@@ -1,6 +1,7 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
+import { convert } from '@asciidoctor/core';
 import { expect, test } from 'vitest';
 import { COMMANDS } from '../../src/cli/command-list.ts';
 import { World } from '../support/world.ts';
@@ -29,6 +30,26 @@ test.each(COMMANDS.map(({ name }) => name))('the manual has `cpt %s` and each of
   expect(missing).toEqual([]);
 });
 
+test('a hidden flag is in neither the help nor the completion', async () => {
+  const w = new World();
+  const commands = await Promise.all(
+    COMMANDS.map(async ({ name, load }) => ({ name, ...(await load()).command })),
+  );
+  const namesOf = (flags = [], isHidden) =>
+    flags.filter(({ hidden }) => !!hidden === isHidden).map(({ syntax }) => /--([\w-]+)/.exec(syntax)[1]);
+  const shown = commands.flatMap(({ flags }) => namesOf(flags, false));
+  const hiding = commands.filter(({ flags }) => namesOf(flags, true).length);
+  expect(hiding.map(({ name }) => name)).toContain('install');
+
+  const scripts = await Promise.all(['bash', 'zsh', 'fish'].map((shell) => w.ok('completion', shell)));
+  for (const { name, flags } of hiding) {
+    const help = await w.ok(name, '--help');
+    for (const flag of namesOf(flags, true))
+      for (const { stdout } of shown.includes(flag) ? [help] : [help, ...scripts])
+        expect(stdout).not.toMatch(new RegExp(`(--|-l )${flag}(?![\\w-])`));
+  }
+});
+
 test('the manual has each variable that the settings read', () => {
   const variables = new Set(fs.readFileSync('src/model/settings.ts', 'utf8').match(/\bCPT_[A-Z_]+/g));
   expect(variables).toContain('CPT_ROOT');
@@ -43,6 +64,27 @@ test('the pages build to roff that mandoc has nothing to say about', () => {
     stdout: '',
     status: 0,
   });
+});
+
+const MARKUP =
+  /:::|\S::(\s|$)|;;$|`|(^|\s)(\*\S[^*]*\*|_[^_\s]+_)(?=[\s.,;:]|$)|\|===|^\+$|^={1,4} |^-{4}$|^\[\w.*\]$|(link|pass|xref):\S*\[|<<\w.*>>|&#?\w+;/;
+
+/** The lines of a page that hold markup outside what is set as code. */
+const rawMarkup = (roff) =>
+  roff
+    .replace(/^\.nf\n[^]*?^\.fi$|^['.].*|\\f\(CR[^]*?\\fP/gm, 'x')
+    .replaceAll('\\-', '-')
+    .replaceAll('\\(ga', '`')
+    .split('\n')
+    .filter((line) => MARKUP.test(line));
+
+test('the pages show no markup', async () => {
+  execFileSync(process.execPath, ['scripts/manual.js']);
+  for (const name of fs.readdirSync('man/roff'))
+    expect(rawMarkup(fs.readFileSync(`man/roff/${name}`, 'utf8')), name).toEqual([]);
+
+  const faulty = '= a(1)\n\n== Name\n\na - b\n\n== C\n\nd::\ne\n+\nf\n*-g*::: h\ni`j` k\n';
+  expect(rawMarkup(await convert(faulty, { backend: 'manpage', standalone: true }))).toHaveLength(2);
 });
 
 test('every link between the documents leads to a file', () => {

@@ -10,7 +10,12 @@ export default function setup({ provide }) {
     fs.cpSync(name, join(home, name), { recursive: true, verbatimSymlinks: true });
   }
   fs.copyFileSync('test/support/interfere.js', join(home, 'interfere.js'));
-  fs.copyFileSync(process.execPath, join(home, 'node'), fs.constants.COPYFILE_FICLONE);
+  // scripts/check-oldest-node names another Node than the one that built the program.
+  fs.copyFileSync(
+    process.env.CPT_TEST_NODE ?? process.execPath,
+    join(home, 'node'),
+    fs.constants.COPYFILE_FICLONE,
+  );
   execFileSync('chmod', ['-R', 'a+rX', home]);
   // For BullMQ, which is not bundled.
   fs.symlinkSync(resolve('node_modules'), join(home, 'node_modules'));
