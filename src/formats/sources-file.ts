@@ -40,8 +40,6 @@ const usualType = (name: string): ArchiveSource['type'] | undefined =>
 /** An archive that only its URL's path or a rare suffix gives away. CPT 7 copies it, and a port may count on that. */
 export const isAlsoCopied = (fileName: string): boolean => !usualType(fileName);
 
-export const withoutNoExtract = (text: string): string => text.replace(NO_EXTRACT, '');
-
 function archiveType(text: string, isUrl: boolean): ArchiveSource['type'] | undefined {
   if (isUrl && /[?&]no[-_]extract(&|$)/.test(text)) return undefined;
   const path = isUrl ? text.replace(/[?#].*/, '') : text;
@@ -113,7 +111,7 @@ function parseSource(line: Line, directory: string, rules: SourceRules, checksum
     }
     if (!URL.canParse(text)) throw invalid(origin, `${text} is not a valid URL`);
     if (['', '.', '..'].includes(fileName)) throw invalid(origin, `${text} does not end in a file name`);
-    return { ...file, kind: 'download', url: withoutNoExtract(text) };
+    return { ...file, kind: 'download', url: text.replace(NO_EXTRACT, '') };
   }
 
   const path = resolve(directory, text);

@@ -1,66 +1,100 @@
-// Sources in version control: `sources/NAME/KIND-KEY/REVISION/`, the key being a hash of URL and ref.
+// Sources in version control: `sources/NAME/KIND-KEY/REVISION/`, the key being a hash of what was asked for.
 import fs from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import type { Emit } from '../model/events.ts';
 import type { CheckoutSource, PackageId } from '../model/recipe.ts';
 import type { Settings } from '../model/settings.ts';
 import { sha256 } from '../system/digest.ts';
-import { CptError, messageOf } from '../system/errors.ts';
-import { isDirectory, listDirectory, temporaryBeside } from '../system/files.ts';
+import { CptError, fullDiskIn, messageOf } from '../system/errors.ts';
+import { isDirectory, listDirectory, lstat, temporaryBeside } from '../system/files.ts';
 import { throwIfInterrupted } from '../system/processes/interrupt.ts';
 import { requireProgram } from '../system/processes/programs.ts';
-import { removeTree } from '../system/tree.ts';
+import { makeDirectories, removeTree } from '../system/tree.ts';
 import { withoutPassword } from './transfer.ts';
+import type { CheckoutNeeds, VersionControl, Warn } from './version-control.ts';
 
-/** One version control system. Both methods may throw anything; its message is shown. */
-export interface VersionControl {
-  /** The revision that the source means now, where that can be told without a clone. */
-  revision(source: CheckoutSource, known: string[]): Promise<string | undefined>;
-  /** Fills the empty directory, and returns the revision. */
-  clone(source: CheckoutSource, directory: string): Promise<string>;
-}
+/** Part of the key. Checkouts of format 1 have no submodules, and have their fetcher's times and line ends. */
+const FORMAT = 2;
 
-async function versionControl({ kind }: CheckoutSource, settings: Settings): Promise<VersionControl> {
+async function versionControl(
+  { kind }: CheckoutSource,
+  settings: Settings,
+  needs: CheckoutNeeds,
+  warn: Warn,
+): Promise<VersionControl> {
   requireProgram(kind, `fetch ${kind}+ sources`);
-  return kind === 'git' ? (await import('./git.ts')).git(settings) : (await import('./other-vcs.ts'))[kind];
+  return kind === 'git'
+    ? (await import('./git/checkout.ts')).git(settings, needs, warn)
+    : (await import('./other-vcs.ts'))[kind];
 }
 
-/** Returns a directory that holds the checkout, and is never changed afterwards. */
+/** The one that was used last comes first. */
+function revisionsIn(store: string): string[] {
+  const age = (revision: string): number => -fs.statSync(join(store, revision)).mtimeMs;
+  return listDirectory(store)
+    .filter((name) => !name.startsWith('.'))
+    .sort((a, b) => age(a) - age(b));
+}
+
+/** Without passwords, and without the lines of git's progress. */
+function linesOf(error: unknown): string[] {
+  const lines = messageOf(error)
+    .replace(/(:\/\/[^\s/:@]*):[^\s/]*@/g, '$1:***@')
+    .trim()
+    .split('\n');
+  return lines
+    .map((line) => line.trimEnd().split('\r').at(-1) ?? '')
+    .filter((line) => !/\d% \(|, done\.$/.test(line));
+}
+
+/** Returns a directory that holds the checkout, and is never changed afterwards. Its name stands for its content. */
 export async function provideCheckout(
   id: PackageId,
   source: CheckoutSource,
+  needs: CheckoutNeeds,
   settings: Settings,
   emit: Emit,
 ): Promise<string> {
-  const system = await versionControl(source, settings);
-  const key = sha256(`${source.url}#${source.ref ?? ''}`).slice(0, 16);
-  const store = join(settings.cache, 'sources', id.name, `${source.kind}-${key}`);
-  const age = (revision: string): number => -fs.statSync(join(store, revision)).mtimeMs;
-  const known = listDirectory(store)
-    .filter((name) => !name.startsWith('.'))
-    .sort((a, b) => age(a) - age(b));
+  const url = withoutPassword(source.text);
+  const warn: Warn = (problem) => emit({ type: 'warning', message: `${source.origin}: ${problem}` });
+  const system = await versionControl(source, settings, needs, warn);
+  const storeFor = (key: string): string =>
+    join(settings.cache, 'sources', id.name, `${source.kind}-${sha256(key).slice(0, 16)}`);
+  const address = `${source.url}#${source.ref ?? ''}`;
+  const store = storeFor(JSON.stringify([FORMAT, address, needs]));
+  const known = revisionsIn(store);
   const markLatest = (revision: string): string => {
     fs.utimesSync(join(store, revision), new Date(), new Date());
     return join(store, revision);
   };
 
   const partial = temporaryBeside(join(store, 'clone'));
-  const url = withoutPassword(source.text);
   try {
     const current = await system.revision(source, known);
     if (current && known.includes(current)) return markLatest(current);
     emit({ type: 'download-started', id, url });
-    fs.mkdirSync(partial, { recursive: true });
+    makeDirectories(partial);
     const revision = await system.clone(source, partial);
     if (!isDirectory(join(store, revision))) fs.renameSync(partial, join(store, revision));
     return markLatest(revision);
   } catch (error) {
     throwIfInterrupted();
-    const details = messageOf(error).replaceAll(source.url, withoutPassword(source.url)).trim().split('\n');
-    const [latest] = known;
-    if (!latest) throw new CptError('download', `${source.origin}: cannot fetch ${url}`, { details });
-    emit({ type: 'warning', message: `cannot fetch ${url} (${details[0]}); using ${latest} from the cache` });
-    return join(store, latest);
+    const full = fullDiskIn(messageOf(error), store);
+    if (full) throw full.about(source.origin);
+    const details = linesOf(error);
+    const inStore = (directory: string): string[] =>
+      revisionsIn(directory).map((name) => join(directory, name));
+    const earlier = inStore(storeFor(address));
+    const latest = inStore(store)[0] ?? earlier.find((path) => !lstat(join(path, '.gitmodules')));
+    if (!latest) {
+      if (earlier.length) details.push('the checkout in the cache lacks its submodules');
+      throw new CptError('download', `${source.origin}: cannot fetch ${url}`, { details });
+    }
+    emit({
+      type: 'warning',
+      message: `cannot fetch ${url} (${details[0]}); using ${basename(latest)} from the cache`,
+    });
+    return latest;
   } finally {
     emit({ type: 'download-ended', url });
     removeTree(partial);

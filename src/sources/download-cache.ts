@@ -6,7 +6,7 @@ import type { DownloadSource, PackageId } from '../model/recipe.ts';
 import type { Settings } from '../model/settings.ts';
 import { sha256 } from '../system/digest.ts';
 import { CptError } from '../system/errors.ts';
-import { isFile, readBytes, temporaryBeside } from '../system/files.ts';
+import { isFile, readBytes, temporaryBeside, writeFile } from '../system/files.ts';
 import { makeDirectories } from '../system/tree.ts';
 import { downloadFor } from './download.ts';
 import { TransferFailure, withoutPassword } from './transfer.ts';
@@ -22,9 +22,13 @@ export interface DownloadRequest {
 function locations({ source, nameIsShared }: DownloadRequest, mirrors: string[]): string[] {
   // A mirror knows only names, so without a digest there is no telling whose file it has.
   if (nameIsShared && source.digests.length === 0) return [source.url];
-  const name = source.fileName.replace(/\?no-extract$/, '').replace(/[?#]/g, encodeURIComponent);
+  const names = new Set([source.fileName.replace(/\?no-extract$/, '').replace(/[?#]/g, encodeURIComponent)]);
+  // A query may be all that tells two files apart, so only a digest lets it go.
+  if (source.digests.length) names.add(source.fileName.replace(/[?#].*/, ''));
   const asUrl = (mirror: string): string => (mirror.startsWith('/') ? `file://${mirror}` : mirror);
-  return [...mirrors.map((mirror) => `${asUrl(mirror).replace(/\/$/, '')}/${name}`), source.url];
+  const copiesOn = (mirror: string): string[] =>
+    [...names].map((name) => `${asUrl(mirror).replace(/\/$/, '')}/${name}`);
+  return [...mirrors.flatMap(copiesOn), source.url];
 }
 
 function failure({ id, source }: DownloadRequest, reasons: string[], mismatched: boolean): CptError {
@@ -84,8 +88,8 @@ export async function provideDownload(
         continue;
       }
       fs.renameSync(partial, path);
-      fs.mkdirSync(dirname(originFile), { recursive: true });
-      fs.writeFileSync(originFile, origin);
+      makeDirectories(dirname(originFile));
+      writeFile(originFile, origin);
       return path;
     }
   } finally {

@@ -8,11 +8,13 @@ import type { Settings } from '../model/settings.ts';
 import { messageOf, systemReason } from '../system/errors.ts';
 import { isFile } from '../system/files.ts';
 import { currentSignal, pause, throwIfInterrupted } from '../system/processes/interrupt.ts';
+import { sizeLimit } from './size-limit.ts';
 import {
   type Attempt,
   isWebUrl,
   PartialFile,
   type Progress,
+  RedirectToFtp,
   retryDelayMs,
   TransferFailure,
   withoutPassword,
@@ -30,24 +32,32 @@ async function transferLocal(url: URL, { file }: Attempt): Promise<void> {
 
 async function transfer(url: URL, attempt: Attempt): Promise<void> {
   if (url.protocol === 'file:') return transferLocal(url, attempt);
-  if (url.protocol === 'ftp:') return (await import('./ftp.ts')).transferFtp(url, attempt);
-  if (isWebUrl(url.href)) return (await import('./http.ts')).transferHttp(url, attempt);
-  throw new TransferFailure('not an http, https, ftp or file URL', false);
+  if (url.protocol === 'ftp:') {
+    const isProxied = (await import('./network/proxy.ts')).proxyFor(url)?.protocol.startsWith('http');
+    if (!isProxied) return (await import('./ftp.ts')).transferFtp(url, attempt);
+  } else if (!isWebUrl(url.href)) throw new TransferFailure('not an http, https, ftp or file URL', false);
+  try {
+    await (await import('./http.ts')).transferHttp(url, attempt);
+  } catch (error) {
+    if (!(error instanceof RedirectToFtp) || url.protocol === 'ftp:') throw error;
+    await transfer(error.url, attempt);
+  }
 }
 
-/** Throws a TransferFailure if the URL cannot be had. */
+/** Throws a TransferFailure if the URL cannot be had, or has more than `maxBytes` or the settings allow. */
 export async function download(
   url: string,
   path: string,
   settings: Settings,
   onRetry: (reason: string, delayMs: number) => void,
-  onProgress: Progress = () => undefined,
+  { onProgress = () => undefined, maxBytes }: { onProgress?: Progress; maxBytes?: number } = {},
 ): Promise<void> {
   if (!URL.canParse(url)) throw new TransferFailure('not a URL', false);
+  const limit = sizeLimit(settings, maxBytes);
   if (settings.downloader && !url.startsWith('file:')) {
-    return (await import('./external.ts')).downloadWith(settings.downloader, url, path);
+    return (await import('./external.ts')).downloadWith(settings.downloader, url, path, limit);
   }
-  const file = new PartialFile(path, onProgress);
+  const file = new PartialFile(path, limit, onProgress);
   try {
     for (let failures = 0, furthest = 0; ;) {
       throwIfInterrupted();
@@ -88,6 +98,6 @@ export function downloadFor(
     path,
     settings,
     (reason, delayMs) => emit({ type: 'download-retry', id, url, reason, delayMs }),
-    (received, total) => emit({ type: 'download-progress', url, received, total }),
+    { onProgress: (received, total) => emit({ type: 'download-progress', url, received, total }) },
   ).finally(() => emit({ type: 'download-ended', url }));
 }

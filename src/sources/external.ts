@@ -2,28 +2,36 @@
 import fs from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { oneOf } from '../model/settings.ts';
-import { CptError, messageOf } from '../system/errors.ts';
+import { CptError, fullDiskIn, messageOf } from '../system/errors.ts';
+import { freeSpace } from '../system/files.ts';
 import { runTool } from '../system/processes/run-tool.ts';
-import { TransferFailure } from './transfer.ts';
+import { withinLimit } from './size-limit.ts';
+import { type SizeLimit, TransferFailure } from './transfer.ts';
 
 /** What stands between the program and the name of the file to write. */
 const FLAGS = {
-  curl: ['-fsSLo'],
+  curl: ['--globoff', '--netrc-optional', '-fsSLo'],
   wget: ['-nv', '-O'],
   wget2: ['-nv', '-O'],
   axel: ['-q', '-o'],
   aria2c: ['-o'],
 };
 
-export async function downloadWith(program: string, url: string, path: string): Promise<void> {
+export async function downloadWith(
+  program: string,
+  url: string,
+  path: string,
+  limit: SizeLimit,
+): Promise<void> {
   const flags =
     FLAGS[oneOf('CPT_DOWNLOADER', basename(program), Object.keys(FLAGS) as (keyof typeof FLAGS)[])];
   fs.rmSync(path, { force: true });
   try {
-    await runTool(dirname(path), [program, ...flags, basename(path), url]);
+    await withinLimit(path, limit, () => runTool(dirname(path), [program, ...flags, basename(path), url]));
   } catch (error) {
-    throw error instanceof CptError
-      ? error
-      : new TransferFailure(messageOf(error).trim().split('\n').at(-1) ?? '', false);
+    if (error instanceof CptError || error instanceof TransferFailure) throw error;
+    // curl says only that it could not write.
+    const output = freeSpace(dirname(path)) === 0 ? 'no space left on device' : messageOf(error);
+    throw fullDiskIn(output, path) ?? new TransferFailure(output.trim().split('\n').at(-1) ?? '', false);
   }
 }

@@ -6,7 +6,9 @@ import { CptError, throwAll } from '../system/errors.ts';
 import { interruptible, throwIfInterrupted } from '../system/processes/interrupt.ts';
 import { provideCheckout } from './checkout-cache.ts';
 import { provideDownload } from './download-cache.ts';
+import { runsGitDescribe, scriptOf } from './script-uses.ts';
 import { findMismatch } from './verify.ts';
+import type { CheckoutNeeds } from './version-control.ts';
 
 const PARALLEL_DOWNLOADS = 6;
 
@@ -35,6 +37,16 @@ function sourcesIfSound(recipe: Recipe): Source[] {
     if (error instanceof CptError) return [];
     throw error;
   }
+}
+
+function needsOf({ kind, destination }: Source, recipe: Recipe, sources: Source[]): CheckoutNeeds {
+  if (kind !== 'git') return { isDescribed: false, supplied: [] };
+  const prefix = destination && `${destination}/`;
+  const supplied = sources
+    .filter((other) => !isFileSource(other) || other.unpack !== 'copy')
+    .filter((other) => other.destination && other.destination.startsWith(prefix))
+    .map((other) => other.destination.slice(prefix.length));
+  return { isDescribed: runsGitDescribe(scriptOf(recipe), destination), supplied };
 }
 
 export class SourceFetcher {
@@ -70,15 +82,21 @@ export class SourceFetcher {
     const started = new Map<string, Promise<string>>();
     return all(
       sources.map(async (source) => {
-        const key = JSON.stringify([source.text, 'digests' in source && source.digests]);
-        const path = started.get(key) ?? this.limit(() => this.provide(recipe, source, siblings));
+        const needs = needsOf(source, recipe, sources);
+        const key = JSON.stringify([source.text, 'digests' in source && source.digests, needs]);
+        const path = started.get(key) ?? this.limit(() => this.provide(recipe, source, siblings, needs));
         started.set(key, path);
         return { source, path: await path };
       }),
     );
   }
 
-  private async provide({ id }: Recipe, source: Source, siblings: Source[]): Promise<string> {
+  private async provide(
+    { id }: Recipe,
+    source: Source,
+    siblings: Source[],
+    needs: CheckoutNeeds,
+  ): Promise<string> {
     throwIfInterrupted();
     if (source.kind === 'directory') return source.path;
     if (source.kind === 'file') {
@@ -89,7 +107,7 @@ export class SourceFetcher {
         hint: `if you changed it on purpose, run \`cpt c ${id.name}\``,
       });
     }
-    if (source.kind !== 'download') return provideCheckout(id, source, this.settings, this.emit);
+    if (source.kind !== 'download') return provideCheckout(id, source, needs, this.settings, this.emit);
     const nameIsShared = siblings.some(
       (other) => other.kind === 'download' && other.fileName === source.fileName && other.url !== source.url,
     );

@@ -1,12 +1,13 @@
 // One GET, with its redirects, its proxy and a watch for a server that falls silent.
-import { unescape } from 'node:querystring';
 import type { Readable } from 'node:stream';
 import fetch, { type Response } from 'node-fetch';
 import { currentSignal, throwIfInterrupted } from '../system/processes/interrupt.ts';
-import { proxyAgent } from './proxy.ts';
-import { isWebUrl, networkFailure, TransferFailure } from './transfer.ts';
+import { RequestAgent } from './network/agent.ts';
+import { CookieJar } from './network/cookies.ts';
+import { authorizationsFor } from './network/credentials.ts';
+import { isWebUrl, networkFailure, RedirectToFtp, TransferFailure } from './transfer.ts';
 
-const REDIRECTS = [301, 302, 303, 307, 308];
+const REDIRECTS = [300, 301, 302, 303, 307, 308];
 
 export interface Request {
   /** Asked again for each hop, so that a secret goes only where it is meant to. */
@@ -24,11 +25,6 @@ export interface Reply extends Pick<Response, 'status' | 'statusText' | 'headers
   body: AsyncIterable<Buffer>;
 }
 
-function basicAuthorization({ username, password }: URL): Record<string, string> {
-  const credentials = Buffer.from(unescape(`${username}:${password}`)).toString('base64');
-  return username ? { authorization: `Basic ${credentials}` } : {};
-}
-
 function redirectTarget(header: string, from: URL): URL {
   // A header arrives as one character for each byte.
   const location = header.replace(
@@ -37,9 +33,12 @@ function redirectTarget(header: string, from: URL): URL {
   );
   const target = URL.canParse(location, from.href) ? new URL(location, from) : undefined;
   if (target && isWebUrl(target.href)) return target;
+  if (target?.protocol === 'ftp:') throw new RedirectToFtp(target);
   const what = target ? `a ${target.protocol} URL` : 'a malformed address';
   throw new TransferFailure(`redirected to ${what}, not an http URL`, false);
 }
+
+const discard = ({ body }: Response): void => void (body as Readable | null)?.destroy();
 
 /** Redirects are followed here, so that each hop gets its own proxy and only its own credentials. */
 async function follow(
@@ -48,19 +47,37 @@ async function follow(
   signal: AbortSignal,
   onHop: () => void,
 ): Promise<{ url: URL; response: Response }> {
-  let url = start;
-  for (let hops = 0; hops <= request.maxRedirects; hops++) {
-    const response = await fetch(url.origin + url.pathname + url.search, {
-      headers: { 'user-agent': 'cpt', ...basicAuthorization(url), ...request.headersFor(url) },
-      agent: proxyAgent(url, signal),
+  const cookies = new CookieJar();
+  const ask = async (url: URL, [authorization, ...others]: (string | undefined)[]): Promise<Response> => {
+    const cookie = cookies.headerFor(url);
+    // Only a proxy is asked for an ftp URL, and that in HTTP.
+    const response = await fetch(url.origin.replace(/^ftp/, 'http') + url.pathname + url.search, {
+      headers: {
+        'user-agent': 'cpt',
+        ...(authorization && { authorization }),
+        ...(cookie && { cookie }),
+        ...request.headersFor(url),
+      },
+      agent: new RequestAgent(url, signal),
       redirect: 'manual',
       compress: request.decodes,
+      // Old servers end lines with a bare LF, and the like. A connection serves one request, so none can be smuggled.
+      insecureHTTPParser: true,
       signal,
     });
     onHop();
+    cookies.keep(url, response.headers.raw()['set-cookie']);
+    if (response.status !== 401 || !others.length) return response;
+    discard(response);
+    return ask(url, others);
+  };
+
+  let url = start;
+  for (let hops = 0; hops <= request.maxRedirects; hops++) {
+    const response = await ask(url, authorizationsFor(url, start));
     const location = response.headers.get('location');
     if (!location || !REDIRECTS.includes(response.status)) return { url, response };
-    (response.body as Readable | null)?.destroy();
+    discard(response);
     url = redirectTarget(location, url);
   }
   throw new TransferFailure(`more than ${request.maxRedirects} redirects`, false);

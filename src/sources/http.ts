@@ -12,9 +12,19 @@ function requestHeaders(file: PartialFile): Record<string, string> {
   return headers;
 }
 
+/** Seconds, or a date by the server's clock. */
+function retryAfterMs(headers: Reply['headers']): number {
+  // One of HTTP's three forms of a date leaves the zone out.
+  const timeIn = (name: string): number => Date.parse(headers.get(name)?.replace(/( GMT)?$/, ' GMT') ?? '');
+  const seconds = Number(headers.get('retry-after'));
+  return (
+    (Number.isNaN(seconds) ? timeIn('retry-after') - (timeIn('date') || Date.now()) : 1000 * seconds) || 0
+  );
+}
+
 /** Readies the file for the response's body, or throws. */
 function accept({ status, statusText, headers }: Reply, file: PartialFile): void {
-  if (status === 200) {
+  if (status === 200 || status === 203) {
     file.restart();
     const tag = headers.get('etag');
     file.validator = (tag && !tag.startsWith('W/') ? tag : headers.get('last-modified')) ?? undefined;
@@ -25,11 +35,10 @@ function accept({ status, statusText, headers }: Reply, file: PartialFile): void
     file.restart();
     throw new TransferFailure('the server cannot resume', true);
   }
-  const retryAfterMs = 1000 * (Number(headers.get('retry-after')) || 0);
   throw new TransferFailure(
     `HTTP ${status} ${statusText}`.trim(),
     status >= 500 || [408, 429].includes(status),
-    retryAfterMs,
+    retryAfterMs(headers),
   );
 }
 
@@ -43,7 +52,7 @@ export function transferHttp(url: URL, { file, timeoutMs }: Attempt): Promise<vo
   };
   return get(url, request, async (reply) => {
     accept(reply, file);
-    file.total = file.size + Number(reply.headers.get('content-length') ?? NaN) || undefined;
+    file.expect(file.size + Number(reply.headers.get('content-length') ?? NaN));
     await pipeline(reply.body, file.appender());
     const total = Number(/\/(\d+)$/.exec(reply.headers.get('content-range') ?? '')?.[1]);
     if (file.size < total) throw new TransferFailure('the server sent only a part', true);

@@ -11,6 +11,7 @@ import { makeDirectories } from '../system/tree.ts';
 import { download } from './download.ts';
 import { TransferFailure, withoutPassword } from './transfer.ts';
 
+const MAX_BYTES = 16_000_000;
 const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 
 /** Downloads it anew each time, since nothing says what it should hold. Returns its path in the cache. */
@@ -31,7 +32,7 @@ export async function fetchRecipeFile(address: string, settings: Settings): Prom
   const partial = temporaryBeside(path);
   return interruptible(async () => {
     try {
-      await download(address, partial, settings, () => undefined);
+      await download(address, partial, settings, () => undefined, { maxBytes: MAX_BYTES });
       fs.renameSync(partial, path);
       return path;
     } catch (error) {

@@ -1,6 +1,7 @@
 // What the protocols have in common.
 import fs from 'node:fs';
 import { Writable } from 'node:stream';
+import { formatSize } from '../system/bytes.ts';
 import { errnoOf, messageOf } from '../system/errors.ts';
 import { writeFully } from '../system/files.ts';
 
@@ -16,6 +17,27 @@ export class TransferFailure extends Error {
     this.transient = transient;
     this.retryAfterMs = retryAfterMs;
   }
+}
+
+/** The file is to be had by FTP, as mirrors often say. */
+export class RedirectToFtp extends TransferFailure {
+  readonly url: URL;
+
+  constructor(url: URL) {
+    super('redirected to an ftp: URL, not an http URL', false);
+    this.url = url;
+  }
+}
+
+/** The most bytes that a download may have, and the variable that changes it, if one does. */
+export interface SizeLimit {
+  bytes: number;
+  variable?: string;
+}
+
+export function tooLarge({ bytes, variable }: SizeLimit): TransferFailure {
+  const advice = variable ? `, which ${variable} can raise` : '';
+  return new TransferFailure(`it is larger than the limit of ${formatSize(bytes)}${advice}`, false);
 }
 
 const LASTING = /^(ENOTFOUND|ERR_INVALID_URL|ERR_TLS_.*|.*CERT.*|UNABLE_TO_.*)$/;
@@ -40,11 +62,13 @@ export class PartialFile {
   /** Kept apart, since a full disk must not be taken for a fault of the network. */
   writeError: unknown;
   /** The whole file's size, if the server says. */
-  total: number | undefined;
+  private total: number | undefined;
+  private readonly limit: SizeLimit;
   private readonly fd: number;
   private readonly onProgress: Progress;
 
-  constructor(path: string, onProgress: Progress) {
+  constructor(path: string, limit: SizeLimit, onProgress: Progress) {
+    this.limit = limit;
     this.onProgress = onProgress;
     this.fd = fs.openSync(path, 'a');
     this.restart();
@@ -55,10 +79,17 @@ export class PartialFile {
     this.size = 0;
   }
 
+  /** Takes the size that the server gives, or 0 or NaN. */
+  expect(total: number): void {
+    if (total > this.limit.bytes) throw tooLarge(this.limit);
+    this.total = total || undefined;
+  }
+
   appender(): Writable {
     return new Writable({
       write: (chunk: Buffer, _encoding, done) => {
         try {
+          if (this.size + chunk.length > this.limit.bytes) throw tooLarge(this.limit);
           writeFully(this.fd, chunk);
         } catch (error) {
           this.writeError = error;

@@ -2,7 +2,8 @@
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { extractArchive } from '../archive/extract.ts';
-import { type Member, NoArchive } from '../archive/member.ts';
+import { NoArchive } from '../archive/member.ts';
+import { SourceMembers } from '../archive/source-members.ts';
 import { isAlsoCopied } from '../formats/sources-file.ts';
 import type { Emit } from '../model/events.ts';
 import { type FileSource, isFileSource, type Recipe } from '../model/recipe.ts';
@@ -76,17 +77,11 @@ async function unpackArchive(
   apart: string,
   { emit, recipe }: Build,
 ): Promise<Unpacked> {
-  const pipes = new Set<string>();
-  let startsWithDot = false;
-  const admit = (member: Member): boolean => {
-    startsWithDot ||= member.path.startsWith('./');
-    const isPipe = member.isPipe || (member.type === 'hardlink' && pipes.has(member.link));
-    if (isPipe) pipes.add(member.path);
-    return !isPipe;
-  };
+  const members = new SourceMembers();
   const whole = join(apart, 'whole');
   makeDirectory(whole);
-  const newest = await extractArchive(path, whole, { admit });
+  const newest = await extractArchive(path, whole, { admit: (member) => members.admit(member) });
+  const { pipes, startsWithDot } = members;
   const [pipe] = pipes;
   const more = pipes.size > 1 ? `, and ${pipes.size - 1} more` : '';
   if (pipe) emit?.({ type: 'warning', message: `${source.origin}: passed over the pipe ${pipe}${more}` });

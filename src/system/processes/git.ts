@@ -1,34 +1,58 @@
+import { spawnSync } from 'node:child_process';
 import { type SimpleGit, simpleGit } from 'simple-git';
+import { isDirectory, isFile } from '../files.ts';
 import { currentSignal } from './interrupt.ts';
 import { requireProgram } from './programs.ts';
 import type { Account } from './run-tool.ts';
 
-/** simple-git drops git's variables unless they are named. These say how to reach a server. */
-const USER_VARIABLES = [
-  'GIT_ASKPASS',
-  'GIT_CONFIG_GLOBAL',
-  'GIT_CONFIG_NOSYSTEM',
-  'GIT_CONFIG_SYSTEM',
-  'GIT_PROXY_COMMAND',
-  'GIT_SSH',
-  'GIT_SSH_COMMAND',
-  'GIT_SSL_CAINFO',
-  'GIT_SSL_CAPATH',
-  'GIT_TERMINAL_PROMPT',
-];
+/** These say how to reach a server. The rest of git's variables may point to some other repository. */
+const USER_VARIABLE =
+  /^(SSH_ASKPASS|GIT_(ASKPASS|TERMINAL_PROMPT|ALLOW_PROTOCOL|EXEC_PATH|SSH\w*|(CONFIG|SSL|PROXY|HTTP|AUTHOR|COMMITTER)_\w+))$/;
+/** simple-git refuses these unless they are named. */
+const GUARDED_VARIABLE = /^(git_.*|editor|visual|pager|prefix|ssh_askpass)$/i;
 
-/** `silenceMs` counts from the last output, so it catches a stall and spares a long clone. */
-export function openGit(baseDir: string, silenceMs: number, account?: Account): SimpleGit {
+type Environment = Record<string, string | undefined>;
+
+/** Whether git reads OpenSSL's variables depends on how it was built. The user's own settings for git win. */
+function authorities(cwd: string, environment: Environment, account?: Account): Environment {
+  const { SSL_CERT_FILE, SSL_CERT_DIR, CURL_CA_BUNDLE } = process.env;
+  const file = [CURL_CA_BUNDLE, SSL_CERT_FILE].find((path) => path && isFile(path));
+  const directory = SSL_CERT_DIR?.split(':').find(isDirectory);
+  if ((!file && !directory) || environment.GIT_SSL_CAINFO || environment.GIT_SSL_CAPATH) return {};
+  const query = ['config', '--get-regexp', String.raw`^http\..*sslca`];
+  const options = { cwd, env: environment, uid: account?.uid, gid: account?.gid, stdio: 'ignore' } as const;
+  if (spawnSync('git', query, options).status === 0) return {};
+  return { ...(file && { GIT_SSL_CAINFO: file }), ...(directory && { GIT_SSL_CAPATH: directory }) };
+}
+
+/**
+ * `silenceMs` counts from the last output, so it catches a stall and spares a long clone.
+ * `defaults` are variables for git that the user's own replace.
+ */
+export function openGit(
+  baseDir: string,
+  silenceMs: number,
+  account?: Account,
+  defaults: Environment = {},
+): SimpleGit {
   requireProgram('git', 'work with git repositories');
+  const own = Object.entries(process.env).filter(
+    ([name]) => USER_VARIABLE.test(name) || !GUARDED_VARIABLE.test(name),
+  );
+  const inherited = account?.environment ?? Object.fromEntries(own);
+  const environment = { ...defaults, ...authorities(baseDir, inherited, account), ...inherited };
   const git = simpleGit({
     baseDir,
     abort: currentSignal(),
-    allowEnvironment: USER_VARIABLES,
+    allowEnvironment: Object.keys(environment),
+    // Only the user's environment and cpt's own code set any.
+    allowConfig: ['*'],
+    unsafe: { allowUnsafeConfigEnvCount: true },
     timeout: { block: silenceMs },
     ...(account && { spawnOptions: { uid: account.uid, gid: account.gid } }),
     // git reports some failures, such as a conflict, only on standard output.
     errors: (error, { exitCode, stdOut, stdErr }) =>
       exitCode === 0 || error instanceof Error ? error : Buffer.concat(stdErr.length ? stdErr : stdOut),
   });
-  return account ? git.env(account.environment) : git;
+  return git.env(environment);
 }

@@ -1,0 +1,127 @@
+// A git source: one commit with its submodules, the same for whoever fetches it.
+import fs from 'node:fs';
+import { join, posix } from 'node:path';
+import type { Settings } from '../../model/settings.ts';
+import { sha256 } from '../../system/digest.ts';
+import { messageOf } from '../../system/errors.ts';
+import { listDirectory } from '../../system/files.ts';
+import { TransferFailure } from '../transfer.ts';
+import { type CheckoutNeeds, setTimes, type VersionControl, type Warn } from '../version-control.ts';
+import { listRefs, Repository, withoutLogin } from './repository.ts';
+import { listSubmodules } from './submodules.ts';
+import { deepenToTag, describesItself, fetchTags } from './tags.ts';
+
+const mayBeCommit = (ref: string): boolean => /^[0-9a-f]{7,64}$/i.test(ref);
+
+/** In the order in which git itself reads a short name. */
+const fullName = (ref: string, refs: Map<string, string>): string | undefined =>
+  [ref, `refs/${ref}`, `refs/tags/${ref}`, `refs/heads/${ref}`].find((name) => refs.has(name));
+
+/** Returns the commit. */
+async function fetchCommit(repository: Repository, ref: string, name: string | undefined): Promise<string> {
+  const refspec = name?.startsWith('refs/tags/') ? `${name}:${name}` : (name ?? ref);
+  let wanted = 'FETCH_HEAD';
+  try {
+    await repository.fetch(['--depth=1'], [refspec]);
+  } catch (error) {
+    if (error instanceof TransferFailure) throw error;
+    // A short commit cannot be asked for by name, and plain HTTP cannot be shallow.
+    if (!name && mayBeCommit(ref)) {
+      await repository.fetch([], ['refs/heads/*:refs/remotes/origin/*', 'refs/tags/*:refs/tags/*']);
+      wanted = ref;
+    } else await repository.fetch([], [refspec]);
+  }
+  const commit = await repository.ask('rev-parse', '--verify', `${wanted}^{commit}`);
+  if (!commit) throw new Error(`the repository has no commit ${ref}`);
+  return commit;
+}
+
+class Checkout {
+  /** All that a build can tell one checkout from another by. */
+  readonly facts: string[] = [];
+  readonly repositories: Repository[] = [];
+  private readonly settings: Settings;
+  private readonly needs: CheckoutNeeds;
+  private readonly warn: Warn;
+
+  constructor(settings: Settings, needs: CheckoutNeeds, warn: Warn) {
+    this.warn = warn;
+    this.settings = settings;
+    this.needs = needs;
+  }
+
+  /** `path` is the repository's place in the checkout. Returns the commit. */
+  async fill(repository: Repository, ref: string, path = ''): Promise<string> {
+    const refs = await listRefs(
+      repository.remote,
+      ['HEAD', 'refs/heads/*', 'refs/tags/*', ref],
+      this.settings,
+    );
+    const name = fullName(ref, refs);
+    const [anyObject = ref] = refs.values();
+    await repository.create(/^[0-9a-f]{64}$/.test(anyObject) ? 'sha256' : 'sha1');
+    const commit = await fetchCommit(repository, ref, name);
+    await repository.run('checkout', '--quiet', '--detach', commit);
+
+    // A source that names its tag is described by that one, whatever others the commit has.
+    if (!name?.startsWith('refs/tags/')) await fetchTags(repository, refs);
+    if ((!path && this.needs.isDescribed) || (await describesItself(repository))) {
+      await deepenToTag(repository, refs, name ?? commit);
+    }
+    this.facts.push(path, commit, await repository.run('for-each-ref', 'refs/tags'));
+    this.repositories.push(repository);
+    if (await repository.ask('grep', '-l', 'filter=lfs', '--', '.gitattributes', '*/.gitattributes')) {
+      this.warn(
+        `${path ? `the submodule ${path}` : 'the repository'} uses Git LFS, whose files stay pointers`,
+      );
+    }
+    await this.fillSubmodules(repository, path);
+    return commit;
+  }
+
+  private async fillSubmodules(parent: Repository, above: string): Promise<void> {
+    for (const { name, path, commit, remote } of await listSubmodules(parent)) {
+      const place = posix.join(above, path);
+      if (this.needs.supplied.includes(place)) continue;
+      const directory = join(fs.realpathSync(parent.directory), path);
+      try {
+        // Where names ignore case, a symlink of the commit's could stand in for the directory.
+        if (fs.realpathSync(directory) !== directory || listDirectory(directory).length) {
+          throw new Error('something else is in its place');
+        }
+        await this.fill(new Repository(directory, remote, this.settings), commit, place);
+      } catch (error) {
+        throw new Error(
+          `the submodule ${place}, from ${withoutLogin(remote.url)}, cannot be had\n${messageOf(error)}`,
+          { cause: error },
+        );
+      }
+      // With this, a build's own `git submodule update --init` finds nothing to do.
+      await parent.run('config', `submodule.${name}.url`, withoutLogin(remote.url));
+    }
+  }
+}
+
+/** A checkout's name is its commit, a dash, and a digest of its submodules' commits and its tags. */
+export function git(settings: Settings, needs: CheckoutNeeds, warn: Warn): VersionControl {
+  return {
+    async revision({ url, ref = 'HEAD' }, known) {
+      const pinned = mayBeCommit(ref) && known.find((name) => name.startsWith(ref.toLowerCase()));
+      if (pinned) return pinned;
+      const refs = await listRefs({ url, isTrusted: true }, [ref, `${ref}^{}`], settings);
+      const name = fullName(ref, refs) ?? '';
+      const commit = refs.get(`${name}^{}`) ?? refs.get(name);
+      return known.find((each) => each.startsWith(`${commit}-`));
+    },
+
+    async clone({ url, ref = 'HEAD' }, directory) {
+      const top = new Repository(directory, { url, isTrusted: true }, settings);
+      const checkout = new Checkout(settings, needs, warn);
+      const commit = await checkout.fill(top, ref);
+      const time = Number(await top.run('log', '-1', '--format=%ct'));
+      setTimes(directory, time);
+      for (const repository of checkout.repositories) await repository.settle(time);
+      return `${commit}-${sha256(checkout.facts.join('\0')).slice(0, 12)}`;
+    },
+  };
+}

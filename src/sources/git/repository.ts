@@ -1,0 +1,119 @@
+// One repository that is being filled. The user's configuration has a say only in how the server is reached.
+import fs from 'node:fs';
+import { join } from 'node:path';
+import type { Settings } from '../../model/settings.ts';
+import { readBytes, writeFile } from '../../system/files.ts';
+import { openGit } from '../../system/processes/git.ts';
+import { throwIfInterrupted } from '../../system/processes/interrupt.ts';
+import { DEFAULT_PATH } from '../../system/processes/programs.ts';
+import { runTool } from '../../system/processes/run-tool.ts';
+import { sizeLimit, withinLimit } from '../size-limit.ts';
+import { setTimes } from '../version-control.ts';
+import { anonymizeIndex, type Hash } from './index-file.ts';
+
+/** What could otherwise run the user's programs during a fetch, or leave the user's mark in `.git`. */
+const FETCH_CONFIGURATION = [
+  'core.hooksPath=/dev/null',
+  'core.fsmonitor=false',
+  'core.logAllRefUpdates=false',
+  'fetch.unpackLimit=1',
+  'fetch.writeCommitGraph=false',
+  'pack.writeReverseIndex=false',
+  'gc.auto=0',
+  'maintenance.auto=false',
+].flatMap((setting) => ['-c', setting]);
+
+export interface Remote {
+  url: string;
+  /** False for an address that a server gave. git then refuses to read this machine's repositories. */
+  isTrusted: boolean;
+}
+
+const trustOf = ({ isTrusted }: Remote): Record<string, string> =>
+  isTrusted ? {} : { GIT_PROTOCOL_FROM_USER: '0' };
+
+/** The server's refs that match the patterns, and their objects. An annotated tag's commit is under `NAME^{}`. */
+export async function listRefs(
+  remote: Remote,
+  patterns: string[],
+  settings: Settings,
+): Promise<Map<string, string>> {
+  const git = openGit('/', settings.downloadTimeoutMs, undefined, trustOf(remote));
+  const listing = await git.raw('ls-remote', remote.url, ...patterns);
+  return new Map(
+    [...listing.matchAll(/^(\w+)\t(.+)$/gm)].map(([, object = '', name = '']) => [name, object]),
+  );
+}
+
+export class Repository {
+  readonly directory: string;
+  readonly remote: Remote;
+  private readonly settings: Settings;
+  private hash: Hash = 'sha1';
+
+  constructor(directory: string, remote: Remote, settings: Settings) {
+    this.directory = directory;
+    this.remote = remote;
+    this.settings = settings;
+  }
+
+  /** Runs git with none of the user's or the system's configuration, attributes, filters, hooks or templates. */
+  run(...args: string[]): Promise<string> {
+    const environment = {
+      PATH: process.env.PATH ?? DEFAULT_PATH,
+      HOME: '/dev/null',
+      GIT_CONFIG_NOSYSTEM: '1',
+      GIT_ATTR_NOSYSTEM: '1',
+      GIT_TEMPLATE_DIR: '',
+      GIT_DIR: '.git',
+      ...(process.env.GIT_EXEC_PATH && { GIT_EXEC_PATH: process.env.GIT_EXEC_PATH }),
+    };
+    const [uid, gid] = [process.getuid?.() ?? 0, process.getgid?.() ?? 0];
+    return runTool(this.directory, ['git', ...args], { uid, gid, environment });
+  }
+
+  /** For a question to which git says no by failing. */
+  ask(...args: string[]): Promise<string> {
+    return this.run(...args).catch(() => (throwIfInterrupted(), ''));
+  }
+
+  async create(hash: Hash): Promise<void> {
+    this.hash = hash;
+    await this.run('init', '--quiet', ...(hash === 'sha256' ? ['--object-format=sha256'] : []));
+    // A build gets a copy, which git would take for changed if it went by inodes.
+    const core = '[core]\n\tlogAllRefUpdates = false\n\tcheckStat = minimal\n\ttrustctime = false\n';
+    writeFile(this.gitFile('config'), core, { flag: 'a' });
+    // The build can read the address, so it has no password.
+    await this.run('remote', 'add', 'origin', withoutLogin(this.remote.url));
+  }
+
+  async fetch(options: string[], refspecs: string[]): Promise<void> {
+    const { directory, remote, settings } = this;
+    const flags = ['--progress', '--no-tags', '--no-recurse-submodules', ...options];
+    await withinLimit(this.gitFile('objects'), sizeLimit(settings), () =>
+      openGit(directory, settings.downloadTimeoutMs, undefined, trustOf(remote)).raw(
+        ...FETCH_CONFIGURATION,
+        ...['fetch', ...flags, remote.url, ...refspecs],
+      ),
+    );
+  }
+
+  /** The commits whose parents have not been fetched. */
+  boundary(): string[] {
+    return readBytes(this.gitFile('shallow'))?.toString().match(/\w+/g) ?? [];
+  }
+
+  /** To be called once the files have their times, so that `git diff-index` finds none changed. */
+  async settle(time: number): Promise<void> {
+    fs.rmSync(this.gitFile('FETCH_HEAD'), { force: true });
+    await this.ask('update-index', '--refresh');
+    anonymizeIndex(this.gitFile('index'), this.hash);
+    setTimes(this.gitFile(''), time);
+  }
+
+  private gitFile(name: string): string {
+    return join(this.directory, '.git', name);
+  }
+}
+
+export const withoutLogin = (url: string): string => url.replace(/^(https?:\/\/)[^/]*@/i, '$1');
