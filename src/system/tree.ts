@@ -3,7 +3,16 @@ import fs from 'node:fs';
 import { dirname } from 'node:path';
 import { osPath, sortBytewise } from './bytes.ts';
 import { CptError, errnoOf } from './errors.ts';
-import { listDirectory, lstat, readChunks, readLink, stat, writeChunks } from './files.ts';
+import {
+  listDirectory,
+  lstat,
+  mayAccess,
+  readChunks,
+  readLink,
+  stat,
+  writeChunks,
+  writeFile,
+} from './files.ts';
 
 export interface TreeEntry {
   /** Relative to the top of the tree. */
@@ -52,15 +61,26 @@ export function makeDirectory(path: string, mode = 0o755): void {
   fs.chmodSync(osPath(path), mode);
 }
 
+/** Gives the file this mode whatever the umask is. */
+export function makeFile(path: string, content: string | Buffer, mode = 0o644): void {
+  writeFile(path, content, { mode });
+  fs.chmodSync(osPath(path), mode);
+}
+
 /** As `mkdir -p`, returning the first that it made. Node's own reports a read-only disk as a missing file. */
 export function makeDirectories(path: string, mode = 0o755): string | undefined {
   if (stat(path)?.isDirectory()) return undefined;
   const first = makeDirectories(dirname(path), mode);
+  let isMade = false;
   try {
     fs.mkdirSync(osPath(path), mode);
+    isMade = true;
+    // What the umask took goes back on, and an inherited set-gid bit stays.
+    const made = fs.statSync(osPath(path)).mode;
+    if (~made & mode & 0o755) fs.chmodSync(osPath(path), made | (mode & 0o755));
   } catch (error) {
     // Another cpt may be making or removing the same directories.
-    if (errnoOf(error) === 'ENOENT' && !lstat(dirname(path))) return makeDirectories(path, mode);
+    if (errnoOf(error) === 'ENOENT' && (isMade || !lstat(dirname(path)))) return makeDirectories(path, mode);
     if (errnoOf(error) !== 'EEXIST' || !stat(path)?.isDirectory()) throw error;
   }
   return first ?? path;
@@ -73,8 +93,8 @@ export function copyPlainFile(from: string, to: string): void {
   if (lstat(to)) fs.unlinkSync(osPath(to));
   const stats = fs.statSync(osPath(from));
   // copyFile truncates what it makes, which has ext4 write even a short-lived file to the disk.
-  if (stats.isFile() && stats.size < SMALL_FILE) return writeChunks(to, readChunks(from), plainMode(stats));
-  fs.copyFileSync(osPath(from), osPath(to), fs.constants.COPYFILE_FICLONE);
+  if (stats.isFile() && stats.size < SMALL_FILE) writeChunks(to, readChunks(from), plainMode(stats));
+  else fs.copyFileSync(osPath(from), osPath(to), fs.constants.COPYFILE_FICLONE);
   fs.chmodSync(osPath(to), plainMode(stats));
 }
 
@@ -104,28 +124,63 @@ export function mergeTree(from: string, to: string, shownAs = ''): void {
   }
 }
 
-export function chownTree(top: string, id: number): void {
-  fs.lchownSync(top, id, id);
-  for (const { path, stats } of walkTree(top)) {
-    if (stats.uid === id) continue;
-    const file = osPath(`${top}/${path}`);
-    fs.lchownSync(file, id, id);
-    // chown clears setuid, so the mode goes on last.
-    if (stats.isFile() && stats.mode & 0o6000) fs.chmodSync(file, stats.mode);
+/** Even at three bytes a character, this and one more name stay below PATH_MAX. */
+const LONG_PATH = 1000;
+const { O_DIRECTORY, O_NOFOLLOW, R_OK, X_OK } = fs.constants;
+
+/**
+ * Visits a tree of any depth, such as configure scripts leave: a directory with a long path is reached
+ * through a descriptor. `enter` comes before a directory is read, and `leave` after all that is in it.
+ */
+function visitTree(
+  top: string,
+  enter: (path: string, stats: fs.Stats) => void,
+  leave?: (path: string) => void,
+): void {
+  const pending: (string | { path: string; isHeld: boolean })[] = [top];
+  const held: number[] = [];
+  try {
+    for (let next; (next = pending.pop());) {
+      if (typeof next !== 'string') {
+        if (next.isHeld) held.splice(-1).forEach((fd) => fs.closeSync(fd));
+        leave?.(next.path);
+        continue;
+      }
+      const stats = lstat(next);
+      if (stats) enter(next, stats);
+      // A build may leave a directory that even its owner cannot read.
+      if (!stats?.isDirectory() || (~stats.mode & 0o500 && !mayAccess(next, R_OK | X_OK))) continue;
+      const isHeld = next.length > LONG_PATH;
+      if (isHeld) held.push(fs.openSync(osPath(next), O_DIRECTORY | O_NOFOLLOW));
+      const directory: string = isHeld ? `/proc/self/fd/${held.at(-1)}` : next;
+      pending.push({ path: next, isHeld });
+      for (const name of listDirectory(directory)) pending.push(`${directory}/${name}`);
+    }
+  } finally {
+    for (const fd of held) fs.closeSync(fd);
   }
 }
 
+export function chownTree(top: string, id: number): void {
+  visitTree(top, (path, stats) => {
+    if (stats.uid === id) return;
+    fs.lchownSync(osPath(path), id, id);
+    // chown clears setuid, so the mode goes on last.
+    if (stats.isFile() && stats.mode & 0o6000) fs.chmodSync(osPath(path), stats.mode);
+  });
+}
+
+const freedBy = (stats: fs.Stats): number => (!stats.isDirectory() && stats.nlink === 1 ? stats.size : 0);
+
 /** Removes a tree, read-only directories too. Returns the bytes that this frees. */
-export function removeTree(path: string): number {
-  const stats = lstat(path);
-  if (!stats) return 0;
-  if (!stats.isDirectory()) {
-    fs.unlinkSync(osPath(path));
-    return stats.nlink === 1 ? stats.size : 0;
-  }
-  if ((stats.mode & 0o700) !== 0o700) fs.chmodSync(osPath(path), 0o700);
-  const freed = listDirectory(path).reduce((sum, name) => sum + removeTree(`${path}/${name}`), 0);
-  fs.rmdirSync(osPath(path));
+export function removeTree(top: string): number {
+  let freed = 0;
+  const enter = (path: string, stats: fs.Stats): void => {
+    freed += freedBy(stats);
+    if (!stats.isDirectory()) fs.unlinkSync(osPath(path));
+    else if ((stats.mode & 0o700) !== 0o700) fs.chmodSync(osPath(path), 0o700);
+  };
+  visitTree(top, enter, (path) => fs.rmdirSync(osPath(path)));
   return freed;
 }
 
@@ -138,8 +193,8 @@ export function removeIfEmpty(directory: string): void {
 }
 
 /** The bytes that removing the tree would free. */
-export function treeSize(path: string): number {
-  const stats = lstat(path);
-  if (!stats?.isDirectory()) return stats?.nlink === 1 ? stats.size : 0;
-  return listDirectory(path).reduce((sum, name) => sum + treeSize(`${path}/${name}`), 0);
+export function treeSize(top: string): number {
+  let size = 0;
+  visitTree(top, (_, stats) => (size += freedBy(stats)));
+  return size;
 }

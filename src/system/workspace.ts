@@ -8,7 +8,7 @@ import { listDirectory } from './files.ts';
 import { baseName } from './paths.ts';
 import { interruptible } from './processes/interrupt.ts';
 import { removeTreeQuickly } from './trash.ts';
-import { makeDirectories, removeIfEmpty, removeTree } from './tree.ts';
+import { makeDirectories, makeDirectory, removeIfEmpty, removeTree } from './tree.ts';
 
 export const WORKSPACE_PREFIX = 'cpt-work-';
 
@@ -65,7 +65,7 @@ export class Workspace {
   /** A new directory that lasts until the workspace is closed. */
   directory(purpose: string): string {
     const path = `${this.top}/${this.count++}-${purpose}`;
-    fs.mkdirSync(path);
+    makeDirectory(path);
     return path;
   }
 
