@@ -1,15 +1,18 @@
 # shellcheck shell=sh
-# usage: chroot.sh DIR MOUNTS VARIABLE=VALUE...
+# usage: chroot.sh DIR MOUNTS WORD...
+# The words are for env: variables, then a command that enters the current directory.
 # Runs in a mount namespace of its own, so there is nothing to unmount afterwards.
 set -e
 root=$1 mounts=$2
 shift 2
+mount -n -o rbind "$root" "$root"
+cd "$root"
 if [ "$mounts" = yes ]; then
     for name in dev proc sys; do
-        [ -L "$root/$name" ] || [ ! -d "$root/$name" ] || mount -n -o rbind "/$name" "$root/$name"
+        [ -L "$name" ] || [ ! -d "$name" ] || mount -n -o rbind "/$name" "$root/$name"
     done
-    if [ -f /etc/resolv.conf ] && [ -d "$root/etc" ] && [ ! -L "$root/etc" ]; then
-        [ -e "$root/etc/resolv.conf" ] || [ -L "$root/etc/resolv.conf" ] || cp /etc/resolv.conf "$root/etc"
-    fi
 fi
-exec env -i "$@" "$(command -v chroot)" "$root" /bin/sh -l
+# Linux refuses a user namespace, and so a sandbox, to a process whose root is not its namespace's.
+# Unlike pivot_root, moving the mount needs no program of the new root.
+[ "$root" = / ] || mount -n --move "$root" /
+exec env -i "$@"

@@ -1,4 +1,6 @@
 import fs from 'node:fs';
+import { findProgram } from '../../src/system/processes/programs.ts';
+import { librariesOf } from './shell.ts';
 import { HOME } from './world.ts';
 
 /** The start of a command line that runs with the world's root as `/`, and the world at its own path. */
@@ -23,4 +25,15 @@ export function withSystem(w, { env = {}, lend = ['/usr', '/etc'] } = {}) {
   });
   const lent = [...lend, HOME].flatMap((path) => ['--ro-bind', path, path]);
   return { wrap: [...insideRoot(w), ...system, ...lent], env: { CPT_ROOT: '', ...env } };
+}
+
+/** The files of the smallest system that runs a build, for `World.archive`. */
+export function busyboxSystem() {
+  const busybox = findProgram('busybox');
+  const copies = [['bin/sh', busybox], ...librariesOf(busybox).map((path) => [path.slice(1), path])];
+  const applets = 'cat cp env grep id sed sort'.split(' ');
+  return Object.fromEntries([
+    ...copies.map(([to, from]) => [to, { content: fs.readFileSync(from), mode: 0o755 }]),
+    ...applets.map((name) => [`bin/${name}`, { link: 'sh' }]),
+  ]);
 }

@@ -1,15 +1,36 @@
 import fs from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { CptError } from '../../system/errors.ts';
-import { isDirectory } from '../../system/files.ts';
+import { isDirectory, lstat, mayAccess, readBytes } from '../../system/files.ts';
 import { libexec } from '../../system/installation.ts';
 import { handOver } from '../../system/processes/handover.ts';
-import { DEFAULT_PATH, requireProgram } from '../../system/processes/programs.ts';
+import { DEFAULT_PATH, findProgram, requireProgram } from '../../system/processes/programs.ts';
+import { makeFile } from '../../system/tree.ts';
 import type { Command } from '../command.ts';
+
+const LENT = '# Lent by cpt chroot, which removes this file unless it is changed.\n';
+
+/** Gives a root that has no resolv.conf the host's while `work` runs. One that a killed cpt left goes too. */
+function withResolver(root: string, work: () => number): number {
+  const [etc, file] = [`${root}/etc`, `${root}/etc/resolv.conf`];
+  const own = readBytes('/etc/resolv.conf');
+  const canLend = (): boolean => !!lstat(etc)?.isDirectory() && mayAccess(etc, fs.constants.W_OK);
+  if (!own || !canLend()) return work();
+  const lent = LENT + own.toString();
+  if (!lstat(file)) makeFile(file, lent);
+  try {
+    return work();
+  } finally {
+    if (canLend() && lstat(file)?.isFile() && readBytes(file)?.toString() === lent) fs.unlinkSync(file);
+  }
+}
 
 export const command: Command = {
   operands: '<directory>',
-  flags: [{ syntax: '-m, --no-mount', help: 'do not mount /dev, /proc and /sys' }],
+  flags: [
+    { syntax: '-m, --no-mount', help: 'do not mount /dev, /proc and /sys' },
+    { syntax: '-c, --command <text>', help: 'run this shell command, and leave' },
+  ],
   run([directory = ''], { flags }) {
     if (!isDirectory(directory)) throw new CptError('not-found', `${directory} is not a directory`);
     const {
@@ -30,12 +51,16 @@ export const command: Command = {
     };
     // An ordinary user enters as the root of a user namespace.
     const unshare = [requireProgram('unshare', 'enter a root'), process.getuid?.() === 0 ? '-m' : '-Urm'];
-    const args = [
-      fs.realpathSync(directory),
-      flags.has('no-mount') ? 'no' : 'yes',
+    const root = fs.realpathSync(directory);
+    const [mounts, text] = [!flags.has('no-mount'), flags.get('command')];
+    const words = [
       ...Object.entries(variables).map((pair) => pair.join('=')),
+      ...[findProgram('chroot') ?? 'chroot', '.', '/bin/sh', '-l'],
+      ...(text === undefined ? [] : ['-c', '--', text]),
     ];
     const env = { ...process.env, PATH: `${process.env.PATH}:${DEFAULT_PATH}` };
-    return handOver([...unshare, '/bin/sh', '-c', libexec('chroot.sh'), 'sh', ...args], { env });
+    const script = ['/bin/sh', '-c', libexec('chroot.sh'), 'sh', root, mounts ? 'yes' : 'no', ...words];
+    const enter = (): number => handOver([...unshare, ...script], { env });
+    return mounts ? withResolver(root, enter) : enter();
   },
 };
