@@ -6,8 +6,8 @@ import { LayerStore } from '../sandbox/layers/layers.ts';
 import { Unconfined } from '../sandbox/unconfined.ts';
 import { CptError } from '../system/errors.ts';
 import { withWorkspace, type Workspace } from '../system/workspace.ts';
-import { Hooks } from './hooks.ts';
-import { RootScripts } from './install-scripts.ts';
+import { DependencyScripts } from './dependency-scripts.ts';
+import { type Hooks, hooksOf } from './hooks.ts';
 
 export interface BuildContext extends Context {
   workspace: Workspace;
@@ -18,34 +18,17 @@ export interface BuildContext extends Context {
 }
 
 export function withBuildContext<T>(
-  { root, settings, emit }: Context,
+  context: Context,
   work: (context: BuildContext) => Promise<T>,
 ): Promise<T> {
+  const { root, settings } = context;
   return withWorkspace(settings, async (workspace) => {
     const sandbox = settings.sandbox ? new Bubblewrap(settings, workspace) : new Unconfined(workspace);
     if (!sandbox.confined && (settings.base ?? settings.clean))
       throw new CptError('usage', '--base and --clean need the sandbox');
-    const layers = new LayerStore(
-      { root, settings, emit },
-      sandbox,
-      workspace,
-      (entry, archive, tree, layers) =>
-        new RootScripts(sandbox, workspace, { root: tree, layers, asCaller: false }, emit).run(
-          entry,
-          { archive },
-          'pkg_postmerge',
-        ),
-    );
     const provided = root.provided(settings.provided);
-    return work({
-      root,
-      settings,
-      emit,
-      workspace,
-      sandbox,
-      layers,
-      hooks: new Hooks(root, settings),
-      provided,
-    });
+    const scripts = new DependencyScripts(context, sandbox, workspace, provided);
+    const layers = new LayerStore(context, sandbox, workspace, (script) => scripts.run(script));
+    return work({ ...context, workspace, sandbox, layers, hooks: hooksOf(context), provided });
   });
 }

@@ -7,7 +7,15 @@ import type { FetchedSource } from '../sources/fetch.ts';
 import { encodeBytes } from '../system/bytes.ts';
 import { listDirectory, lstat } from '../system/files.ts';
 import { ancestorsOf } from '../system/paths.ts';
-import { chownTree, copyPlainFile, copyTree, removeTree, walkThroughLinks } from '../system/tree.ts';
+import {
+  chownTree,
+  copyPlainFile,
+  copyTree,
+  makeDirectory,
+  removeTree,
+  walkThroughLinks,
+  makeFile,
+} from '../system/tree.ts';
 
 const ARCHIVE_NAME = /\.((tar|cpio)(\.\w+)?|tgz|txz|tbz2?|tzst|tlz|zip)$/i;
 
@@ -50,9 +58,9 @@ export class BuildDirectory {
   /** A copy, since the repository may be closed to the build user, and may change while it builds. */
   supplyInput(recipeDirectory: string | undefined, script: string): void {
     removeTree(this.input);
-    for (const directory of [this.input, this.recipeCopy]) fs.mkdirSync(directory);
+    for (const directory of [this.input, this.recipeCopy]) makeDirectory(directory);
     if (recipeDirectory) copyTree(recipeDirectory, walkThroughLinks(recipeDirectory), this.recipeCopy);
-    fs.writeFileSync(`${this.input}/script`, encodeBytes(script));
+    makeFile(`${this.input}/script`, encodeBytes(script));
   }
 
   /** Rewrites the paths of this machine in a hook's variable to those that the build sees. */
@@ -124,7 +132,7 @@ export class BuildDirectory {
 
   /** A directory to unpack the sources in, out of the reach of a build that has begun. */
   makeUnpacked(): string {
-    fs.mkdirSync(this.unpacked);
+    makeDirectory(this.unpacked);
     return this.unpacked;
   }
 
@@ -147,7 +155,7 @@ export class BuildDirectory {
 
   private makeForBuild(directory: string): void {
     const { user } = this.sandbox;
-    fs.mkdirSync(directory);
+    makeDirectory(directory);
     if (user !== undefined) fs.lchownSync(directory, user, user);
   }
 

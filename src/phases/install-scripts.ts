@@ -1,33 +1,39 @@
 // Runs a package's stored script against a root: pkg_premerge, pkg_postmerge and pkg_preremove.
-import fs from 'node:fs';
 import { type Entry, entryDirectory, SCRIPT_FILE } from '../archive/entry.ts';
 import { extractArchive } from '../archive/extract.ts';
 import type { Emit } from '../model/events.ts';
 import { portPhases } from '../model/port-phases.ts';
-import type { Settings } from '../model/settings.ts';
+import type { Environment, Settings } from '../model/settings.ts';
+import type { Context } from '../root/context.ts';
 import type { Root } from '../root/database/root.ts';
 import { type EntryFiles, isProgram, type RootPhase, type ScriptRunner } from '../root/database/scripts.ts';
 import { Bubblewrap } from '../sandbox/bubblewrap.ts';
-import type { JobMount, Sandbox } from '../sandbox/job.ts';
+import type { Changes, JobMount, Sandbox } from '../sandbox/job.ts';
 import { Unconfined } from '../sandbox/unconfined.ts';
 import { HOST } from '../sandbox/view.ts';
 import { encodeBytes } from '../system/bytes.ts';
 import { readBytes } from '../system/files.ts';
 import { libexec } from '../system/installation.ts';
 import { isWithin } from '../system/paths.ts';
+import { makeFile } from '../system/tree.ts';
 import { Workspace } from '../system/workspace.ts';
-import { buildEnvironment, inherited } from './environment.ts';
+import { buildEnvironment } from './environment.ts';
 import { writeQueryTools } from './query-tools.ts';
 import { runPhases } from './run-phases.ts';
 import { assembleScript } from './script.ts';
 
 export interface ScriptTarget {
-  /** The only directory that a confined script can write. */
+  /** The only directory that a confined script can write. With `changes` it is HOST, for the whole view. */
   root: string;
+  changes?: Changes;
   /** What it sees as the system, the topmost first. */
   layers: string[];
   /** True for a real root, false for the dependencies of a build. */
   asCaller: boolean;
+  /** The roots that queries ask, as the script sees them, if not its own alone. */
+  queried?: string[];
+  provided: Iterable<string>;
+  deadline?: number;
 }
 
 /** An entry that CPT 7 wrote has programs but no script. */
@@ -40,17 +46,26 @@ function storedScript(entry: Entry, directory: string): Buffer {
   return encodeBytes(assembleScript(entry.id, parts).text);
 }
 
+const definedIn = (environment: Environment): Record<string, string> =>
+  Object.fromEntries(Object.entries(environment).flatMap(([name, value]) => (value ? [[name, value]] : [])));
+
+function rerunHint(name: string, confined: boolean): string {
+  const again = `\`cpt i ${name}\` runs the script again`;
+  const limits = confined ? ' (with --no-sandbox if it needs the network, or to write outside CPT_ROOT)' : '';
+  return `${name} stays installed; ${again}${limits}, and \`cpt rollback\` undoes the install`;
+}
+
 export class RootScripts implements ScriptRunner {
   private readonly sandbox: Sandbox;
   private readonly workspace: Workspace;
   private readonly target: ScriptTarget;
-  private readonly emit: Emit;
+  private readonly context: Context;
 
-  constructor(sandbox: Sandbox, workspace: Workspace, target: ScriptTarget, emit: Emit) {
+  constructor(sandbox: Sandbox, workspace: Workspace, target: ScriptTarget, context: Context) {
     this.sandbox = sandbox;
     this.workspace = workspace;
     this.target = target;
-    this.emit = emit;
+    this.context = context;
   }
 
   check(): Promise<void> {
@@ -58,14 +73,15 @@ export class RootScripts implements ScriptRunner {
   }
 
   run(entry: Entry, files: EntryFiles, phase: RootPhase): Promise<void> {
-    const { sandbox, emit } = this;
-    const { root, layers, asCaller } = this.target;
+    const { sandbox } = this;
+    const { settings, emit } = this.context;
+    const { root, changes, layers, asCaller, queried, provided, deadline } = this.target;
     const { id } = entry;
     return this.workspace.withDirectory('script', async (scratch) => {
       const input: JobMount = { source: scratch, path: '/cpt/input', writable: false };
       // A script may hand CPT_ROOT to the user, so a real root keeps its own path.
       const writable: JobMount = { source: root, path: asCaller ? root : '/cpt/root', writable: true };
-      const [inputPath, rootPath] = [sandbox.pathOf(input), sandbox.pathOf(writable)];
+      const [inputPath, rootPath] = [sandbox.pathOf(input), changes ? HOST : sandbox.pathOf(writable)];
 
       const own = entryDirectory(id.name);
       if ('archive' in files) {
@@ -74,33 +90,34 @@ export class RootScripts implements ScriptRunner {
       }
       const directory = 'archive' in files ? scratch + own : files.directory;
       const recipe = 'archive' in files ? inputPath + own : directory;
-      fs.writeFileSync(`${scratch}/script`, storedScript(entry, directory));
+      makeFile(`${scratch}/script`, storedScript(entry, directory));
 
-      const environment = sandbox.confined ? buildEnvironment([]) : inherited(Object.keys(process.env));
-      if (sandbox.confined) {
-        writeQueryTools(scratch, [rootPath], []);
-        Object.assign(environment, { HOME: '/tmp', PATH: `${inputPath}/bin:${environment.PATH}` });
+      const environment = sandbox.confined ? buildEnvironment([]) : definedIn(settings.environment);
+      if (sandbox.confined || queried) {
+        writeQueryTools(scratch, queried ?? [rootPath], provided);
+        environment.PATH = `${inputPath}/bin:${environment.PATH}`;
       }
+      if (sandbox.confined) environment.HOME = '/tmp';
       emit({ type: 'phase-started', id, phase });
       await runPhases(sandbox, {
         id,
         phases: [phase],
         failureCode: 'script',
         isPort: isProgram(`${directory}/build`) || !entry.phases,
-        hint:
-          asCaller && phase === 'pkg_postmerge'
-            ? `${id.name} stays installed; \`cpt i ${id.name}\` runs the script again, and \`cpt rollback\` undoes the install`
-            : undefined,
+        hint: asCaller && phase === 'pkg_postmerge' ? rerunHint(id.name, sandbox.confined) : undefined,
         scriptPath: `${inputPath}/script`,
         environment: {
           ...environment,
+          ...(asCaller && this.context.root.lockVariables),
           CPT_ROOT: root === HOST ? '' : rootPath,
           CPT_RECIPE: recipe,
           FILES: `${recipe}/files`,
         },
         directory: rootPath,
         layers,
-        mounts: [input, writable],
+        mounts: changes ? [input] : [input, writable],
+        changes,
+        deadline,
         asCaller,
         onOutput: (chunk) => emit({ type: 'script-output', id, chunk }),
       });
@@ -116,7 +133,6 @@ const SHELL_FILES = [
   'state.sh',
   'driver.sh',
   'hook.sh',
-
   'bin/cpt',
 ];
 
@@ -130,7 +146,8 @@ export function scriptRunner(root: Root, settings: Settings, emit: Emit): Script
     isSystem || !settings.sandbox ? new Unconfined(workspace) : new Bubblewrap(settings, workspace);
   // The host is on top, since the root's own shell and tools may be unable to run here.
   const layers = isSystem ? [HOST] : [HOST, root.directory];
-  const scripts = new RootScripts(sandbox, workspace, { root: root.directory, layers, asCaller: true }, emit);
+  const target = { root: root.directory, layers, asCaller: true, provided: root.provided(settings.provided) };
+  const scripts = new RootScripts(sandbox, workspace, target, { root, settings, emit });
   return {
     check: () => scripts.check().finally(() => workspace.close()),
     run: (...args) => scripts.run(...args).finally(() => workspace.close()),

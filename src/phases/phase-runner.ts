@@ -7,6 +7,7 @@ import { type BuildInstructions, type Recipe, runsTests } from '../model/recipe.
 import type { Job } from '../sandbox/job.ts';
 import type { Jobserver } from '../sandbox/jobserver.ts';
 import type { Layers } from '../sandbox/layers/layers.ts';
+import { withJobserver } from '../sandbox/makeflags.ts';
 import type { FetchedSource } from '../sources/fetch.ts';
 import { unpackSources } from '../sources/unpack.ts';
 import type { BuildLog } from '../store/build-log.ts';
@@ -14,7 +15,7 @@ import { CptError } from '../system/errors.ts';
 import { isDirectory, readBytes } from '../system/files.ts';
 import { childOf } from '../system/paths.ts';
 import { attendedNow } from '../system/processes/handover.ts';
-import { copyPlainFile } from '../system/tree.ts';
+import { copyPlainFile, makeFile } from '../system/tree.ts';
 import type { BuildContext } from './build-context.ts';
 import { BuildDirectory } from './build-directory.ts';
 import { proxyEnvironment } from './environment.ts';
@@ -101,15 +102,13 @@ export class PhaseRunner {
 
   /** How to run something else in this build. */
   job(): Omit<Job, 'command'> {
-    const { recipe, layers, log, jobserver } = this.request;
+    const { recipe, layers, log } = this.request;
     const { tree, environment } = this;
     return {
       environment: {
         ...environment,
-        ...(jobserver && { MAKEFLAGS: jobserver.makeflags(environment.MAKEFLAGS) }),
         PATH: `${tree.inside(tree.input)}/bin:${environment.PATH}`,
       },
-      jobserver: jobserver?.descriptor,
       deadline: this.deadline,
       directory: isDirectory(tree.work) ? tree.inside(tree.work) : '/',
       layers: layers.trees,
@@ -152,7 +151,9 @@ export class PhaseRunner {
     const all = [...sources, ...(fetchesItself ? tree.fetchedByRecipe() : [])];
     // Where no code of the recipe's can run before src_unpack, nothing is left for that phase to do.
     const unpacked = parts.every(({ builtIn }) => builtIn) ? tree.work : tree.makeUnpacked();
-    const newest = unpacksItself ? 0 : await unpackSources(all, unpacked);
+    const newest = unpacksItself
+      ? 0
+      : await unpackSources(all, unpacked, this.context.emit, this.request.recipe);
     this.environment.SOURCE_DATE_EPOCH ??= String(Math.max(newest, YEAR_1980));
     if (editable) copyPlainFile(`${tree.recipeCopy}/${editable.file}`, `${unpacked}/${editable.copy}`);
     if (!fetchesItself) await this.hook('pre-build', unpacked);
@@ -172,7 +173,7 @@ export class PhaseRunner {
     );
     if (before === after) return;
     const { createTwoFilesPatch } = await import('diff');
-    fs.writeFileSync(
+    makeFile(
       `${recipeCopy}/${file.toLowerCase()}.diff`,
       createTwoFilesPatch(file, copy, before ?? '', after ?? '', '', '', { context: 3 }),
     );
@@ -196,9 +197,25 @@ export class PhaseRunner {
   }
 
   private runScript(phases: string[], network = false): Promise<Set<string>> {
+    const { jobserver } = this.request;
+    const job = this.job();
+    if (!jobserver) return this.runJob(job, phases, network);
+    return jobserver.withPipe(({ path, descriptor }) => {
+      // A link costs less than one more mount.
+      const fifo = `${this.tree.input}/jobs`;
+      fs.linkSync(path, fifo);
+      const { jobs } = jobserver;
+      const MAKEFLAGS = withJobserver(job.environment.MAKEFLAGS, jobs, this.tree.inside(fifo));
+      const environment = { SAMUFLAGS: `-j${jobs}`, ...job.environment, MAKEFLAGS };
+      return this.runJob({ ...job, environment, jobserver: descriptor }, phases, network).finally(() =>
+        fs.rmSync(fifo, { force: true }),
+      );
+    });
+  }
+
+  private runJob(job: Omit<Job, 'command'>, phases: string[], network: boolean): Promise<Set<string>> {
     const { recipe, log } = this.request;
     const { id } = recipe;
-    const job = this.job();
     return runPhases(this.context.sandbox, {
       ...job,
       ...(network && { network, environment: { ...job.environment, ...proxyEnvironment() } }),
@@ -211,6 +228,7 @@ export class PhaseRunner {
       isPort: !!this.instructions.editable,
       hint: `\`cpt shell ${id.name}\` opens a shell in this build`,
       log: log?.path,
+      scratch: this.request.scratch,
       onPhase: (phase) => {
         this.phase = phase;
         this.context.emit({ type: 'phase-started', id, phase });

@@ -5,7 +5,7 @@ import { formatSpec } from '../model/spec.ts';
 import { cannotStart } from '../sandbox/bubblewrap.ts';
 import type { Job, Sandbox } from '../sandbox/job.ts';
 import { Tail } from '../store/build-log.ts';
-import { CptError } from '../system/errors.ts';
+import { CptError, fullDiskIn } from '../system/errors.ts';
 import { attendedNow } from '../system/processes/handover.ts';
 import type { Script } from './script.ts';
 
@@ -20,6 +20,8 @@ export interface PhaseRun extends Omit<Job, 'command' | 'onReport'> {
   failureCode: 'build' | 'script';
   log?: string;
   hint?: string;
+  /** Where it writes, to name the file system if that fills up. */
+  scratch?: string;
   /** Whether the phases run a port's programs, whose names its author knows better. */
   isPort?: boolean;
   onPhase?(phase: string): void;
@@ -35,13 +37,19 @@ function pointAtRecipe(lines: string[], { scriptPath, script }: PhaseRun): strin
   });
 }
 
+/** Sandboxes are known to start by now, so a build whose own does not leaves the others to go on. */
+function notStarted(error: CptError, { id, failureCode, log }: PhaseRun): CptError {
+  const code = failureCode === 'build' ? 'build' : error.code;
+  return new CptError(code, `${formatSpec(id)}: ${error.message}`, { ...error, log });
+}
+
 /** Returns the phases that the recipe defines for itself, of those that have a default. */
 export async function runPhases(sandbox: Sandbox, run: PhaseRun): Promise<Set<string>> {
   const tail = new Tail();
   const defined = new Set<string>();
   const progress: { started?: boolean; finished?: boolean; phase?: string; missing?: string[] } = {};
 
-  const status = await sandbox.run({
+  const job: Job = {
     ...run,
     command: ['/bin/sh', run.scriptPath, ...run.phases],
     environment: { ...run.environment, CPT_REPORT: '1' },
@@ -60,11 +68,15 @@ export async function runPhases(sandbox: Sandbox, run: PhaseRun): Promise<Set<st
         run.onPhase?.(name);
       }
     },
+  };
+  const status = await sandbox.run(job).catch((error: unknown) => {
+    throw error instanceof CptError && error.code === 'sandbox' ? notStarted(error, run) : error;
   });
   if (status === 0 && progress.finished) return defined;
 
   const spec = formatSpec(run.id);
-  if (!progress.started && sandbox.confined && status !== KILLED) throw cannotStart(tail.lines()).about(spec);
+  if (!progress.started && sandbox.confined && status !== KILLED)
+    throw notStarted(cannotStart(tail.lines()), run);
   if (progress.missing) {
     throw new CptError('invalid-recipe', `${spec}: ${progress.missing.join(', ')} not defined`, {
       hint: `use a library that defines it, or write one that does nothing: ${progress.missing[0]}() { :; }`,
@@ -79,8 +91,9 @@ export async function runPhases(sandbox: Sandbox, run: PhaseRun): Promise<Set<st
     : status === 0
       ? 'ended the script early, with `exit 0`'
       : `failed with status ${status}`;
+  const full = run.scratch && fullDiskIn(tail.lines().join('\n'), run.scratch);
   throw new CptError(run.failureCode, `${spec}: ${what} ${how}`, {
-    details: pointAtRecipe(tail.lines(), run),
+    details: [...pointAtRecipe(tail.lines(), run), ...(full ? [full.message] : [])],
     log: run.log,
     hint: run.hint,
   });

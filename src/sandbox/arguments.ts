@@ -1,13 +1,17 @@
 // The one function that builds bubblewrap's arguments.
+import { FILTER_DESCRIPTOR } from './job.ts';
 import type { Secret } from './secrets.ts';
 
 export type Mount =
   | { type: 'directory'; path: string }
+  | { type: 'tmpfs'; path: string }
   | { type: 'symlink'; path: string; target: string }
   | { type: 'bind'; path: string; source: string; writable?: boolean };
 
 export interface Confinement {
-  /** The read-only system. */
+  /** The directory to have as a writable `/`. */
+  top: string | undefined;
+  /** The system, which is read-only without that. */
   system: Mount[];
   /** Mounted over it: the job's own directories, and what the user binds. */
   own: Mount[];
@@ -15,11 +19,15 @@ export interface Confinement {
   network: boolean;
   /** Stays the real root, with the capabilities that setting owners and modes takes. */
   privileged: boolean;
+  /** Has a seccomp filter at FILTER_DESCRIPTOR. */
+  filtered: boolean;
   /** Stays in the terminal's session, for job control. */
   keepsTerminal: boolean;
   directory: string;
   searchPath: string;
 }
+
+const PROCESSORS = '/sys/devices/system/cpu';
 
 const FILE_CAPABILITIES = [
   'CHOWN',
@@ -34,12 +42,13 @@ const FILE_CAPABILITIES = [
 
 function mountArguments(mount: Mount): string[] {
   if (mount.type === 'directory') return ['--dir', mount.path];
+  if (mount.type === 'tmpfs') return ['--tmpfs', mount.path];
   if (mount.type === 'symlink') return ['--symlink', mount.target, mount.path];
   return [mount.writable ? '--bind' : '--ro-bind', mount.source, mount.path];
 }
 
 export function bubblewrapArguments(confinement: Confinement): string[] {
-  const { system, own, secrets, network, privileged, directory, searchPath } = confinement;
+  const { top, system, own, secrets, network, privileged, directory, searchPath } = confinement;
   const paths = (type: Secret['type']): string[] => secrets.filter((s) => s.type === type).map((s) => s.path);
   return [
     ['--unshare-pid', '--unshare-ipc', '--unshare-uts', '--unshare-cgroup-try', '--hostname', 'localhost'],
@@ -50,12 +59,16 @@ export function bubblewrapArguments(confinement: Confinement): string[] {
     // When process 1 ends, the kernel kills all others before bubblewrap hears of it.
     ['--as-pid-1', '--die-with-parent'],
     confinement.keepsTerminal ? [] : ['--new-session'],
+    confinement.filtered ? ['--seccomp', String(FILTER_DESCRIPTOR)] : [],
+    top ? ['--bind', top, '/'] : [],
     system.flatMap(mountArguments),
     ['--proc', '/proc', '--dev', '/dev', '--dir', '/run', '--tmpfs', '/var/tmp'],
+    ['--ro-bind-try', PROCESSORS, PROCESSORS],
     own.some(({ path }) => path === '/tmp') ? [] : ['--tmpfs', '/tmp'],
     paths('home').flatMap((path) => ['--tmpfs', path]),
     own.flatMap(mountArguments),
     paths('socket').flatMap((path) => ['--ro-bind', '/dev/null', path]),
-    ['--remount-ro', '/', '--chdir', directory, '--setenv', 'PATH', searchPath, '--unsetenv', 'OLDPWD'],
+    top ? [] : ['--remount-ro', '/'],
+    ['--chdir', directory, '--setenv', 'PATH', searchPath, '--unsetenv', 'OLDPWD'],
   ].flat();
 }

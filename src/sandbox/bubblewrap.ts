@@ -5,15 +5,19 @@ import { CptError } from '../system/errors.ts';
 import { ifPresent, readBytes } from '../system/files.ts';
 import { isWithin } from '../system/paths.ts';
 import { DEFAULT_PATH } from '../system/processes/programs.ts';
+import { makeFile } from '../system/tree.ts';
 import type { Workspace } from '../system/workspace.ts';
 import { bubblewrapArguments, type Mount } from './arguments.ts';
+import { chownFilter } from './chown-filter.ts';
+import { EtcLayers, furnishVar, homeMounts, userRootMounts } from './furnishings.ts';
 import type { Job, JobMount, Sandbox } from './job.ts';
-import { findSecrets } from './secrets.ts';
-import { buildUser, type Invocation, Launch, WITHOUT_SANDBOX } from './starting/launch.ts';
+import { findSecrets, homeDirectories } from './secrets.ts';
+import { buildUser, type Invocation, Launch, LaunchFacts, WITHOUT_SANDBOX } from './starting/launch.ts';
 import { LaunchDirectories } from './starting/launch-directories.ts';
 import { StarterShells } from './starting/starter-shells.ts';
 import { Supervisor } from './starting/supervisor.ts';
-import { composeView, HOST, HOST_SYSTEM } from './view.ts';
+import { composeView, HOST, HOST_SYSTEM, type ViewMount } from './view.ts';
+import { changedTree, WritableView } from './writable-view.ts';
 
 /** `output` is what the programs that set the sandbox up have said. */
 export function cannotStart(output: string[]): CptError {
@@ -43,6 +47,9 @@ function canTypeIntoTerminal(): boolean {
   return readBytes('/proc/sys/dev/tty/legacy_tiocsti')?.toString().trim() !== '0';
 }
 
+/** The job is root only in name, which is no danger to the configure of GNU tar or coreutils. */
+const AS_PRETENDED_ROOT = { FORCE_UNSAFE_CONFIGURE: '1' };
+
 export class Bubblewrap implements Sandbox {
   readonly user = buildUser();
   readonly confined = true;
@@ -52,6 +59,12 @@ export class Bubblewrap implements Sandbox {
   private readonly binds: string[];
   private readonly shown: string[];
   private readonly base: string;
+  private readonly userRoot: string | undefined;
+  private readonly facts = new LaunchFacts();
+  private readonly etcLayers: EtcLayers;
+  private homes: string[] | undefined;
+  private filterFile: string | undefined;
+  private hasSeccomp = true;
   private checked: Promise<void> | undefined;
 
   constructor(settings: Settings, workspace: Workspace) {
@@ -59,8 +72,11 @@ export class Bubblewrap implements Sandbox {
     const shells = new StarterShells(workspace);
     this.supervisor = new Supervisor(workspace, (command) => shells.start(command));
     this.launchDirectories = new LaunchDirectories(workspace);
+    this.etcLayers = new EtcLayers(workspace);
+    workspace.beforeClose(() => (this.filterFile = undefined));
     if (this.user !== undefined) workspace.admit(this.user);
     this.binds = settings.binds;
+    this.userRoot = settings.userRoot;
     this.base = settings.base ?? HOST;
     this.shown = settings.root === '/' ? [...HOST_SYSTEM, STATE_DIRECTORY] : HOST_SYSTEM;
   }
@@ -81,26 +97,52 @@ export class Bubblewrap implements Sandbox {
         mounts: [],
         onOutput,
       };
-      if ((await this.run(job)) !== 0) throw cannotStart(output.trim().split('\n'));
+      if ((await this.run(job)) === 0) return;
+      // An emulator such as qemu-user has none. The filter is a convenience, and guards nothing.
+      if (!this.hasSeccomp || !/seccomp/i.test(output)) throw cannotStart(output.trim().split('\n'));
+      this.hasSeccomp = false;
+      return tryOut();
     };
     return (this.checked ??= tryOut());
   }
 
   async run(job: Job): Promise<number> {
-    const { command, ...start } = this.invocation(job);
-    // The job's own PATH is set inside: out here it could name a program that a package brought.
-    const environment = { ...job.environment, PATH: process.env.PATH ?? DEFAULT_PATH };
+    const user = job.asCaller ? undefined : this.user;
+    const layers = this.etcLayers.complete(job.layers, !!job.network);
+    const view = furnishVar(composeView(layers, this.shown, user !== undefined, !!job.changes));
+    const writable = job.changes && new WritableView(job.changes, view, user);
+    // In a real root, a chown that has not happened must not look as if it had.
+    const filter = this.hasSeccomp && !job.asCaller ? this.filter() : undefined;
+    const { command, ...start } = this.invocation({ ...job, layers }, user, view, writable, !!filter);
+    const environment = {
+      ...(!job.asCaller && AS_PRETENDED_ROOT),
+      ...job.environment,
+      // The job's own PATH is set inside: out here it could name a program that a package brought.
+      PATH: process.env.PATH ?? DEFAULT_PATH,
+    };
     try {
-      return await this.supervisor.run(command, { ...job, ...start, environment });
+      return await this.supervisor.run(command, { ...job, ...start, environment, filter });
     } finally {
       this.launchDirectories.release(start.directory);
+      writable?.finish();
     }
   }
 
-  private invocation(job: Job): Invocation {
-    const user = job.asCaller ? undefined : this.user;
+  private filter(): string {
+    if (this.filterFile) return this.filterFile;
+    const file = `${this.workspace.directory('seccomp')}/filter`;
+    makeFile(file, chownFilter());
+    return (this.filterFile = file);
+  }
+
+  private invocation(
+    job: Job,
+    user: number | undefined,
+    view: ViewMount[],
+    writable: WritableView | undefined,
+    filtered: boolean,
+  ): Invocation {
     const privileged = !!job.asCaller && this.user !== undefined;
-    const view = composeView(job.layers, this.shown, user !== undefined);
     const bound = this.binds.map((path) => ({ source: fs.realpathSync(path), path, writable: false }));
     const mounts = [...job.mounts, ...bound, ...(job.network ? resolverMounts() : [])].sort(
       (a, b) => a.path.length - b.path.length,
@@ -109,40 +151,57 @@ export class Bubblewrap implements Sandbox {
     const sources = [
       ...view.flatMap((mount) => (mount.type === 'bind' ? mount.sources : [])),
       ...mounts.map(({ source }) => source),
+      ...(job.changes ? [job.changes.directory] : []),
     ];
-    const launch = new Launch(user, [`${this.workspace.top}/.`, ...sources]);
+    const launch = new Launch(this.facts, user, [`${this.workspace.top}/.`, ...sources]);
     const isHostSystem = (source: string): boolean =>
       this.shown.some((each) => isWithin(source, each)) &&
       !job.layers.some((layer) => layer !== HOST && isWithin(source, layer));
-    const system = view.map((mount): Mount => {
+    const changes = job.changes && launch.expose(job.changes.directory, false);
+    const system = (writable?.mounts ?? view).map((mount): Mount => {
       if (mount.type !== 'bind') return mount;
-      const [first = '', ...others] = mount.sources.map((source) =>
-        launch.expose(source, isHostSystem(source)),
-      );
-      return {
-        type: 'bind',
-        path: mount.path,
-        source: others.length ? launch.overlay([first, ...others]) : first,
-      };
+      const { path } = mount;
+      const exposed = mount.sources.map((source) => launch.expose(source, isHostSystem(source)));
+      const overlay = writable?.overlays.get(path);
+      const writes = overlay && { upper: `${changes}/${overlay.upper}`, work: `${changes}/${overlay.work}` };
+      const source = writes || exposed.length > 1 ? launch.overlay(exposed, writes) : exposed.join();
+      return { type: 'bind', path, source, writable: !!writes };
     });
+    const shown = job.layers.includes(HOST) ? this.shown : [];
+    const secrets = findSecrets((this.homes ??= homeDirectories()), shown, this.binds, user !== undefined);
+    const covered = secrets.map(({ path }) => path);
+    const own = [
+      ...mounts.map((mount): Mount => ({
+        ...mount,
+        type: 'bind',
+        source: launch.expose(mount.source, false),
+      })),
+      ...(this.userRoot && !job.asCaller ? userRootMounts(this.userRoot, view, this.binds, covered) : []),
+    ];
+    const { HOME } = job.environment;
+    const home = HOME
+      ? homeMounts(
+          job.layers,
+          view,
+          own.map(({ path }) => path),
+          HOME,
+        )
+      : [];
 
     const flags = bubblewrapArguments({
-      system,
-      own: mounts.map(({ source, path, writable }) => ({
-        type: 'bind',
-        path,
-        writable,
-        source: launch.expose(source, false),
-      })),
-      secrets: findSecrets(job.layers.includes(HOST) ? this.shown : [], this.binds, user !== undefined),
+      top: changes && changedTree(changes),
+      system: [...system, ...home],
+      own,
+      secrets,
       network: !!job.network,
       privileged,
+      filtered,
       keepsTerminal: !!job.interactive && !canTypeIntoTerminal(),
       directory: job.directory,
       searchPath: job.environment.PATH ?? DEFAULT_PATH,
     });
     // Process 1 takes no signals from inside, so the job is its child.
-    const command = [...flags, '/bin/sh', '-c', '"$@"; exit $?', 'sh', ...job.command];
+    const command = [...flags, '/bin/sh', '-c', 'umask 022; "$@"; exit $?', 'sh', ...job.command];
     return launch.invocation(command, privileged, (files) => this.launchDirectories.provide(files));
   }
 }

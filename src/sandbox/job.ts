@@ -3,6 +3,17 @@
 /** Above the nine that shell scripts can name, and so can clobber. */
 export const JOBSERVER_DESCRIPTOR = 20;
 
+/** Where bubblewrap reads its seccomp filter. */
+export const FILTER_DESCRIPTOR = 4;
+
+/** Makes a job's whole view writable. */
+export interface Changes {
+  /** A new directory, which takes all that the job writes. */
+  directory: string;
+  /** Paths that the job is likely to change. */
+  named: string[];
+}
+
 export interface JobMount {
   source: string;
   path: string;
@@ -17,6 +28,7 @@ export interface Job {
   /** Trees that make up the system, the topmost first. One is HOST, unless another system stands in for it. */
   layers: string[];
   mounts: JobMount[];
+  changes?: Changes;
   network?: boolean;
   /** Runs as whoever runs cpt, even if that is root. For scripts that change a root. */
   asCaller?: boolean;

@@ -1,70 +1,122 @@
 // One budget of compile jobs for all builds, as GNU make shares one between its own children:
-// each byte in a pipe is the right to run one more job.
+// each byte in a pipe is the right to run one more job. Every build has a pipe of its own, and idle
+// tokens are moved between them, so it is known how many a build that is killed has taken with it.
 import fs from 'node:fs';
 import { errnoOf } from '../system/errors.ts';
 import { pause } from '../system/processes/interrupt.ts';
 import type { Workspace } from '../system/workspace.ts';
-import { JOBSERVER_DESCRIPTOR } from './job.ts';
-import { withoutJobs } from './makeflags.ts';
 import { makeFifos } from './starting/pipes.ts';
 
 const POLL_MS = 20;
 
-export class Jobserver {
-  /** For builds. */
-  readonly descriptor: number;
+export interface TokenPipe {
+  path: string;
+  /** For the build. */
+  descriptor: number;
+}
+
+interface Loan extends TokenPipe {
   /** Opened apart, so that only this one does not block. */
-  private readonly own: number;
-  private readonly jobs: number;
-  private running = 0;
+  own: number;
+  /** The tokens that are in the pipe or in the build's hands. */
+  tokens: number;
+}
+
+/** The bytes that a read or a write moves, where it need not wait. */
+function withoutWaiting(move: () => number): number {
+  try {
+    return move();
+  } catch (error) {
+    if (errnoOf(error) === 'EAGAIN') return 0;
+    throw error;
+  }
+}
+
+export class Jobserver {
+  readonly jobs: number;
+  private readonly workspace: Workspace;
+  private readonly buffer: Buffer;
+  private readonly loans: Loan[] = [];
+  private readonly idle: Loan[] = [];
+  private free: number;
+  private timer: NodeJS.Timeout | undefined;
 
   constructor(jobs: number, workspace: Workspace) {
-    const { tokens } = makeFifos(workspace, ['tokens']);
-    this.jobs = jobs;
-    this.descriptor = fs.openSync(tokens, 'r+');
-    this.own = fs.openSync(tokens, fs.constants.O_RDWR | fs.constants.O_NONBLOCK);
-  }
-
-  makeflags(given: string | undefined): string {
-    const flags = `-j${this.jobs} --jobserver-auth=${JOBSERVER_DESCRIPTOR},${JOBSERVER_DESCRIPTOR + 1}`;
-    const rest = withoutJobs(given);
-    // A first word without a dash is a run of one-letter flags, and has to stay first.
-    return (/^[A-Za-z]+(\s|$)/.test(rest) ? `${flags} -${rest}` : `${flags} ${rest}`).trim();
+    this.jobs = this.free = jobs;
+    this.workspace = workspace;
+    this.buffer = Buffer.alloc(jobs);
   }
 
   /** A build is a job itself, so it waits for a token too. It may give that back before it ends. */
   async withToken<T>(work: (giveBack: () => void) => Promise<T>): Promise<T> {
-    while (this.running > 0 && !this.take()) await pause(POLL_MS);
-    // A make that is killed takes its tokens with it, so they are counted anew whenever nothing runs.
-    if (this.running++ === 0) {
-      while (this.take());
-      this.give(this.jobs - 1);
-    }
+    while (!this.take()) await pause(POLL_MS);
     let isHeld = true;
     const giveBack = (): void => {
-      if (!isHeld) return;
+      if (isHeld) this.free++;
       isHeld = false;
-      this.running--;
-      this.give(1);
     };
     return work(giveBack).finally(giveBack);
   }
 
-  close(): void {
-    fs.closeSync(this.descriptor);
-    fs.closeSync(this.own);
-  }
-
-  private take(): boolean {
+  /** Keeps a pipe supplied with spare tokens. All come back when `work` ends, however it does. */
+  async withPipe<T>(work: (pipe: TokenPipe) => Promise<T>): Promise<T> {
+    const loan = this.idle.pop() ?? this.openPipe();
+    this.loans.unshift(loan);
+    this.timer ??= setInterval(() => this.share(), POLL_MS).unref();
     try {
-      return fs.readSync(this.own, Buffer.alloc(1)) === 1;
-    } catch (error) {
-      if (errnoOf(error) === 'EAGAIN') return false;
-      throw error;
+      this.share();
+      return await work(loan);
+    } finally {
+      while (this.drain(loan));
+      this.free += loan.tokens;
+      loan.tokens = 0;
+      this.idle.push(...this.loans.splice(this.loans.indexOf(loan), 1));
     }
   }
 
-  private give(tokens: number): void {
-    if (tokens) fs.writeSync(this.own, '+'.repeat(tokens));
+  close(): void {
+    clearInterval(this.timer);
+    for (const { descriptor, own } of [...this.loans, ...this.idle]) {
+      fs.closeSync(descriptor);
+      fs.closeSync(own);
+    }
+  }
+
+  private openPipe(): Loan {
+    const { tokens: path } = makeFifos(this.workspace, ['tokens']);
+    const own = fs.openSync(path, fs.constants.O_RDWR | fs.constants.O_NONBLOCK);
+    return { path, descriptor: fs.openSync(path, 'r+'), own, tokens: 0 };
+  }
+
+  private take(): boolean {
+    if (this.free === 0) this.collect();
+    if (this.free === 0) return false;
+    this.free--;
+    return true;
+  }
+
+  private drain({ own }: Loan): number {
+    return withoutWaiting(() => fs.readSync(own, this.buffer));
+  }
+
+  private collect(): void {
+    for (const loan of this.loans) {
+      const unused = loan.tokens && Math.min(loan.tokens, this.drain(loan));
+      loan.tokens -= unused;
+      this.free += unused;
+    }
+  }
+
+  /** Deals out the unused tokens, beginning with another build each time. */
+  private share(): void {
+    const { loans } = this;
+    if (loans.length > 1) this.collect();
+    for (const [index, loan] of loans.entries()) {
+      const tokens = '+'.repeat(Math.ceil(this.free / (loans.length - index)));
+      const given = tokens ? withoutWaiting(() => fs.writeSync(loan.own, tokens)) : 0;
+      loan.tokens += given;
+      this.free -= given;
+    }
+    loans.push(...loans.splice(0, 1));
   }
 }

@@ -12,12 +12,10 @@ export interface Secret {
 const FIRST_USER_ID = 1000;
 const linesOf = (file: string): string[] => readBytes(file)?.toString().split('\n') ?? [];
 
-let homes: string[] | undefined;
-
-function homeDirectories(): string[] {
+export function homeDirectories(): string[] {
   const accounts = linesOf('/etc/passwd').map((line) => line.split(':'));
   const people = accounts.filter(([, , id]) => id === '0' || Number(id) >= FIRST_USER_ID);
-  return [homedir(), ...people.flatMap((fields) => fields[5] ?? [])];
+  return [...new Set([homedir(), ...people.flatMap((fields) => fields[5] ?? [])])].filter(isDirectory);
 }
 
 /** A read-only mount does not stop anyone from connecting to a socket on it. */
@@ -26,7 +24,12 @@ function boundSockets(): string[] {
 }
 
 /** `visible` are the host's directories that are mounted at their own paths. */
-export function findSecrets(visible: string[], boundByUser: string[], dropsRoot: boolean): Secret[] {
+export function findSecrets(
+  homes: string[],
+  visible: string[],
+  boundByUser: string[],
+  dropsRoot: boolean,
+): Secret[] {
   const secrets = new Map<string, Secret>();
   const consider = (given: string, type: Secret['type'], within: string[]): void => {
     try {
@@ -42,8 +45,7 @@ export function findSecrets(visible: string[], boundByUser: string[], dropsRoot:
       // It is gone, or out of this user's reach.
     }
   };
-  for (const home of (homes ??= [...new Set(homeDirectories())].filter(isDirectory)))
-    consider(home, 'home', visible);
+  for (const home of homes) consider(home, 'home', visible);
   const covered = [...secrets.keys()];
   const isCovered = (path: string): boolean => covered.some((home) => isBelow(path, home));
   for (const socket of new Set(boundSockets())) {

@@ -44,7 +44,7 @@ export class Unconfined implements Sandbox {
   }
 
   run(job: Job): Promise<number> {
-    return this.supervisor.run(job.command, {
+    return this.supervisor.run(['/bin/sh', '-c', 'umask 022; exec "$@"', 'sh', ...job.command], {
       ...job,
       environment: withSearchPaths(job),
       sparesDaemons: job.asCaller,

@@ -27,7 +27,7 @@ export const HOST_SYSTEM: string[] = [
 /** The sandbox has its own of these, or none, whatever a layer holds. */
 const NEVER_SHOWN = new Set(['/cpt', '/dev', '/home', '/proc', '/root', '/run', '/sys', '/tmp', '/var/tmp']);
 /** Where distributions disagree on what is a directory and what a symlink: /lib, /usr/sbin, /usr/local/man. */
-const LAYOUT_DIRECTORIES = ['/', '/usr', '/usr/local'];
+const LAYOUT_DIRECTORIES = ['/', '/usr', '/usr/local', '/var', '/var/db'];
 
 export type ViewMount =
   | { type: 'directory'; path: string }
@@ -43,7 +43,7 @@ interface Source {
 }
 type Found = Source & { stats: fs.Stats };
 
-function unlessDenied<T>(read: () => T): T | undefined {
+export function unlessDenied<T>(read: () => T): T | undefined {
   try {
     return read();
   } catch (error) {
@@ -56,6 +56,7 @@ class View {
   readonly mounts: ViewMount[] = [];
   private readonly shown: string[];
   private readonly dropsRoot: boolean;
+  private readonly writable: boolean;
   private readonly top: Source[];
   private readonly mountTable = mountPoints();
   /** Symlinks that win over another layer's directory, whose content is grafted on where they lead. */
@@ -64,7 +65,8 @@ class View {
   /** Directories that are put together name by name, and not by one mount. */
   private readonly split = new Set(['/', '/var']);
 
-  constructor(layers: string[], shown: string[], dropsRoot: boolean) {
+  constructor(layers: string[], shown: string[], dropsRoot: boolean, writable: boolean) {
+    this.writable = writable;
     this.shown = shown;
     this.dropsRoot = dropsRoot;
     this.top = layers.map((file, rank) => ({ file, rank, isHost: file === HOST }));
@@ -160,13 +162,21 @@ class View {
   private mustSplit(path: string, sources: Source[]): boolean {
     const host = sources.find(({ isHost }) => isHost)?.file;
     if (this.split.has(path) || (host && !this.shown.some((each) => isWithin(host, each)))) return true;
-    if (sources.length < 2) return false;
+    if (sources.length < 2 && !this.writable) return false;
     if (host && sources.some(({ file }) => isBelow(file, host))) return true;
     return sources.some(({ file }) => this.mountTable.some((point) => isBelow(point, file)));
   }
 }
 
-/** `layers` are trees, the topmost first. `shown` is what may be seen of the host. */
-export function composeView(layers: string[], shown: string[], dropsRoot: boolean): ViewMount[] {
-  return new View(layers, shown, dropsRoot).mounts;
+/**
+ * `layers` are trees, the topmost first. `shown` is what may be seen of the host.
+ * In a view that is to be `writable`, a directory with one source becomes an overlay too.
+ */
+export function composeView(
+  layers: string[],
+  shown: string[],
+  dropsRoot: boolean,
+  writable: boolean,
+): ViewMount[] {
+  return new View(layers, shown, dropsRoot, writable).mounts;
 }

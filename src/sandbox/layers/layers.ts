@@ -1,16 +1,14 @@
 // What a build sees as its system: its dependencies, laid over the root and the host.
-import fs from 'node:fs';
 import type { Entry } from '../../archive/entry.ts';
 import { postOrder } from '../../model/graph.ts';
 import type { BuiltPackage, PackageId } from '../../model/recipe.ts';
 import { baseSystem } from '../../plan/reasons.ts';
 import type { Context } from '../../root/context.ts';
 import { Root } from '../../root/database/root.ts';
-import { osPath } from '../../system/bytes.ts';
 import { CptError } from '../../system/errors.ts';
 import { isDirectory, lstat } from '../../system/files.ts';
 import { baseName, parentOf } from '../../system/paths.ts';
-import { chownTree, copyEntry, walkTree } from '../../system/tree.ts';
+import { chownTree, copyEntry, makeDirectories, makeDirectory, walkTree } from '../../system/tree.ts';
 import type { Workspace } from '../../system/workspace.ts';
 import type { Sandbox } from '../job.ts';
 import { HOST } from '../view.ts';
@@ -26,7 +24,7 @@ export interface Layers {
   trees: string[];
   /** The databases that describe them, the one that counts first. */
   databases: Root[];
-  /** For `cpt list` in the build: the packages laid over, and the roots to ask, as the build sees them. */
+  /** For queries in the build: the packages laid over, and the roots to ask, as the build sees them. */
   packages: PackageId[];
   queried: string[];
   /** Where the prebuilt packages among the dependencies are. */
@@ -39,7 +37,7 @@ export interface Layers {
 function copyIntoRoot(from: string, root: Root): void {
   for (const { path, stats } of walkTree(from)) {
     if (stats.isDirectory()) {
-      if (!lstat(root.locate(path))) fs.mkdirSync(osPath(root.locate(path)), { recursive: true });
+      if (!lstat(root.locate(path))) makeDirectories(root.locate(path));
       continue;
     }
     const directory = root.locate(parentOf(`/${path}`));
@@ -48,8 +46,22 @@ function copyIntoRoot(from: string, root: Root): void {
   }
 }
 
-/** Runs the script of a dependency that lies in `tree`, the topmost of `layers`. */
-export type RunPostInstall = (entry: Entry, archive: string, tree: string, layers: string[]) => Promise<void>;
+/** A dependency whose post-install script has yet to run. */
+export interface PendingScript extends Pick<Layers, 'queried'> {
+  entry: Entry;
+  /** The script is taken from here, since an earlier one may have changed the tree. */
+  archive: string;
+  /** Holds the entry as it came. */
+  database: Root;
+  /** The build's own copy of the package, and one of the `layers`. */
+  tree: string;
+  layers: string[];
+  /** An unused path, for what the script writes. */
+  directory: string;
+}
+
+/** Returns the layers to add on top. */
+export type RunPostInstall = (script: PendingScript) => Promise<string[]>;
 
 export class LayerStore {
   private readonly runPostInstall: RunPostInstall;
@@ -60,6 +72,8 @@ export class LayerStore {
   private readonly idle = new Set<MergedLayer>();
   /** Whether the root is seen whole, as the host's own or as a layer. */
   private readonly showsRoot: boolean;
+  /** The system below the dependencies, if it is seen whole and may have a database. */
+  private readonly system: Root | undefined;
   private bottom: { trees: string[]; base: BuiltPackage[] } | undefined;
 
   constructor(context: Context, sandbox: Sandbox, workspace: Workspace, runPostInstall: RunPostInstall) {
@@ -69,7 +83,8 @@ export class LayerStore {
     this.sandbox = sandbox;
     this.workspace = workspace;
     this.showsRoot = !settings.base && !settings.clean && (root.directory === HOST || !settings.declaredOnly);
-    this.packages = new UnpackedPackages(root, workspace, this.showsRoot && sandbox.confined);
+    this.system = settings.base ? new Root(settings.base) : this.showsRoot ? root : undefined;
+    this.packages = new UnpackedPackages(root, workspace, sandbox.confined ? this.system : undefined);
   }
 
   /**
@@ -82,7 +97,8 @@ export class LayerStore {
     const wanted = new Map([...bottom.base, ...dependencies].map((each) => [each.id.name, each]));
     const all: Unpacked[] = [];
     for (const each of wanted.values())
-      if ('path' in each || !this.showsRoot) all.push(await this.packages.get(each));
+      if ('path' in each || this.system?.directory !== root.directory)
+        all.push(await this.packages.get(each));
 
     const byName = new Map(all.map((each) => [each.entry.id.name, each]));
     const edges = ({ entry }: Unpacked): Unpacked[] =>
@@ -95,13 +111,7 @@ export class LayerStore {
       ),
       ...clashing.slice(MAX_OWN_LAYERS),
     ]);
-    const merged = this.merge(
-      new Set(
-        all.filter(
-          (each) => !each.clashes && !copied.has(each) && each.files.length + each.directories.length,
-        ),
-      ),
-    );
+    const merged = this.merge(new Set(all.filter((each) => !each.clashes && !copied.has(each))));
 
     const trees = [
       ...(copied.size ? [`${scratch}/dependencies`] : []),
@@ -113,13 +123,17 @@ export class LayerStore {
       ...all.flatMap(({ whiteouts }) => whiteouts),
       ...bottom.trees,
     ];
-    if (copied.size) await this.install([...copied], `${scratch}/dependencies`, trees);
-    const seesDatabase = this.showsRoot || (root.directory === HOST && trees.includes(HOST));
+    const system = this.system ?? (root.directory === HOST ? root : undefined);
+    // A sandbox shows the entries of all layers as one database.
+    const queried = this.sandbox.confined
+      ? [HOST]
+      : [...trees.filter((tree) => !bottom.trees.includes(tree)), ...(system ? [system.directory] : [])];
+    if (copied.size) trees.unshift(...(await this.install([...copied], scratch, trees, queried)));
     return {
       trees,
-      databases: [...all.map(({ database }) => database).reverse(), ...(seesDatabase ? [root] : [])],
+      databases: [...all.map(({ database }) => database).reverse(), ...(system ? [system] : [])],
       packages: all.map(({ entry }) => entry.id),
-      queried: seesDatabase ? [this.sandbox.confined ? '/' : root.directory] : [],
+      queried,
       prefixes: [
         ...new Set(
           dependencies.flatMap(({ id }) => (byName.get(id.name)?.entry ?? root.entry(id.name))?.prefix ?? []),
@@ -157,13 +171,26 @@ export class LayerStore {
     return layer;
   }
 
-  private async install(packages: Unpacked[], tree: string, layers: string[]): Promise<void> {
+  /** Returns the layers that the packages' scripts have made, the topmost first. */
+  private async install(
+    packages: Unpacked[],
+    scratch: string,
+    below: string[],
+    queried: string[],
+  ): Promise<string[]> {
     const { sandbox } = this;
-    fs.mkdirSync(tree);
+    const tree = `${scratch}/dependencies`;
+    makeDirectory(tree);
     for (const { directory } of packages) copyIntoRoot(directory, new Root(tree));
     if (sandbox.user !== undefined) chownTree(tree, sandbox.user);
-    // From the archive, since an earlier script may have put a symlink in the tree for cpt to follow.
-    for (const { entry, scripted } of packages)
-      if (scripted) await this.runPostInstall(entry, scripted, tree, layers);
+    const made: string[] = [];
+    for (const [index, { entry, database, scripted: archive }] of packages.entries()) {
+      if (!archive) continue;
+      const [layers, directory] = [[...made, ...below], `${scratch}/post-install-${index}`];
+      made.unshift(
+        ...(await this.runPostInstall({ entry, archive, database, tree, layers, queried, directory })),
+      );
+    }
+    return made;
   }
 }

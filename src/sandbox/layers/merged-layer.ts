@@ -2,6 +2,7 @@
 // would every path that a build looks up; and from one build to the next only the difference is linked.
 import fs from 'node:fs';
 import { osPath } from '../../system/bytes.ts';
+import { makeDirectory } from '../../system/tree.ts';
 
 export interface PackageTree {
   directory: string;
@@ -42,7 +43,8 @@ export class MergedLayer {
     }
     for (const member of wanted) {
       if (this.members.has(member)) continue;
-      for (const path of member.directories) if (count(path, 1) === 1) fs.mkdirSync(at(path));
+      for (const path of member.directories)
+        if (count(path, 1) === 1) makeDirectory(`${this.directory}/${path}`);
       for (const path of member.files) fs.linkSync(osPath(`${member.directory}/${path}`), at(path));
       this.members.add(member);
     }

@@ -1,12 +1,11 @@
 // The dependencies of a run's builds, each unpacked once into a tree of its own.
-import { type Entry, entryDirectory, INSTALLED_DIRECTORY } from '../../archive/entry.ts';
+import type { Entry } from '../../archive/entry.ts';
 import { extractArchive } from '../../archive/extract.ts';
 import type { BuiltPackage, PackageArchive } from '../../model/recipe.ts';
 import { isConfigFile } from '../../root/database/config-files.ts';
 import { Root } from '../../root/database/root.ts';
 import { installedDefines } from '../../root/database/scripts.ts';
 import { lstat } from '../../system/files.ts';
-import { isWithin } from '../../system/paths.ts';
 import { copyEntry, makeDirectories, walkTree } from '../../system/tree.ts';
 import type { Workspace } from '../../system/workspace.ts';
 import type { PackageTree } from './merged-layer.ts';
@@ -40,17 +39,17 @@ function copyInstalled(root: Root, name: string, directory: string): void {
 export class UnpackedPackages {
   private readonly root: Root;
   private readonly workspace: Workspace;
-  private readonly coverInstalled: boolean;
+  private readonly covered: Root | undefined;
   private readonly unpacked = new Map<string, Promise<Unpacked>>();
   /** Who has each path that is no directory, and which paths are directories. */
   private readonly fileOwners = new Map<string, Unpacked>();
   private readonly directoryOwners = new Map<string, Unpacked[]>();
 
-  /** `coverInstalled` says that the trees will lie over the root's own versions of the packages. */
-  constructor(root: Root, workspace: Workspace, coverInstalled: boolean) {
+  /** The trees will lie over `covered`, which may have other versions of the packages. */
+  constructor(root: Root, workspace: Workspace, covered: Root | undefined) {
     this.root = root;
     this.workspace = workspace;
-    this.coverInstalled = coverInstalled;
+    this.covered = covered;
   }
 
   get(dependency: Dependency): Promise<Unpacked> {
@@ -62,7 +61,7 @@ export class UnpackedPackages {
   }
 
   private async unpack(dependency: Dependency): Promise<Unpacked> {
-    const { root } = this;
+    const { root, covered } = this;
     const { name } = dependency.id;
     const archive = 'path' in dependency ? dependency.path : undefined;
     const directory = this.workspace.directory('layer');
@@ -72,9 +71,9 @@ export class UnpackedPackages {
     const database = new Root(directory);
     const entry = database.requireEntry(name);
     const isStale = (line: string): boolean => !isConfigFile(line) && !lstat(directory + line);
-    const stale = archive && this.coverInstalled ? [...root.manifest(name)].filter(isStale) : [];
+    const stale = archive && covered ? [...covered.manifest(name)].filter(isStale) : [];
     const scripted = installedDefines(database, entry, 'pkg_postmerge') ? archive : undefined;
-    const whiteouts = hideFiles(root, stale, this.workspace);
+    const whiteouts = covered ? hideFiles(covered, stale, this.workspace) : [];
     const result: Unpacked = {
       directory,
       database,
@@ -89,15 +88,9 @@ export class UnpackedPackages {
     return result;
   }
 
-  /** Lists the package's paths, less its entry, and notes where another package has the same. */
+  /** Lists the package's paths, and notes where another package has the same. */
   private register(added: Unpacked): void {
-    const own = entryDirectory(added.entry.id.name);
-    const entries = [...walkTree(added.directory)].filter(({ path }) => !isWithin(`/${path}`, own));
-    const leadsToEntry = (path: string): boolean => isWithin(INSTALLED_DIRECTORY, `/${path}`);
-    const isUsed = (path: string): boolean =>
-      entries.some((other) => other.path.startsWith(`${path}/`) && !leadsToEntry(other.path));
-
-    for (const { path, stats } of entries.filter((each) => !leadsToEntry(each.path) || isUsed(each.path))) {
+    for (const { path, stats } of walkTree(added.directory)) {
       const sharers = this.directoryOwners.get(path) ?? [];
       const rivals = [this.fileOwners.get(path) ?? [], stats.isDirectory() ? [] : sharers].flat();
       for (const each of rivals.length ? [added, ...rivals] : []) each.clashes = true;

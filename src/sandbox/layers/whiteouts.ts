@@ -27,7 +27,7 @@ export function hideFiles(root: Root, lines: string[], workspace: Workspace): st
     // Node cannot make a device, but can link one.
     const device = `${directory}/${Math.floor(index / MAX_LINKS)}`;
     if (index % MAX_LINKS === 0 && spawnSync('mknod', [device, 'c', '0', '0']).status !== 0) {
-      throw new CptError('sandbox', `cannot hide installed files from a build: mknod fails in ${directory}`, {
+      throw new CptError('build', `cannot hide installed files from a build: mknod fails in ${directory}`, {
         hint: 'set CPT_TMPDIR to a directory on a disk or a tmpfs',
       });
     }

@@ -3,15 +3,12 @@
 import type { IOType } from 'node:child_process';
 import fs from 'node:fs';
 import { listDirectory, readBytes } from '../../system/files.ts';
-import { JOBSERVER_DESCRIPTOR } from '../job.ts';
+import { FILTER_DESCRIPTOR, JOBSERVER_DESCRIPTOR } from '../job.ts';
 
 export type Descriptor = IOType | number;
 
 const O_CLOEXEC = 0o2000000;
 const SPARE_DESCRIPTORS = 8;
-
-let inherited: number[] | undefined;
-let nothing: number | undefined;
 
 function survivesExec(descriptor: number): boolean {
   const flags = /^flags:\s*(\d+)/m.exec(String(readBytes(`/proc/self/fdinfo/${descriptor}`)))?.[1];
@@ -28,10 +25,21 @@ function coverable(): number[] {
 }
 
 /** `first` are descriptors 0, 1 and so on. Node cannot close one for a child, so the caller's become /dev/null. */
-export function descriptorTable(first: Descriptor[], jobserver?: number): Descriptor[] {
+export function withDescriptors<T>(
+  first: Descriptor[],
+  { jobserver, filter }: { jobserver?: number; filter?: string },
+  start: (table: Descriptor[]) => T,
+): T {
   const table: (Descriptor | undefined)[] = [...first];
-  if (jobserver !== undefined) table[JOBSERVER_DESCRIPTOR] = table[JOBSERVER_DESCRIPTOR + 1] = jobserver;
-  inherited ??= coverable();
-  for (const descriptor of inherited) table[descriptor] ??= nothing ??= fs.openSync('/dev/null', 'r');
-  return Array.from(table, (descriptor) => descriptor ?? 'ignore');
+  const opened: number[] = [];
+  const open = (path: string): number => (opened[opened.length] = fs.openSync(path, 'r'));
+  try {
+    if (jobserver !== undefined) table[JOBSERVER_DESCRIPTOR] = table[JOBSERVER_DESCRIPTOR + 1] = jobserver;
+    if (filter) table[FILTER_DESCRIPTOR] = open(filter);
+    let nothing: number | undefined;
+    for (const descriptor of coverable()) table[descriptor] ??= nothing ??= open('/dev/null');
+    return start(Array.from(table, (descriptor) => descriptor ?? 'ignore'));
+  } finally {
+    for (const descriptor of opened) fs.closeSync(descriptor);
+  }
 }

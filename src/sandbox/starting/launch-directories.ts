@@ -3,6 +3,7 @@
 import fs from 'node:fs';
 import { takeFirst } from '../../system/lists.ts';
 import { isWithin } from '../../system/paths.ts';
+import { makeDirectory, makeFile } from '../../system/tree.ts';
 import type { Workspace } from '../../system/workspace.ts';
 
 /** A symlink, a file, or else a directory. */
@@ -51,8 +52,8 @@ export class LaunchDirectories {
     const directory = this.workspace.directory('launch');
     for (const { path, target, text } of files) {
       if (target !== undefined) fs.symlinkSync(target, `${directory}/${path}`);
-      else if (text !== undefined) fs.writeFileSync(`${directory}/${path}`, text);
-      else fs.mkdirSync(`${directory}/${path}`);
+      else if (text !== undefined) makeFile(`${directory}/${path}`, text);
+      else makeDirectory(`${directory}/${path}`);
     }
     return directory;
   }

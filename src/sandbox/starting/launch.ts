@@ -25,33 +25,39 @@ export function buildUser(): number | undefined {
 
 export const WITHOUT_SANDBOX = 'or accept the risk of --no-sandbox';
 
-const programs = new Map<string, string>();
+/** What all launches of one run ask of this machine, looked up once. */
+export class LaunchFacts {
+  private readonly programs = new Map<string, string>();
+  private readonly searchable = new Map<string, boolean>();
 
-function sandboxProgram(name: string): string {
-  const path = programs.get(name) ?? findProgram(name);
-  if (path) {
-    programs.set(name, path);
-    return path;
+  program(name: string): string {
+    const path = this.programs.get(name) ?? findProgram(name);
+    if (path) {
+      this.programs.set(name, path);
+      return path;
+    }
+    const [missing, supplier] =
+      name === 'bwrap' ? ['bubblewrap (bwrap)', 'bubblewrap'] : [name, 'util-linux or busybox'];
+    throw new CptError('sandbox', `the sandbox cannot start: ${missing} is not on PATH`, {
+      hint: `install ${supplier} with the system's package manager, ${WITHOUT_SANDBOX}`,
+    });
   }
-  const [missing, supplier] =
-    name === 'bwrap' ? ['bubblewrap (bwrap)', 'bubblewrap'] : [name, 'util-linux or busybox'];
-  throw new CptError('sandbox', `the sandbox cannot start: ${missing} is not on PATH`, {
-    hint: `install ${supplier} with the system's package manager, ${WITHOUT_SANDBOX}`,
-  });
+
+  canSearch(directory: string, user: number): boolean {
+    let result = this.searchable.get(directory);
+    if (result === undefined) {
+      const { mode, uid, gid } = fs.statSync(directory);
+      const bit = uid === user ? 0o100 : gid === user ? 0o010 : 0o001;
+      result = (mode & bit) !== 0 && (directory === '/' || this.canSearch(parentOf(directory), user));
+      this.searchable.set(directory, result);
+    }
+    return result;
+  }
 }
 
-const searchable = new Map<string, boolean>();
-
-function canSearch(directory: string, user: number): boolean {
-  let result = searchable.get(directory);
-  if (result === undefined) {
-    const { mode, uid, gid } = fs.statSync(directory);
-    const bit = uid === user ? 0o100 : gid === user ? 0o010 : 0o001;
-    result = (mode & bit) !== 0 && (directory === '/' || canSearch(parentOf(directory), user));
-    searchable.set(directory, result);
-  }
-  return result;
-}
+/** util-linux 2.39 and later hand each option to fsconfig(2), which takes this much, unless told not to. */
+const MAX_OPTION_LENGTH = 255;
+const CLASSIC_MOUNT = 'LIBMOUNT_FORCE_MOUNT2=always';
 
 export interface Invocation {
   command: string[];
@@ -64,15 +70,17 @@ export class Launch {
   /** Whether root has to bring the job's directories within the user's reach. */
   private readonly isStaged: boolean;
   private readonly user: number | undefined;
+  private readonly facts: LaunchFacts;
   private readonly files: LaunchFile[] = [{ path: 'stage' }];
   private readonly binds: string[] = [];
-  private readonly overlays: string[] = [];
+  private readonly overlays: { name: string; options: string }[] = [];
   private count = 0;
 
   /** `sources` are all that will be mounted. */
-  constructor(user: number | undefined, sources: string[]) {
+  constructor(facts: LaunchFacts, user: number | undefined, sources: string[]) {
+    this.facts = facts;
     this.user = user;
-    this.isStaged = user !== undefined && !sources.every((source) => canSearch(parentOf(source), user));
+    this.isStaged = user !== undefined && !sources.every((source) => facts.canSearch(parentOf(source), user));
   }
 
   /** The name by which bubblewrap reaches `source`. */
@@ -85,16 +93,19 @@ export class Launch {
     return name;
   }
 
-  overlay(exposed: string[]): string {
-    const lowers = exposed.map((source) => {
-      if (/^[\w/.+-]{1,100}$/.test(source) && exposed.length < 8) return source;
-      const link = this.nextName();
-      this.files.push({ path: `stage/${link}`, target: source });
-      return link;
-    });
+  /** Read-only without `writes`, whose paths are exposed ones too. */
+  overlay(exposed: string[], writes?: { upper: string; work: string }): string {
+    const isShort = exposed.join(':').length <= MAX_OPTION_LENGTH;
+    const lowers = exposed.map((source) =>
+      isShort && /^[\w/.+-]+$/.test(source) ? source : this.link(source),
+    );
+    // Without `volatile`, unmounting would sync the whole disk.
+    const access = writes
+      ? `volatile,upperdir=${this.link(writes.upper)},workdir=${this.link(writes.work)}`
+      : 'ro';
     const name = this.nextName();
     this.files.push({ path: `stage/${name}` });
-    this.overlays.push(`overlay ./${name} overlay ro,lowerdir=${lowers.join(':')} 0 0`);
+    this.overlays.push({ name, options: `${access},lowerdir=${lowers.join(':')}` });
     return name;
   }
 
@@ -104,20 +115,25 @@ export class Launch {
     privileged: boolean,
     provide: (files: LaunchFile[]) => string,
   ): Invocation {
+    const { facts } = this;
+    // In a user namespace only user.* attributes can mark a directory that replaces a lower one.
+    const overlays = this.overlays.map(
+      ({ name, options }) => `overlay ./${name} overlay ${privileged ? '' : 'userxattr,'}${options} 0 0`,
+    );
     const stage = (flags: string, path: string, lines: string[], next: string): string[] => {
       this.files.push({ path, text: joinLines(lines) });
       return [
-        sandboxProgram('unshare'),
+        facts.program('unshare'),
         flags,
         '/bin/sh',
         '-c',
-        `"$0" -n -a -T ${baseName(path)} && ${next} exec "$@"`,
-        sandboxProgram('mount'),
+        `${CLASSIC_MOUNT} "$0" -n -a -T ${baseName(path)} && ${next} exec "$@"`,
+        facts.program('mount'),
       ];
     };
     const command = [
-      ...(this.overlays.length ? stage(privileged ? '-m' : '-Urm', 'stage/overlays', this.overlays, '') : []),
-      ...[sandboxProgram('bwrap'), ...bubblewrap],
+      ...(this.overlays.length ? stage(privileged ? '-m' : '-Urm', 'stage/overlays', overlays, '') : []),
+      ...[facts.program('bwrap'), ...bubblewrap],
     ];
     if (!this.isStaged) {
       const directory = this.overlays.length ? `${provide(this.files)}/stage` : '/';
@@ -127,12 +143,18 @@ export class Launch {
     // /tmp is covered last, when everything that may lie below it has been mounted elsewhere.
     const binds = stage('-m', 'binds', [...this.binds, './stage /tmp none rbind 0 0'], 'cd /tmp &&');
     // Unlike setpriv, nsenter changes the user in busybox too.
-    const becomeUser = [sandboxProgram('nsenter'), '-S', String(this.user), '-G', String(this.user)];
+    const becomeUser = [facts.program('nsenter'), '-S', String(this.user), '-G', String(this.user)];
     return {
       command: [...binds, ...becomeUser, ...command],
       directory: provide(this.files),
       user: undefined,
     };
+  }
+
+  private link(target: string): string {
+    const name = this.nextName();
+    this.files.push({ path: `stage/${name}`, target });
+    return name;
   }
 
   private nextName(): string {

@@ -3,7 +3,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { constants } from 'node:os';
-import { type Descriptor, descriptorTable } from './descriptors.ts';
+import { type Descriptor, withDescriptors } from './descriptors.ts';
 import type { Pipe } from './pipes.ts';
 
 /** What a process inherits, and no shell can give it later. */
@@ -21,6 +21,8 @@ export interface Command extends Inheritance {
   output: Pipe;
   /** For descriptor 3. */
   reports: Pipe;
+  /** The file for FILTER_DESCRIPTOR. */
+  filter?: string;
 }
 
 export interface Started {
@@ -31,18 +33,13 @@ export interface Started {
 }
 
 export function spawnSession(
-  { words, directory, environment, user, jobserver }: Omit<Command, 'output' | 'reports'>,
+  { words, directory, environment, user, jobserver, filter }: Omit<Command, 'output' | 'reports'>,
   descriptors: Descriptor[],
 ): Started & { child: ChildProcess } {
   const [program = '', ...args] = words;
-  const child = spawn(program, args, {
-    cwd: directory,
-    env: environment,
-    stdio: descriptorTable(descriptors, jobserver),
-    uid: user,
-    gid: user,
-    detached: true,
-  });
+  const child = withDescriptors(descriptors, { jobserver, filter }, (stdio) =>
+    spawn(program, args, { cwd: directory, env: environment, stdio, uid: user, gid: user, detached: true }),
+  );
   const exit = once(child, 'exit') as Promise<[number | null, NodeJS.Signals]>;
   return {
     child,

@@ -4,6 +4,7 @@ import type { Writable } from 'node:stream';
 import { takeFirst } from '../../system/lists.ts';
 import { isVariableName, quote } from '../../system/processes/quoting.ts';
 import type { Workspace } from '../../system/workspace.ts';
+import { FILTER_DESCRIPTOR } from '../job.ts';
 import { type Command, type Inheritance, spawnSession, type Started } from './start.ts';
 
 /** A shell that waits for its job cannot see cpt die, so its child does: descriptor 3 then ends without a line. */
@@ -15,7 +16,7 @@ const SHELLS_OWN = /^(BASH\w*|E?UID|OPTIND|PPID|SHELLOPTS)$/;
 const isExportable = (name: string): boolean => isVariableName(name) && !SHELLS_OWN.test(name);
 
 /** A job keeps none of the shell's own descriptors, and its variables stay off the command lines that `ps` shows. */
-function shellText({ words, directory, environment, output, reports }: Command): string {
+function shellText({ words, directory, environment, output, reports, filter }: Command): string {
   const variables = Object.keys(environment);
   const assignment = (name: string): string => quote(`${name}=${environment[name]}`);
   const exports = variables.filter(isExportable).map((name) => `export ${assignment(name)}`);
@@ -24,7 +25,8 @@ function shellText({ words, directory, environment, output, reports }: Command):
   const through = others.length ? ['env', '--', ...others, `/bin/sh -c 'exec "$@"' sh`] : [];
   const exec = ['exec', ...through, ...words.map(quote)].join(' ');
   const steps = [`cd ${quote(directory)}`, ...exports, exec].join(' && ');
-  return `(${steps}) </dev/null >${quote(output.path)} 2>&1 3>${quote(reports.path)}; echo $?\n`;
+  const filtered = filter ? ` ${FILTER_DESCRIPTOR}<${quote(filter)}` : '';
+  return `(${steps}) </dev/null >${quote(output.path)} 2>&1 3>${quote(reports.path)}${filtered}; echo $?\n`;
 }
 
 class StarterShell {

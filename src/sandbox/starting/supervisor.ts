@@ -3,7 +3,7 @@ import { attendedNow, handOver } from '../../system/processes/handover.ts';
 import { currentSignal, throwIfInterrupted } from '../../system/processes/interrupt.ts';
 import type { Workspace } from '../../system/workspace.ts';
 import type { Job } from '../job.ts';
-import { descriptorTable } from './descriptors.ts';
+import { withDescriptors } from './descriptors.ts';
 import { makeFifos, Pipe } from './pipes.ts';
 import type { Command, Started } from './start.ts';
 
@@ -14,6 +14,8 @@ const MAX_REPORT_LENGTH = 4096;
 export interface ProcessOptions extends Omit<Job, 'command' | 'layers' | 'mounts'> {
   /** The id to run as. */
   user?: number;
+  /** The file for FILTER_DESCRIPTOR. */
+  filter?: string;
   /** Lets what the command started live on. */
   sparesDaemons?: boolean;
 }
@@ -41,10 +43,11 @@ export class Supervisor {
   /** Returns the command's exit status. */
   async run(words: string[], options: ProcessOptions): Promise<number> {
     throwIfInterrupted();
-    const { directory, environment, user, jobserver, deadline } = options;
+    const { directory, environment, user, jobserver, filter, deadline } = options;
     if (options.interactive) {
-      const stdio = descriptorTable(['inherit', 'inherit', 'inherit']);
-      return handOver(words, { cwd: directory, env: environment, uid: user, gid: user, stdio });
+      return withDescriptors(['inherit', 'inherit', 'inherit'], { filter }, (stdio) =>
+        handOver(words, { cwd: directory, env: environment, uid: user, gid: user, stdio }),
+      );
     }
 
     let started: Started | undefined;
@@ -69,7 +72,7 @@ export class Supervisor {
     if (deadline !== undefined) killAt(deadline);
     currentSignal().addEventListener('abort', kill);
     try {
-      started = this.start({ words, directory, environment, user, jobserver, output, reports });
+      started = this.start({ words, directory, environment, user, jobserver, filter, output, reports });
       const status = await started.status;
       output.closeWriteEnd();
       reports.closeWriteEnd();

@@ -1,0 +1,92 @@
+// A seccomp filter under which giving a file to anyone but root succeeds, and does nothing. Only root
+// exists in a build's namespace, so the kernel would refuse, and with it every `cp -p` of a system file.
+import { endianness } from 'node:os';
+
+interface Calls {
+  /** The AUDIT_ARCH_ values of linux/audit.h that have these numbers. */
+  architectures: number[];
+  /** Those that have the owner and group as second and third argument. */
+  chown: number[];
+  fchownat: number[];
+}
+
+const X32 = 0x40000000;
+/** lchown, fchown and chown, with ids of 16 and of 32 bits. */
+const OLD_CALLS = [16, 95, 182, 198, 207, 212];
+
+const CALLS: Record<string, Calls> = {
+  x64: {
+    architectures: [0xc000003e],
+    chown: [92, 93, 94, X32 + 92, X32 + 93, X32 + 94],
+    fchownat: [260, X32 + 260],
+  },
+  ia32: { architectures: [0x40000003], chown: OLD_CALLS, fchownat: [298] },
+  arm: { architectures: [0x40000028], chown: OLD_CALLS, fchownat: [325] },
+  'arm64, riscv, loong': {
+    architectures: [0xc00000b7, 0xc00000f3, 0x400000f3, 0xc0000102, 0x40000102],
+    chown: [55],
+    fchownat: [54],
+  },
+  ppc: { architectures: [0xc0000015, 0x80000015, 0x14], chown: [16, 95, 181], fchownat: [289] },
+  s390x: { architectures: [0x80000016], chown: [198, 207, 212], fchownat: [291] },
+  s390: { architectures: [0x16], chown: OLD_CALLS, fchownat: [291] },
+  mips: { architectures: [0x40000008, 0x8], chown: [4016, 4095, 4202], fchownat: [4291] },
+  mips64: { architectures: [0xc0000008, 0x80000008], chown: [5090, 5091, 5092], fchownat: [5250] },
+};
+
+/** Classic BPF. A string is a label, and `to` names where a comparison that holds jumps. */
+type Line = string | { code: number; value: number; to?: string };
+
+const load = (offset: number): Line => ({ code: 0x20, value: offset });
+const jumpIf = (value: number, to: string): Line => ({ code: 0x15, value, to });
+const ALLOW: Line = { code: 0x06, value: 0x7fff0000 };
+/** To fail with errno 0. */
+const SUCCEED: Line = { code: 0x06, value: 0x00050000 };
+const [NUMBER, ARCHITECTURE, ARGUMENTS] = [0, 4, 16];
+const UNCHANGED = 0xffffffff;
+
+/** A call that names only root is a real one, and has its errors and its effects. */
+function checkIds(label: string, owner: number): Line[] {
+  const check = (argument: number): Line[] => [
+    load(ARGUMENTS + 8 * argument + (endianness() === 'BE' ? 4 : 0)),
+    ...[0, UNCHANGED].map((id) => jumpIf(id, `${label} ${argument}`)),
+    SUCCEED,
+    `${label} ${argument}`,
+  ];
+  return [label, ...check(owner), ...check(owner + 1), ALLOW];
+}
+
+function assemble(lines: Line[]): Buffer {
+  const labels = new Map<string, number>();
+  const instructions: Exclude<Line, string>[] = [];
+  for (const line of lines) {
+    if (typeof line === 'string') labels.set(line, instructions.length);
+    else instructions.push(line);
+  }
+  const program = Buffer.alloc(8 * instructions.length);
+  for (const [index, { code, value, to }] of instructions.entries()) {
+    program[`writeUInt16${endianness()}`](code, 8 * index);
+    if (to) program.writeUInt8((labels.get(to) ?? 0) - index - 1, 8 * index + 2);
+    program[`writeUInt32${endianness()}`](value, 8 * index + 4);
+  }
+  return program;
+}
+
+/** As bubblewrap's --seccomp reads it. */
+export function chownFilter(): Buffer {
+  const families = Object.entries(CALLS);
+  return assemble([
+    load(ARCHITECTURE),
+    ...families.flatMap(([name, { architectures }]) => architectures.map((each) => jumpIf(each, name))),
+    ALLOW,
+    ...families.flatMap(([name, { chown, fchownat }]) => [
+      name,
+      load(NUMBER),
+      ...chown.map((number) => jumpIf(number, 'chown')),
+      ...fchownat.map((number) => jumpIf(number, 'fchownat')),
+      ALLOW,
+    ]),
+    ...checkIds('chown', 1),
+    ...checkIds('fchownat', 2),
+  ]);
+}
