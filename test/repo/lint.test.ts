@@ -115,3 +115,21 @@ test('a Clyde file that is empty or wrongly indented is an error with its line',
     'empty.yaml:1',
   ]);
 });
+
+test('text in another code page, or pasted from a web page, is named with its line', async () => {
+  const w = new World();
+  w.port('a', { meta: Buffer.from('license: caf\xe9\ndescription: \xcf\xe0\xea\xe5\xf2\n', 'latin1') });
+  const files = { 'b.yaml': CLYDE.replace('NAME', 'b').replace('strip: ', 'strip:\u00a0') };
+  w.env.CPT_PATH += `:${writeFiles(w.path('store'), files)}`;
+  const { stdout } = await w.run('lint');
+  expect(stdout).toContain('a/meta:2: warning: the text is not UTF-8');
+  expect(stdout).toContain('b.yaml:13: error: not valid YAML: a no-break space');
+});
+
+test('every repeat in a long depends is found', async () => {
+  const w = new World();
+  const names = Array.from({ length: 3000 }, (_, i) => `p${i}`);
+  w.write({ 'etc/cpt/provided': names.join('\n') });
+  w.port('a', { depends: [...names, 'p0', 'p2999'].join('\n') });
+  expect(JSON.parse((await w.ok('lint', '--json')).stdout).map(({ line }) => line)).toEqual([3001, 3002]);
+});

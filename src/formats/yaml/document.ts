@@ -9,6 +9,12 @@ import { yaml } from './library.ts';
 const MAX_ALIASED_VALUES = 100_000;
 const NULL = /^(|~|null|Null|NULL)$/;
 
+/** What comes along from a web page, and the parser would report as something else. */
+const PASTED: [RegExp, string][] = [
+  [/^```/m, 'a Markdown fence'],
+  [/(^ *-?|:)\u00a0/m, 'a no-break space stands for a space'],
+];
+
 export interface YamlDocument {
   file: string;
   text: string;
@@ -102,6 +108,10 @@ export function parseYaml(file: string, text: string): YamlDocument {
   });
   const [error] = errors;
   if (error) {
+    for (const [pattern, what] of PASTED) {
+      const at = text.search(pattern);
+      if (at >= 0) throw errorAt('invalid-recipe', originAt(at), `not valid YAML: ${what}`);
+    }
     const problem = error.code === 'MULTIPLE_DOCS' ? 'a second document starts here' : error.message;
     throw errorAt('invalid-recipe', originAt(error.pos[0]), `not valid YAML: ${problem}`);
   }

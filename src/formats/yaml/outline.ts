@@ -61,7 +61,7 @@ export function checkOutline(document: YamlDocument, whole: Outline): void {
     if (isHeld) throw field.error(`${key} stands beside \`${holder}\`, not under it`, HINT);
     if (others?.shape.test(key)) return others.outline;
     // A key of the author's own, such as `comment`, looks like neither a version, a platform nor a file.
-    const isAstray = /^\d|[./$]/.test(key) || !VERSION_KEY.test(key) || (!!keys.files && isFile);
+    const isAstray = /^[\d\s]|[./$]/.test(key) || !VERSION_KEY.test(key) || (!!keys.files && isFile);
     if (others) throw field.error(`${key} stands ${place}, but is not ${others.what}`, HINT);
     if (isAstray) throw field.error(`${key} does not belong ${place}`, HINT);
     return undefined;

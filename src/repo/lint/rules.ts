@@ -6,6 +6,7 @@ import { dependencyFiles, metadataFile } from '../../formats/theory/repository.t
 import { isFile, listDirectory } from '../../system/files.ts';
 import { readLines, readText } from '../../system/text.ts';
 import { cycles, repeatedDependencies, unknownDependencies } from './dependency-checks.ts';
+import { otherEncodings } from './encoding-checks.ts';
 import { fileOf, type LibrarySubject, type PackageSubject, type Rule, type Scope } from './rule.ts';
 import { bashisms, REQUIRED_PHASES, shellFiles, syntax, unknownPhases } from './shell-checks.ts';
 
@@ -17,6 +18,7 @@ export const PACKAGE_RULES: Rule<PackageSubject>[] = [
   { name: 'script', severity: 'error', check: ({ recipe }) => void recipe.instructions() },
   { name: 'sources', severity: 'error', check: ({ recipe }) => void recipe.sources('required') },
   { name: 'definition', severity: 'warning', onAnyPlatform: true, check: ({ recipe }) => recipe.remarks?.() },
+  { name: 'encoding', severity: 'warning', onAnyPlatform: true, check: otherEncodings },
   {
     name: 'syntax',
     severity: 'error',

@@ -1,14 +1,7 @@
 // Following and bumping a brrr package.
 import { downloadDigests } from '../digests.ts';
-import {
-  entriesOf,
-  field,
-  type Release,
-  textField,
-  type Tools,
-  type Upstream,
-  upstreamError,
-} from '../upstream.ts';
+import type { Tools } from '../tools.ts';
+import { entriesOf, field, type Release, textField, type Upstream, upstreamError } from '../upstream.ts';
 import { isNewer, newest, replaceInUrl, replaceVersion } from '../versions.ts';
 import type { YamlFile } from '../yaml-file.ts';
 import { feedVersions } from './feed.ts';

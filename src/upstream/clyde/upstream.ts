@@ -4,13 +4,13 @@ import semver from 'semver';
 import { isWebUrl } from '../../sources/transfer.ts';
 import { downloadDigests } from '../digests.ts';
 import { ForgeApi } from '../forge-api.ts';
+import type { Tools } from '../tools.ts';
 import {
   entriesOf,
   field,
   quoted,
   type Release,
   textField,
-  type Tools,
   type Upstream,
   upstreamError,
 } from '../upstream.ts';

@@ -7,7 +7,7 @@ import { CptError, errorAt } from '../../system/errors.ts';
 import { isFile, lstat, readBytes } from '../../system/files.ts';
 import { lineEndOf } from '../../system/text.ts';
 import { type Edit, readOriginal, rewrite } from '../rewrite.ts';
-import type { Tools } from '../upstream.ts';
+import type { Tools } from '../tools.ts';
 import { escapeRegExp, replaceInUrl, versionPattern } from '../versions.ts';
 import { draftChecksums } from './checksums.ts';
 import type { Origin } from './origin.ts';

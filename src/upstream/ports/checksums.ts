@@ -9,7 +9,8 @@ import { withoutPassword } from '../../sources/transfer.ts';
 import { encodeBytes } from '../../system/bytes.ts';
 import { digestFile } from '../../system/digest.ts';
 import { withWorkspace } from '../../system/workspace.ts';
-import { type Tools, upstreamError } from '../upstream.ts';
+import type { Tools } from '../tools.ts';
+import { upstreamError } from '../upstream.ts';
 import { gitTags } from './tags.ts';
 
 export interface Draft {

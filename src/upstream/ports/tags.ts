@@ -5,7 +5,8 @@ import { openGit } from '../../system/processes/git.ts';
 import { throwIfInterrupted } from '../../system/processes/interrupt.ts';
 import { ForgeApi } from '../forge-api.ts';
 import { findProject } from '../forges.ts';
-import { quoted, type Tools, upstreamError } from '../upstream.ts';
+import type { Tools } from '../tools.ts';
+import { quoted, upstreamError } from '../upstream.ts';
 import type { Origin } from './origin.ts';
 
 export async function gitTags(repository: string, { settings }: Tools): Promise<string[]> {

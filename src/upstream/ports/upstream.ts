@@ -1,7 +1,8 @@
 // Following a source port, by the tags of the repository that its sources come from.
 import type { Recipe } from '../../model/recipe.ts';
 import { withoutPassword } from '../../sources/transfer.ts';
-import { type Release, type Tools, type Upstream, upstreamError } from '../upstream.ts';
+import type { Tools } from '../tools.ts';
+import { type Release, type Upstream, upstreamError } from '../upstream.ts';
 import { isNewer, newest } from '../versions.ts';
 import { bumpPort } from './bump.ts';
 import { originOf, tagStyle } from './origin.ts';
