@@ -19,6 +19,7 @@ _cpt_list_variables() {
 
 _cpt_finish() {
     set +eux
+    [ ! -e "$_cpt_exchange/after" ] || return 0
     _cpt_list_variables >"$_cpt_exchange/after"
     pkg_clean
 }
@@ -36,4 +37,3 @@ trap '_cpt_status=$?; _cpt_finish; exit "$_cpt_status"' EXIT
 for _cpt_hook; do _cpt_source "$TYPE" "$PKG" "$DEST"; done
 # Here too, since a hook may have set a trap of its own.
 _cpt_finish
-_cpt_finish() { :; }

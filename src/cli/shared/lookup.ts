@@ -48,12 +48,17 @@ export function runExtension(path: string, args: string[], environment: NodeJS.P
 /** Returns a command, or the path of an extension. */
 export function lookUp(word: string): CommandListing | string {
   const extensions = findExtensions();
-  const own = COMMANDS.filter(({ name }) => word && name.startsWith(word));
+  const listings: (CommandListing & { isLater?: boolean; synonyms?: string[] })[] = COMMANDS;
+  const own = listings.filter(({ name }) => word && name.startsWith(word));
   const foreign = [...extensions].filter(([name]) => word && name.startsWith(word));
+  // A command that came later takes no prefix that scripts may already use.
+  const earlier = [...own.filter(({ isLater }) => !isLater), ...foreign.map(([, path]) => path)];
+  const [first, second] = earlier.length ? earlier : own;
   const found =
     extensions.get(word) ??
     own.find(({ classic }) => classic) ??
-    (own.length + foreign.length === 1 ? (own[0] ?? foreign[0]?.[1]) : undefined);
+    (second ? undefined : first) ??
+    listings.find(({ synonyms }) => synonyms?.includes(word));
   if (found) return found;
 
   const begun = [...own.map(({ name }) => name), ...foreign.map(([name]) => name)];

@@ -11,8 +11,7 @@ import type { Origin } from './origin.ts';
 
 export async function gitTags(repository: string, { settings }: Tools): Promise<string[]> {
   // A repository that is gone asks for a password, which would hold up all the others.
-  process.env.GIT_TERMINAL_PROMPT ??= '0';
-  const git = openGit('/', settings.downloadTimeoutMs);
+  const git = openGit('/', settings.downloadTimeoutMs, undefined, { GIT_TERMINAL_PROMPT: '0' });
   const listing = await git.raw('ls-remote', '--tags', '--refs', repository).catch((error: unknown) => {
     throwIfInterrupted();
     const reason = messageOf(error).trim().split('\n')[0] ?? '';
