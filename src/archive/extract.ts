@@ -4,6 +4,7 @@ import { freeSpace, lstat } from '../system/files.ts';
 import { makeDirectory } from '../system/tree.ts';
 import { type Body, fileBody, type Member } from './member.ts';
 import { readArchive, type ReadOptions } from './read.ts';
+import { SourceMembers } from './source-members.ts';
 
 export interface ExtractOptions {
   wanted?: (path: string) => boolean;
@@ -50,4 +51,16 @@ export async function extractArchive(
   for (const [path, mtime] of directoryTimes) fs.utimesSync(osPath(path), mtime, mtime);
   for (const [path, mode] of [...directoryModes].reverse()) fs.chmodSync(osPath(path), mode);
   return Math.floor(newest);
+}
+
+/** The same for an archive from upstream, which may hold whatever tar or unzip would unpack. */
+export async function extractSource(
+  file: string,
+  directory: string,
+): Promise<{ newest: number; members: SourceMembers }> {
+  const members = new SourceMembers();
+  return {
+    members,
+    newest: await extractArchive(file, directory, { admit: (member) => members.admit(member) }),
+  };
 }

@@ -1,9 +1,8 @@
 // Lays a package's sources out as its build expects them.
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { extractArchive } from '../archive/extract.ts';
+import { extractSource } from '../archive/extract.ts';
 import { NoArchive } from '../archive/member.ts';
-import { SourceMembers } from '../archive/source-members.ts';
 import { isAlsoCopied } from '../formats/sources-file.ts';
 import type { Emit } from '../model/events.ts';
 import { type FileSource, isFileSource, type Recipe } from '../model/recipe.ts';
@@ -77,10 +76,9 @@ async function unpackArchive(
   apart: string,
   { emit, recipe }: Build,
 ): Promise<Unpacked> {
-  const members = new SourceMembers();
   const whole = join(apart, 'whole');
   makeDirectory(whole);
-  const newest = await extractArchive(path, whole, { admit: (member) => members.admit(member) });
+  const { newest, members } = await extractSource(path, whole);
   const { pipes, startsWithDot } = members;
   const [pipe] = pipes;
   const more = pipes.size > 1 ? `, and ${pipes.size - 1} more` : '';

@@ -8,6 +8,10 @@ import { sha256, World, writeFiles } from '../support/world.ts';
 
 const FILES = 'find . ! -type d ! -name .build.cpt | LC_ALL=C sort';
 
+/** What compress makes of a tar archive with `p/file`. */
+const COMPRESSED =
+  'H52QcF6YScOmDICDCBMqXMiwocOHECNKRAijIgwbNGgAsMhxI8eKHj92jFFjRgwZMUjSqFHD4w0YM2wAADGxps2bOHPq3MkTokgYITv2HEq0qNGjSJMqXcq0qdOnUKNKnUq1qtWrWLNq3cq1q9evYCUC';
+
 /** A port that downloads these files of the directory `upstream`. A line is a name, then optionally a directory. */
 function port(w, lines, build) {
   const checksum = (name) =>
@@ -162,7 +166,7 @@ test("an archive that only its URL's path or a rare suffix gives away is copied 
   const w = new World();
   const long = `?signature=${'x'.repeat(300)}`;
   writeFiles(w.path('upstream'), { 'p.tar.gz': tarball({ 'p/file': '' }), 'page.zip': 'a page' });
-  shell(w, 'upstream', 'gzip -dc p.tar.gz | compress > p.tar.Z');
+  writeFiles(w.path('upstream'), { 'p.tar.Z': Buffer.from(COMPRESSED, 'base64') });
   const names = ['?download=1', '?no_extract', '?a=1&no-extract', long].map((query) => `p.tar.gz${query}`);
   port(w, eachInItsOwn([...names, 'p.tar.Z', 'page.zip?view']), FILES);
   await w.ok('c', 'a');
@@ -184,7 +188,7 @@ test('a zip is read wherever unzip would find it, in any time zone', async () =>
     'zeros.zip': `${zip('')}; head -c 999 /dev/zero; cat ../z.zip`,
     'adjusted.zip': `${zip('')}; (seq 999; cat ../z.zip) > ../y.zip; zip -qA ../y.zip; cat ../y.zip`,
     'zip64.zip': `${zip('-fz')}; seq 999; cat ../z.zip; seq 9`,
-    'streamed.zip': `${zip('-fd')}; cat ../z.zip`,
+    'streamed.zip': 'zip -q - f* | cat > ../z.zip; zip -qy ../z.zip link; cat ../z.zip',
     'comment.zip': `${zip('')}; printf 'PK\\5\\6 in a long comment, twice over' | zip -qz ../z.zip; cat ../z.zip`,
     'bzip2.zip': `${zip('-Z bzip2')}; cat ../z.zip`,
     'no-zone.zip': `export TZ=UTC; ${zip('-X')}; cat ../z.zip`,

@@ -10,12 +10,19 @@ const commit = (text) =>
 const addSubmodule = (url, path) => `git -c protocol.file.allow=always submodule -q add ${url} ${path};`;
 
 /** Serves a directory's files, which is all that git's dumb protocol needs. */
-function serveFiles(directory, tls) {
-  const read = (_, url) => {
+function serveFiles(directory, tls, login) {
+  const read = (url) => {
     const path = directory + url.replace(/\?.*/, '');
     return fs.existsSync(path) ? fs.readFileSync(path) : undefined;
   };
-  return serve(new Proxy({}, { get: read }), tls);
+  const route = (_, url) => (request, response) => {
+    if (login && request.headers.authorization !== `Basic ${btoa(login)}`) {
+      return response.writeHead(401, { 'www-authenticate': 'Basic realm="git"' }).end();
+    }
+    const content = read(url);
+    response.writeHead(content ? 200 : 404).end(content);
+  };
+  return serve(new Proxy({}, { get: route }), tls);
 }
 
 describe.each(USERS)('as %s', (user) => {
@@ -142,4 +149,22 @@ test('a checkout from before submodules were fetched serves only offline, and on
   expect(await w.lines('b', 'a', offline)).toEqual(['old']);
   writeFiles(w.path('offline', old), { '.gitmodules': '' });
   expect(await w.fails('d', 'a', offline)).toContain('lacks its submodules');
+});
+
+test('repo add, update and outdated reach a server as sources do', async () => {
+  const w = new World();
+  const tls = certificate(w);
+  const { url } = await serveFiles(w.path('git'), tls, 'me:secret');
+  writeFiles(w.path('home'), { '.netrc': 'machine 127.0.0.1 login me password secret\n' });
+  Object.assign(w.env, {
+    SSL_CERT_FILE: tls.file,
+    GIT_CONFIG_PARAMETERS: `'url.${url}/.insteadOf=https://localhost:1/'`,
+  });
+  shell(w, 'git', `git init -q; ${commit('one')} git tag v1; git tag v2; git update-server-info`);
+  await w.ok('repo', 'add', 'mine', 'https://localhost:1/.git');
+  w.port('a', { sources: `git+${url}/.git#v1` });
+  expect((await w.run('outdated', 'a')).stdout).toMatch(/a .*1.* 2/);
+  shell(w, 'git', `${commit('two')} git update-server-info`);
+  await w.ok('u', '-o');
+  expect(shell(w, '.', 'find . -path "*/mine/file" -exec cat {} +')).toBe('two');
 });

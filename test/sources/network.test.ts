@@ -34,7 +34,7 @@ function resolvingTo(w, addresses, env = {}) {
   return { node: ['--require', w.path('dns.cjs')], env };
 }
 
-test('an authority is trusted from SSL_CERT_FILE or SSL_CERT_DIR, also for a proxy', async () => {
+test("an authority is trusted from the system's store, SSL_CERT_FILE or SSL_CERT_DIR, also for a proxy", async () => {
   const w = new World();
   const tls = certificate(w);
   const { url } = await serve({ '/file': DATA, 'http://127.0.0.1:1/file': DATA }, tls);
@@ -44,6 +44,10 @@ test('an authority is trusted from SSL_CERT_FILE or SSL_CERT_DIR, also for a pro
   });
   port(w, [`${url}/file`]);
   await w.ok('d', 'a', { env: { SSL_CERT_DIR: `${w.path('none')}:${w.path('authorities')}` } });
+  port(w, [`${url}/file`]);
+  const store = writeFiles(w.path('store'), { 'ca-certificates.crt': tls.cert });
+  const binding = 'mount --bind "$0" /etc/ssl/certs && exec "$@"';
+  await w.ok('d', 'a', { wrap: ['unshare', '-rm', 'sh', '-c', binding, store] });
   port(w, ['http://127.0.0.1:1/file']);
   await w.ok('d', 'a', { env: { SSL_CERT_FILE: tls.file, http_proxy: url } });
   port(w, [`${url.replace('127.0.0.1', 'localhost')}/file`]);
