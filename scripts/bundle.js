@@ -36,6 +36,16 @@ const splitRequired = {
   },
 };
 
+/** For a default import, each part would wrap every function of Node's module in a getter as it loads. */
+const requireBuiltIns = {
+  name: 'require-built-ins',
+  transform: {
+    filter: { id: /\.tsx?$/ },
+    handler: (code) =>
+      code.replace(/^import (\w+) from ('node:.+');$/gm, 'const $1 = /* @__PURE__ */ require($2);'),
+  },
+};
+
 /** From the names that src/ gives to `bundled` to those in dist/. */
 const fileNames = new Map();
 const nameFiles = {
@@ -80,7 +90,11 @@ async function bundleApart(input, format, extension) {
 /** Split, so that a command loads only what it uses. Starting the loader of ES modules takes longer than most queries do. */
 async function bundleProgram() {
   const chunks = await bundle(
-    { input: 'src/cli/main.ts', write: false, plugins: [splitRequired, NO_GRACEFUL_FS, NO_SUBCOMMANDS] },
+    {
+      input: 'src/cli/main.ts',
+      write: false,
+      plugins: [splitRequired, requireBuiltIns, NO_GRACEFUL_FS, NO_SUBCOMMANDS],
+    },
     {
       format: 'cjs',
       strict: true,
