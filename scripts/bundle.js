@@ -72,6 +72,8 @@ async function bundle({ plugins = [], ...options }, output) {
     ...options,
     output: {
       dir: 'dist',
+      // Names and lines stay, for stack traces. One character outside ASCII would double a part's size in memory.
+      minify: { mangle: false, compress: false, codegen: { removeWhitespace: false, asciiOnly: true } },
       minifyInternalExports: false,
       comments: { legal: true, annotation: false, jsdoc: false },
       ...output,
