@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import type { OutgoingMember } from '../../archive/tar-writer.ts';
 import { encodeBytes, osPath } from '../../system/bytes.ts';
-import { lstat } from '../../system/files.ts';
+import { lstat, writeFile } from '../../system/files.ts';
 import { libexec } from '../../system/installation.ts';
 import { baseName, isWithin } from '../../system/paths.ts';
 import { makeDirectory, removeTree } from '../../system/tree.ts';
@@ -62,7 +62,7 @@ async function stripInto(
   { sandbox, job }: Tools,
 ): Promise<boolean> {
   const list = candidates.map(({ flags, member }) => `${flags.join(' ')}\n./${member.path}\n`);
-  fs.writeFileSync(`${copies}/list`, encodeBytes(list.join('')));
+  writeFile(`${copies}/list`, encodeBytes(list.join('')));
   fs.chmodSync(`${copies}/list`, 0o644);
   if (sandbox.user !== undefined) fs.lchownSync(copies, sandbox.user, sandbox.user);
   const output = { source: copies, path: '/cpt/stripped', writable: true };
