@@ -40,7 +40,7 @@ export async function buildPackage(
         work: tree.inside(tree.work),
         hasSources: sources.length > 0,
         strips: settings.strip && !lstat(`${tree.work}/nostrip`),
-        tools: { sandbox, job: runner.job(), scratch },
+        tools: { sandbox, job: () => runner.job(), scratch },
       },
       layers,
       archive,

@@ -9,7 +9,7 @@ import type { RootTarget } from './objects/native.ts';
 /** How to run a tool as the build would have. */
 export interface Tools {
   sandbox: Sandbox;
-  job: Omit<Job, 'command'>;
+  job: () => Omit<Job, 'command'>;
   /** For directories of the steps' own. The build cannot reach it. */
   scratch: string;
 }

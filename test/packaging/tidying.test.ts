@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { contentDigest } from '../../src/archive/content-digest.ts';
 import { output, shell } from '../support/shell.ts';
 import { script, USERS, World } from '../support/world.ts';
 
@@ -143,4 +144,16 @@ test("every set-id file is named, since it will be root's", async () => {
   expect(warnings((await w.ok('b', 'a')).stderr)).toEqual([
     expect.stringContaining(': /copy (set-uid), /game (set-gid), /same (set-gid), /su (set-uid);'),
   ]);
+});
+
+test("the entry's digest is that of the archive's content, after all tidying", async () => {
+  const w = new World();
+  w.port('a', {
+    'post-install': script(':'),
+    build: `${PROGRAM}; cp program "$1"; cd "$1"; ln program same; ln -s "$1/same" link; : > empty; seq 99999 > long; : > charset.alias`,
+  });
+  await w.ok('i', 'a');
+  expect(w.entry('a', 'cpt.info')).toContain(
+    `content ${await contentDigest(`${w.cache}/bin/a#1-1.tar.gz`)}\n`,
+  );
 });

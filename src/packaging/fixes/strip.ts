@@ -59,8 +59,9 @@ async function stripInto(
   candidates: Candidate[],
   destdir: string,
   seen: string,
-  { sandbox, job }: Tools,
+  tools: Tools,
 ): Promise<boolean> {
+  const [sandbox, job] = [tools.sandbox, tools.job()];
   const list = candidates.map(({ flags, member }) => `${flags.join(' ')}\n./${member.path}\n`);
   writeFile(`${copies}/list`, encodeBytes(list.join('')));
   fs.chmodSync(`${copies}/list`, 0o644);

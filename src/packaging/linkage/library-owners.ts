@@ -5,6 +5,7 @@ import type { Loadable } from '../../system/elf.ts';
 import { baseName } from '../../system/paths.ts';
 import { readNative, type RootTarget } from '../objects/native.ts';
 import type { Staged } from '../step.ts';
+import { LIBRARY } from './archive-files.ts';
 import { Loader } from './loader.ts';
 import { contentAt, type Held, installedFiles, type PackageFiles, SystemFiles } from './system-files.ts';
 
@@ -24,10 +25,12 @@ export function targetOfTrees(trees: string[]): RootTarget {
   return () => files.open('/bin/sh')?.at(-1)?.target;
 }
 
-function stagedFiles({ name, members, destdir }: Staged): PackageFiles {
+function stagedFiles({ name, members, objects, destdir }: Staged): PackageFiles {
   const byName = new Map<string, string[]>();
-  for (const { path, type } of members) {
-    if (type === 'directory') continue;
+  for (const member of members) {
+    const { path, type } = member;
+    // Most files of a large package are nothing that a loader opens.
+    if (type !== 'symlink' && !objects.has(member) && (type === 'directory' || !LIBRARY.test(path))) continue;
     const same = byName.get(baseName(path));
     if (same) same.push(path);
     else byName.set(baseName(path), [path]);

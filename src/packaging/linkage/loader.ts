@@ -117,7 +117,8 @@ export class Loader {
   private find(name: string, loading: Loading, platform: Platform): Found | undefined {
     const { object, origin } = loading;
     if (name.includes('/')) return this.open(this.expand([name], origin, platform), object.target);
-    if (platform.musl && PART_OF_MUSL.test(name)) return this.open([platform.musl], object.target);
+    const musl = platform.musl && PART_OF_MUSL.test(name) && this.open([platform.musl], object.target);
+    if (musl) return musl;
     const first =
       object.runpath && !platform.musl
         ? this.expand(object.runpath, origin, platform)
