@@ -3,7 +3,6 @@ import type { OutgoingMember } from '../archive/tar-writer.ts';
 import type { Emit } from '../model/events.ts';
 import type { Job, Sandbox } from '../sandbox/job.ts';
 import type { Payload } from './destdir.ts';
-import type { Linkage } from './linkage/library-owners.ts';
 import type { RootTarget } from './objects/native.ts';
 
 /** How to run a tool as the build would have. */
@@ -33,6 +32,14 @@ export interface Staged extends Payload {
 
 /** Changes the members, and DESTDIR with them where it changes one's content. Throws to fail the build. */
 export type Fix = (staged: Staged) => void | Promise<void>;
+
+export interface Linkage {
+  /** The libraries that the package needs and does not bring. */
+  libraries: string[];
+  /** Those of them that are there, but in no package. */
+  unowned: string[];
+  owners: string[];
+}
 
 /** A package as it will be packed. */
 export interface Finished extends Staged {

@@ -15,8 +15,11 @@ export interface Listing {
   needs: string[];
 }
 
-export const libraryPaths = (manifest: Iterable<string>): string[] =>
-  [...manifest].filter((line) => LIBRARY.test(line));
+export function libraryPaths(manifest: Iterable<string>): string[] {
+  const paths: string[] = [];
+  for (const line of manifest) if (LIBRARY.test(line)) paths.push(line);
+  return paths;
+}
 
 /** Reads no further than the entry. */
 export async function readListing(path: string): Promise<Listing> {

@@ -4,18 +4,10 @@ import type { Layers } from '../../sandbox/layers/layers.ts';
 import type { Loadable } from '../../system/elf.ts';
 import { baseName } from '../../system/paths.ts';
 import { readNative, type RootTarget } from '../objects/native.ts';
-import type { Staged } from '../step.ts';
+import type { Linkage, Staged } from '../step.ts';
 import { LIBRARY } from './archive-files.ts';
 import { Loader } from './loader.ts';
 import { contentAt, type Held, installedFiles, type PackageFiles, SystemFiles } from './system-files.ts';
-
-export interface Linkage {
-  /** The libraries that the package needs and does not bring. */
-  libraries: string[];
-  /** Those of them that are there, but in no package. */
-  unowned: string[];
-  owners: string[];
-}
 
 /** Every program passes these symlinks, and a root has them before it has a package. */
 const LAYOUT = /^(\/usr(\/local)?)?\/(s?bin|lib(32|64|x32)?)$/;
