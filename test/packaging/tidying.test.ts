@@ -138,7 +138,7 @@ test('files under $DESTDIR$DESTDIR fail the build', async () => {
 test("every set-id file is named, since it will be root's", async () => {
   const w = new World();
   w.port('a', {
-    build: `cd "$1"; : > game; chgrp 60 game || :; chmod 2755 game; ln game same; : > su; chmod 4755 su; cp -p su copy
+    build: `cd "$1"; : > game; chgrp 60 game; chmod 2755 game; ln game same; : > su; chmod 4755 su; cp -p su copy
       mkdir -m 2755 shared; : > plain`,
   });
   expect(warnings((await w.ok('b', 'a')).stderr)).toEqual([
