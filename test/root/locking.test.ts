@@ -1,6 +1,8 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
-import { interfering, until, World } from '../support/world.ts';
+import { Root } from '../../src/root/database/root.ts';
+import { withLock } from '../../src/root/transaction/lock.ts';
+import { interfering, script, until, World } from '../support/world.ts';
 
 /** A cpt that holds the lock and cannot run at all, which is worse than any busy main thread. */
 async function frozenWriter(w) {
@@ -60,4 +62,45 @@ test('eight writers at once, after a dead one, leave a correct database', async 
   expect(await w.lines('l')).toEqual(names.map((name) => `${name} 1 1`));
   expect([await w.lines('a'), await w.lines('history')].map((lines) => lines.length)).toEqual([7, 8]);
   await w.ok('verify');
+});
+
+test('two writers in one process take turns, and leave its environment alone', async () => {
+  const w = new World();
+  const environment = { ...process.env };
+  const events = [];
+  const write = (name) =>
+    withLock(
+      new Root(w.root),
+      ({ type }) => events.push(type),
+      async () => {
+        events.push(`${name} starts`);
+        await until(() => events.includes('lock-waiting'));
+        expect({ ...process.env }).toEqual(environment);
+        events.push(`${name} ends`);
+      },
+    );
+  const first = write('first');
+  await until(() => events.length);
+  await Promise.all([first, write('second')]);
+  expect(events).toEqual(['first starts', 'lock-waiting', 'first ends', 'second starts', 'second ends']);
+  expect(w.has('var/db/cpt/lock')).toBe(false);
+});
+
+test("what a transaction makes does not depend on the process's umask", async () => {
+  const modes = async (umask) => {
+    const w = new World();
+    // As in a program that uses the library, where nothing resets it.
+    const node = ['--import', `data:text/javascript,process.umask(${umask});process.umask=()=>${umask}`];
+    const archive = w.archive(
+      'a',
+      '1',
+      { 'usr/x': '', 'etc/x': '' },
+      { entry: { 'post-install': script(':') } },
+    );
+    await w.ok('i', archive, w.archive('b', '1', { 'usr/x': '' }), { node });
+    const paths = fs.readdirSync(w.root, { recursive: true }).sort();
+    return paths.map((path) => `${path} ${fs.lstatSync(`${w.root}/${path}`).mode.toString(8)}`);
+  };
+  const usual = await modes(0o022);
+  for (const umask of [0o077, 0]) expect(await modes(umask)).toEqual(usual);
 });

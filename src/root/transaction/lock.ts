@@ -85,13 +85,11 @@ export async function withLock<T>(root: Root, emit: Emit, work: () => Promise<T>
   try {
     server = await listenAt(ticket, name);
     const release = await acquire(lock, ticket, name, emit);
-    process.env[HOLDER_VARIABLE] = name;
     root.lockVariables = { [HOLDER_VARIABLE]: name };
     try {
       await sweepTickets(parentOf(lock));
       return await work();
     } finally {
-      delete process.env[HOLDER_VARIABLE];
       root.lockVariables = {};
       // If the file system has failed, the socket that closes below still frees the lock.
       await release().catch((error: unknown) =>
