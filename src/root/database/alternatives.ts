@@ -4,7 +4,6 @@ import { encodeBytes, sortBytewise } from '../../system/bytes.ts';
 import { sha256 } from '../../system/digest.ts';
 import { CptError } from '../../system/errors.ts';
 import { listDirectory } from '../../system/files.ts';
-import { baseName } from '../../system/paths.ts';
 import { type Draft, fingerprintOf } from '../transaction/draft.ts';
 import { damagedEntry, examineEntry } from './damage.ts';
 import { CHOICES_DIRECTORY, type Holding, readDigests, readHoldings, writeHoldings } from './holdings.ts';
@@ -127,7 +126,7 @@ export interface Swap {
 
 export function planSwaps(draft: Draft, swaps: Swap[], force: boolean): void {
   const { root } = draft;
-  const { files } = findOwners(draft, root.names(), () => new Set(swaps.map(({ path }) => baseName(path))));
+  const { files } = findOwners(draft, root.names(), () => swaps.map(({ path }) => path));
   const choices = new Set(listChoices(root));
   const moves = new ChoiceMoves(draft);
 

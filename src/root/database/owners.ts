@@ -20,8 +20,6 @@ export interface Owners {
   directories: Map<string, string>;
 }
 
-export const nameOfLine = (line: string): string => baseName(line.endsWith('/') ? line.slice(0, -1) : line);
-
 /** A line below a symlink loop names no file, and must not stop the removal of its package. */
 export function tryRealPath(draft: Draft, line: string): string | undefined {
   try {
@@ -32,17 +30,41 @@ export function tryRealPath(draft: Draft, line: string): string | undefined {
   }
 }
 
-/** It looks at every path of the system, so it makes a string of no more than each one's last name. */
-function linesEndingIn(names: ReadonlySet<string>, manifest: Buffer): string[] {
-  const text = decodeBytes(manifest);
-  const lines: string[] = [];
-  for (let start = 0, end; start < text.length; start = end + 1) {
-    end = (text.indexOf('\n', start) + 1 || text.length + 1) - 1;
-    const last = text[end - 1] === '/' ? end - 1 : end;
-    if (text[start] === '/' && names.has(text.slice(text.lastIndexOf('/', last - 1) + 1, last)))
-      lines.push(text.slice(start, end));
+const SLASH = 47;
+const FILTER_BITS = 24;
+
+/** A hash of the last name of the line that ends at `end`. */
+function hashOfName(text: string, end: number): number {
+  let hash = 0;
+  let at = text.charCodeAt(end - 1) === SLASH ? end - 2 : end - 1;
+  for (let code; at >= 0 && (code = text.charCodeAt(at)) !== SLASH; at--)
+    hash = Math.imul(hash ^ code, 0x9e3779b1) ^ (hash >>> 15);
+  return hash >>> (32 - FILTER_BITS);
+}
+
+/** The last names of some lines, as one bit each. It may take a few others for them too. */
+class NameFilter {
+  private readonly bits = new Uint8Array(2 ** FILTER_BITS / 8);
+
+  constructor(lines: Iterable<string>) {
+    for (const line of lines) {
+      const hash = hashOfName(line, line.length);
+      this.bits[hash >>> 3] = (this.bits[hash >>> 3] ?? 0) | (1 << (hash & 7));
+    }
   }
-  return lines;
+
+  /** It looks at every path of the system, so it makes a string only of those that pass. */
+  linesOf(manifest: Buffer): string[] {
+    const text = decodeBytes(manifest);
+    const lines: string[] = [];
+    for (let start = 0, end; start < text.length; start = end + 1) {
+      end = (text.indexOf('\n', start) + 1 || text.length + 1) - 1;
+      if (text.charCodeAt(start) !== SLASH) continue;
+      const hash = hashOfName(text, end);
+      if ((this.bits[hash >>> 3] ?? 0) & (1 << (hash & 7))) lines.push(text.slice(start, end));
+    }
+    return lines;
+  }
 }
 
 /** A package keeps its files when its manifest is damaged. */
@@ -54,13 +76,14 @@ function manifestOf(root: Root, name: string): Buffer {
 
 /**
  * Reads the manifests of `packages`. Resolving every line would touch the whole disk, so only those
- * whose last name is in `names` are taken.
+ * whose last name is that of one of `lines` are taken.
  */
-export function findOwners(draft: Draft, packages: string[], names: () => Set<string>): Owners {
+export function findOwners(draft: Draft, packages: string[], lines: () => Iterable<string>): Owners {
   const owners: Owners = { files: new Map(), directories: new Map() };
-  const wanted = packages.length ? names() : new Set<string>();
+  if (packages.length === 0) return owners;
+  const wanted = new NameFilter(lines());
   for (const name of packages) {
-    for (const line of linesEndingIn(wanted, manifestOf(draft.root, name))) {
+    for (const line of wanted.linesOf(manifestOf(draft.root, name))) {
       const path = tryRealPath(draft, line);
       if (!path) continue;
       if (line.endsWith('/')) owners.directories.set(path, name);

@@ -2,7 +2,7 @@ import { decodeLines } from '../../system/bytes.ts';
 import { readChunks } from '../../system/files.ts';
 
 /** The lines of a file of any size. A last one that lacks its newline is not given, but reported. */
-export function* readWholeLines(file: string, onCutOff: () => void): Generator<string> {
+export function* readWholeLines(file: string, onCutOff: (rest: Buffer) => void): Generator<string> {
   let rest = Buffer.alloc(0);
   for (const chunk of readChunks(file)) {
     const [first, last] = [chunk.indexOf(10) + 1, chunk.lastIndexOf(10) + 1];
@@ -12,5 +12,5 @@ export function* readWholeLines(file: string, onCutOff: () => void): Generator<s
     }
     rest = Buffer.concat(first ? [chunk.subarray(last)] : [rest, chunk]);
   }
-  if (rest.length) onCutOff();
+  if (rest.length) onCutOff(rest);
 }

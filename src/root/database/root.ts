@@ -26,6 +26,7 @@ import {
   REQUESTED,
 } from './lists.ts';
 import { isForeignManifest } from './manifest.ts';
+import { readWholeLines } from './read-lines.ts';
 
 export const REPOSITORIES_DIRECTORY = `${STATE_DIRECTORY}/repos`;
 /** Stands for what a damaged `version` no longer tells. */
@@ -134,8 +135,13 @@ export class Root {
     throw notInstalled(name, this);
   }
 
-  manifest(name: string): Iterable<string> {
-    return parseManifest(this.readEntryFile(name, 'manifest') ?? Buffer.alloc(0));
+  *manifest(name: string): Iterable<string> {
+    const file = this.locateEntryFile(name, 'manifest');
+    if (!file) return;
+    let last: Iterable<string> = [];
+    for (const line of readWholeLines(file, (rest) => (last = parseManifest(rest))))
+      if (line.startsWith('/') && line !== '/') yield line;
+    yield* last;
   }
 
   list(list: List): ListContent {

@@ -7,7 +7,7 @@ import type { Fingerprint } from '../database/fingerprint.ts';
 import type { Root } from '../database/root.ts';
 import { Areas, makeOpenDirectories } from '../transaction/areas.ts';
 import { syncPath } from '../transaction/durability.ts';
-import type { Step } from '../transaction/steps.ts';
+import type { RecordedStep } from '../transaction/steps.ts';
 import { damagedHistory, readStepsBackwards, writeSteps } from './steps-file.ts';
 import { formatSummary, readSummary, type StoredSummary, type Summary, tryParseJson } from './summary.ts';
 import { HISTORY_DIRECTORY } from './unfinished.ts';
@@ -33,7 +33,7 @@ export class TransactionRecord {
   }
 
   /** Writes all that the transaction will need later. Returns the file that is to become its summary. */
-  write(summary: Summary, steps: Step[], owed: string[]): string {
+  write(summary: Summary, steps: Iterable<RecordedStep>, owed: string[]): string {
     const digest = writeSteps(`${this.directory}/steps`, steps);
     if (owed.length) makeDirectory(`${this.directory}/owed`);
     owed.forEach((name, i) =>
@@ -50,7 +50,7 @@ export class TransactionRecord {
     return summary;
   }
 
-  stepsBackwards(summary: StoredSummary | undefined): Generator<Step> {
+  stepsBackwards(summary: StoredSummary | undefined): Generator<RecordedStep> {
     return readStepsBackwards(`${this.directory}/steps`, summary, this.areas);
   }
 

@@ -3,7 +3,6 @@ import { type Entry, entryDirectory, INFO_FILE, parseEntry } from '../../archive
 import { fullVersion } from '../../model/recipe.ts';
 import { CptError } from '../../system/errors.ts';
 import { readBytes } from '../../system/files.ts';
-import { baseName } from '../../system/paths.ts';
 import { findWaiting, passToWaiting } from '../database/alternatives.ts';
 import { findOwners } from '../database/owners.ts';
 import { checkRequirements, requireKnownNeeds } from '../database/requirements.ts';
@@ -70,11 +69,7 @@ export function respectOwners(draft: Draft): void {
   const staying = root
     .names()
     .filter((name) => !changes.has(draft.realPath(`${entryDirectory(name)}/manifest`)));
-  const { files, directories } = findOwners(
-    draft,
-    staying,
-    () => new Set(Array.from(changes.keys(), baseName)),
-  );
+  const { files, directories } = findOwners(draft, staying, () => changes.keys());
   const taken = [...files].filter(([path]) => changes.get(path));
   if (taken.length) {
     throw new CptError('conflict', 'other packages have come to own files since; nothing was changed', {

@@ -6,7 +6,7 @@ import { isBelow } from '../../system/paths.ts';
 import { isConfigFile } from '../database/config-files.ts';
 import { type Fingerprint, sameContent } from '../database/fingerprint.ts';
 import { type Draft, type FileNode, fingerprintOf, readNode } from '../transaction/draft.ts';
-import type { Step } from '../transaction/steps.ts';
+import type { RecordedStep } from '../transaction/steps.ts';
 import { listRecords, type TransactionRecord } from './history.ts';
 import { checkDependents, respectOwners, Versions } from './rollback-checks.ts';
 import { HISTORY_REMEDY } from './steps-file.ts';
@@ -24,7 +24,7 @@ class Rollback {
     this.state = draft.root.resolve(STATE_DIRECTORY);
   }
 
-  revert(step: Step, record: TransactionRecord, amended: Fingerprint | undefined): void {
+  revert(step: RecordedStep, record: TransactionRecord, amended: Fingerprint | undefined): void {
     const { draft } = this;
     const path = draft.realPath(step.path);
     const present = draft.at(path);
@@ -52,9 +52,7 @@ class Rollback {
     // A mode alone is no edit worth stopping for; post-install scripts set modes.
     const current = present && fingerprintOf(present);
     if (!current) return restore(path);
-    const isAsLeft =
-      step.op !== 'take' &&
-      (sameContent(current, step.after) || (!!amended && sameContent(current, amended)));
+    const isAsLeft = [step.after, amended].some((left) => left && sameContent(current, left));
     const isAsBefore = (): boolean => !!old && sameContent(current, fingerprintOf(old));
     if (isConfigFile(path) && draft.isMountPoint(path)) {
       if (isAsBefore()) return;

@@ -6,7 +6,7 @@ import { sha256 } from '../../system/digest.ts';
 import { CptError } from '../../system/errors.ts';
 import { readBytes, writeChunks } from '../../system/files.ts';
 import type { Areas, Slot } from '../transaction/areas.ts';
-import type { Step } from '../transaction/steps.ts';
+import type { RecordedStep, Step } from '../transaction/steps.ts';
 import { type StoredSummary, tryParseJson } from './summary.ts';
 
 const NUMBERS = new Map([
@@ -27,7 +27,7 @@ export function damagedHistory(file: string): CptError {
 }
 
 /** Returns the file's digest. */
-export function writeSteps(file: string, steps: Step[]): string {
+export function writeSteps(file: string, steps: Iterable<RecordedStep>): string {
   const hash = createHash('sha256');
   const lines = function* (): Generator<string> {
     for (const step of steps) yield JSON.stringify(step);
@@ -88,7 +88,7 @@ export function* readStepsBackwards(
   file: string,
   summary: StoredSummary | undefined,
   areas: Areas,
-): Generator<Step> {
+): Generator<RecordedStep> {
   const content = readBytes(file);
   const digest = summary?.steps;
   // Only a rollback can find nothing to do.

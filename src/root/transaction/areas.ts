@@ -4,7 +4,15 @@ import fs from 'node:fs';
 import type { Room } from '../../archive/limits.ts';
 import { osPath } from '../../system/bytes.ts';
 import { CptError, errnoOf } from '../../system/errors.ts';
-import { freeSpace, listDirectory, lstat, mayAccess, readBytes, readLink } from '../../system/files.ts';
+import {
+  freeSpace,
+  listDirectory,
+  lstat,
+  mayAccess,
+  readBytes,
+  readLink,
+  writeFile,
+} from '../../system/files.ts';
 import { mountPoints } from '../../system/mounts.ts';
 import { ancestorsOf, childOf, isBelow, isWithin, parentOf, under } from '../../system/paths.ts';
 import { removeTreeQuickly } from '../../system/trash.ts';
@@ -183,7 +191,7 @@ export class Areas {
       throw new CptError('system', `one transaction cannot span more than ${MAX_AREAS} file systems`);
     }
     // Recorded before it is made, so that no area is ever forgotten.
-    fs.appendFileSync(`${this.directory}/areas`, `${JSON.stringify(top)}\n`);
+    writeFile(`${this.directory}/areas`, `${JSON.stringify(top)}\n`, { flag: 'a' });
     fs.chmodSync(`${this.directory}/areas`, 0o644);
     syncPath(`${this.directory}/areas`);
     const area = this.foreignArea(top);

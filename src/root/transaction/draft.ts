@@ -46,8 +46,8 @@ export function readNode(file: string): Node | undefined {
 
 export function fingerprintOf(node: Node): Fingerprint {
   if (node.type === 'directory') return ofDirectory(node.mode);
-  if (node.fingerprint) return node.fingerprint;
-  const { content } = node;
+  const { content, fingerprint } = node;
+  if (fingerprint) return fingerprint;
   if (typeof content === 'function') {
     const hash = createHash('sha256');
     for (const chunk of content()) hash.update(chunk);
@@ -114,7 +114,8 @@ export class Draft {
   }
 
   set(path: string, node: Node | null): void {
-    this.forget(path);
+    // Deleting the key first would have the map rebuild itself again and again.
+    this.discount(path);
     this.changes.set(path, node);
     if (node) this.countAdded(path, 1);
     if (node && isSymlink(node)) this.resolved.clear();
@@ -122,9 +123,7 @@ export class Draft {
 
   /** Leaves the path as it is on disk. */
   forget(path: string): void {
-    const change = this.changes.get(path);
-    if (change) this.countAdded(path, -1);
-    if (isSymlink(change ?? undefined) || isSymlink(this.ancestors.get(path))) this.resolved.clear();
+    this.discount(path);
     this.changes.delete(path);
   }
 
@@ -176,6 +175,12 @@ export class Draft {
   isRemovableDirectory(path: string): boolean {
     if (path === '/' || this.at(path)?.type !== 'directory' || this.addedTo.get(path)) return false;
     return !this.isMountPoint(path) && this.survivors(path).length === 0;
+  }
+
+  private discount(path: string): void {
+    const change = this.changes.get(path);
+    if (change) this.countAdded(path, -1);
+    if (isSymlink(change ?? undefined) || isSymlink(this.ancestors.get(path))) this.resolved.clear();
   }
 
   private countAdded(path: string, by: number): void {

@@ -1,7 +1,7 @@
 import { spawn, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { osPath } from '../../system/bytes.ts';
-import { errnoOf } from '../../system/errors.ts';
+import { errnoOf, withPath } from '../../system/errors.ts';
 import { lstat } from '../../system/files.ts';
 
 export function syncPath(path: string): void {
@@ -10,7 +10,7 @@ export function syncPath(path: string): void {
     fs.fsyncSync(fd);
   } catch (error) {
     // Some file systems cannot sync a directory.
-    if (errnoOf(error) !== 'EINVAL') throw error;
+    if (errnoOf(error) !== 'EINVAL') throw withPath(error, path);
   } finally {
     fs.closeSync(fd);
   }

@@ -11,8 +11,9 @@ import { HISTORY_REMEDY } from '../history/steps-file.ts';
 import { readSummary, type StoredSummary, type Summary } from '../history/summary.ts';
 import { journalFile } from '../history/unfinished.ts';
 import { applySteps, undoSteps } from './apply.ts';
+import type { Draft } from './draft.ts';
 import { syncFileSystems, syncPath } from './durability.ts';
-import type { Step } from './steps.ts';
+import { recordSteps, type Step } from './steps.ts';
 
 function syncPrepared({ directory, areas }: TransactionRecord): void {
   syncFileSystems(areas.directories, function* () {
@@ -56,14 +57,15 @@ function abandon(root: Root, record: TransactionRecord, steps: Step[]): void {
  * runs and no module is loaded while the root is between the two.
  */
 export function commit(
-  root: Root,
+  draft: Draft,
   record: TransactionRecord,
   summary: Summary,
   steps: Step[],
   owed: string[],
 ): void {
+  const { root } = draft;
   const journal = journalFile(root);
-  const pending = record.write(summary, steps, owed);
+  const pending = record.write(summary, recordSteps(steps, draft), owed);
   syncPrepared(record);
   fs.renameSync(pending, journal);
   try {

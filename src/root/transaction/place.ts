@@ -8,7 +8,8 @@ import { type Holding, writeHoldings } from '../database/holdings.ts';
 import type { Owners } from '../database/owners.ts';
 import { reservedPaths } from '../database/reserved.ts';
 import { type Draft, type FileNode, fingerprintOf, isSymlink } from './draft.ts';
-import type { StagedFile, StagedPackage } from './stage.ts';
+import type { StagedPackage } from './stage.ts';
+import type { StagedFile } from './staged-file.ts';
 import type { Withdrawal } from './withdraw.ts';
 
 const PLAIN_DIRECTORY = 0o755;
@@ -205,7 +206,7 @@ export class Placement {
     if (!present) {
       // Left alone, it keeps the owner that the admin gave it.
       const same = unchanged && (old?.fingerprint ?? file.fingerprint) === file.fingerprint;
-      return same ? draft.forget(path) : draft.place(path, { ...file, keepsOwnership: true });
+      return same ? draft.forget(path) : draft.place(path, file.keepingOwnership());
     }
     if (unchanged || sameContent(fingerprintOf(present), file.fingerprint)) return;
 

@@ -2,11 +2,13 @@
 import { DIGESTS_FILE } from '../../archive/entry.ts';
 import type { FileHasher } from '../../system/digest.ts';
 import { CptError } from '../../system/errors.ts';
+import { baseName } from '../../system/paths.ts';
 import { plural } from '../../system/text.ts';
 import { findWaiting, passToWaiting } from '../database/alternatives.ts';
+import { isConfigFile } from '../database/config-files.ts';
 import { damagedEntry, examineEntry } from '../database/damage.ts';
 import { type EntryState, heldLines } from '../database/holdings.ts';
-import { findOwners, nameOfLine, tryRealPath } from '../database/owners.ts';
+import { findOwners, tryRealPath } from '../database/owners.ts';
 import { type Draft, isSymlink } from './draft.ts';
 import { type Conflict, Placement, type Placing } from './place.ts';
 import type { StagedPackage } from './stage.ts';
@@ -47,13 +49,35 @@ function linkProvidersFirst(incoming: StagedPackage[]): StagedPackage[] {
   return [...incoming.filter(provides), ...incoming.filter((staged) => !provides(staged))];
 }
 
+/** The last names that several files have. Those of the largest package are only looked up, to spare memory. */
+function repeatedNames(incoming: StagedPackage[]): Set<string> {
+  const [seen, repeated] = [new Set<string>(), new Set<string>()];
+  const bySize = incoming.toSorted((a, b) => a.files.length - b.files.length);
+  for (const staged of bySize) {
+    for (const { line } of staged.files) {
+      const name = baseName(line);
+      if (seen.has(name)) repeated.add(name);
+      else if (staged !== bySize.at(-1)) seen.add(name);
+    }
+  }
+  return repeated;
+}
+
 /** Where several providers of a file are upgraded together, the one in use stays in use. */
-function standingClaims(draft: Draft, upgraded: StagedPackage[]): Map<string, string> {
+function standingClaims(
+  draft: Draft,
+  upgraded: StagedPackage[],
+  incoming: StagedPackage[],
+): Map<string, string> {
   const claims = new Map<string, string>();
+  const repeated = upgraded.length ? repeatedNames(incoming) : new Set();
+  const mayBeContested = (line: string): boolean => line.endsWith('.new') || repeated.has(baseName(line));
   for (const { entry, files } of upgraded) {
-    const next = new Set(files.map((file) => tryRealPath(draft, file.line)));
-    for (const line of draft.root.manifest(entry.id.name)) {
-      const path = !line.endsWith('/') && tryRealPath(draft, line);
+    const next = new Set(
+      files.filter(({ line }) => mayBeContested(line)).map(({ line }) => tryRealPath(draft, line)),
+    );
+    for (const line of next.size ? draft.root.manifest(entry.id.name) : []) {
+      const path = mayBeContested(line) && tryRealPath(draft, line);
       if (path && next.has(path)) claims.set(path, entry.id.name);
     }
   }
@@ -83,20 +107,19 @@ export function planChanges(
   for (const name of [...removed, ...upgraded.map(({ entry }) => entry.id.name)])
     outgoing.set(name, examineOutgoing(draft, name, removed.includes(name), force));
 
-  const namesInvolved = (): Set<string> => {
-    const names = new Set<string>();
-    for (const [name, state] of outgoing)
-      for (const line of heldLines(root, name, state)) names.add(nameOfLine(line));
+  const linesInvolved = function* (): Generator<string> {
+    for (const [name, state] of outgoing) yield* heldLines(root, name, state);
     for (const { directories, files } of incoming) {
-      for (const directory of directories.keys()) names.add(nameOfLine(directory));
-      for (const { line } of files) names.add(nameOfLine(line));
-      for (const { line } of files) if (line.startsWith('/etc/')) names.add(`${nameOfLine(line)}.new`);
+      yield* directories.keys();
+      for (const { line } of files) {
+        yield line;
+        if (isConfigFile(line)) yield `${line}.new`;
+      }
     }
-    return names;
   };
   const staying = [...present].filter((name) => !outgoing.has(name));
-  const owners = findOwners(draft, staying, namesInvolved);
-  const claims = incoming.length > 1 ? standingClaims(draft, upgraded) : new Map<string, string>();
+  const owners = findOwners(draft, staying, linesInvolved);
+  const claims = incoming.length > 1 ? standingClaims(draft, upgraded, incoming) : new Map<string, string>();
   const waiting = outgoing.size ? findWaiting(draft, (name) => !outgoing.has(name)) : [];
 
   const dropsConfigFile = (name: string, path: string): boolean =>

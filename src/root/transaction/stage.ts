@@ -10,16 +10,10 @@ import { osPath } from '../../system/bytes.ts';
 import type { Digest } from '../../system/digest.ts';
 import { CptError } from '../../system/errors.ts';
 import { parentOf } from '../../system/paths.ts';
-import { type Fingerprint, ofFile, ofSymlink } from '../database/fingerprint.ts';
-import { type Areas, linkOrCopy, type Slot } from './areas.ts';
-import type { Draft, FileNode } from './draft.ts';
+import { type Areas, linkOrCopy } from './areas.ts';
+import type { Draft } from './draft.ts';
 import { SlotWriter } from './slot-writer.ts';
-
-export interface StagedFile extends FileNode {
-  line: string;
-  content: Slot;
-  fingerprint: Fingerprint;
-}
+import { DigestTable, StagedFile } from './staged-file.ts';
 
 export interface StagedPackage {
   archive: string;
@@ -65,6 +59,7 @@ export class Stager {
     const collector = new EntryCollector();
     const directories = new Map<string, number>();
     const files = new Map<string, StagedFile>();
+    const table = new DigestTable(archive.id.name);
     const before = this.stagedBytes;
 
     const take = (member: Member, line: string): Body | undefined => {
@@ -77,14 +72,7 @@ export class Stager {
         return void directories.set(line, member.mode | (process.getuid?.() === 0 ? 0 : 0o500));
       }
       const slot = areas?.allocate(this.guessRealPath(parentOf(line))) ?? 0;
-      const file: StagedFile = {
-        type: 'file',
-        line,
-        content: slot,
-        fingerprint: '',
-        target: undefined,
-        owner: archive.id.name,
-      };
+      const file = new StagedFile(line, slot, table);
       files.set(line, file);
       return this.write(member, file, files, copy);
     };
@@ -124,15 +112,13 @@ export class Stager {
     const { areas } = this;
     const path = areas?.pathOf(file.content);
     if (member.type === 'symlink') {
-      file.target = member.link;
-      file.fingerprint = ofSymlink(member.link);
+      file.holds = member.link;
       if (path) fs.symlinkSync(osPath(member.link), path);
       return undefined;
     }
     const original = member.type === 'hardlink' && files.get(`/${member.link}`);
     if (original) {
-      file.target = original.target;
-      file.fingerprint = original.fingerprint;
+      file.holds = original.holds;
       if (areas && path) this.links.push([areas.pathOf(original.content), path]);
       return undefined;
     }
@@ -150,7 +136,7 @@ export class Stager {
         copy?.write(chunk);
       },
       close() {
-        file.fingerprint = ofFile(member.mode, whole ?? (hash ?? createHash('sha256')).digest('hex'));
+        file.setContent(member.mode, whole ?? (hash ?? createHash('sha256')).digest('hex'));
         copy?.close();
         body?.close();
       },

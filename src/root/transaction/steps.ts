@@ -8,11 +8,22 @@ import { type Draft, type FileNode, fingerprintOf } from './draft.ts';
 
 /** Paths are real paths of the root. `kept` is where the displaced file goes. */
 export type Step =
-  | { op: 'put'; path: string; slot: Slot; after: Fingerprint }
-  | { op: 'replace'; path: string; slot: Slot; kept: Slot; after: Fingerprint }
+  | { op: 'put'; path: string; slot: Slot }
+  | { op: 'replace'; path: string; slot: Slot; kept: Slot }
   | { op: 'take'; path: string; kept: Slot }
   | { op: 'mkdir' | 'rmdir'; path: string; mode: number; uid?: number; gid?: number }
   | { op: 'chmod'; path: string; from: number; to: number };
+
+/** As the history keeps it. `after` is the file that the step puts in place, if it does. */
+export type RecordedStep = Step & { after?: Fingerprint };
+
+/** One at a time, since the fingerprints of them all would take much memory. */
+export function* recordSteps(steps: Step[], draft: Draft): Generator<RecordedStep> {
+  for (const step of steps) {
+    const node = 'slot' in step && draft.changes.get(step.path);
+    yield node ? { ...step, after: fingerprintOf(node) } : step;
+  }
+}
 
 const OWNER_ACCESS = 0o700;
 const byPath = (a: Step, b: Step): number => (a.path < b.path ? -1 : 1);
@@ -41,7 +52,9 @@ function closedDirectories(draft: Draft): Map<string, number> {
   const closed = new Map<string, number>();
   const uid = process.getuid?.();
   if (uid === 0) return closed;
-  for (const parent of new Set(Array.from(draft.changes.keys(), parentOf))) {
+  const parents = new Set<string>();
+  for (const path of draft.changes.keys()) parents.add(parentOf(path));
+  for (const parent of parents) {
     const node = draft.onDisk(parent);
     if (node?.type === 'directory' && node.uid === uid && ~node.mode & OWNER_ACCESS)
       closed.set(parent, node.mode);
@@ -84,15 +97,14 @@ export function prepareSteps(draft: Draft, areas: Areas): Step[] {
       if (!exists) making.push({ op: 'mkdir', path, mode: from, uid: node.uid, gid: node.gid });
       finalModes.set(path, { from, to: node.mode });
     } else if (node) {
-      const after = fingerprintOf(node);
       const slot = stageFile(path, node, areas);
       if (old?.type === 'file') {
         // The old file is linked, not moved, so that its path is never empty.
         const kept = areas.allocate(parentOf(path));
         linkOrCopy(under(draft.root.directory, path), areas.pathOf(kept));
         if (node.keepsOwnership) copyOwnership(areas.pathOf(kept), areas.pathOf(slot));
-        replacing.push({ op: 'replace', path, slot, kept, after });
-      } else putting.push({ op: 'put', path, slot, after });
+        replacing.push({ op: 'replace', path, slot, kept });
+      } else putting.push({ op: 'put', path, slot });
     }
   }
 
@@ -103,13 +115,14 @@ export function prepareSteps(draft: Draft, areas: Areas): Step[] {
     to: from | OWNER_ACCESS,
   }));
   const closing = [...finalModes].filter(([, { from, to }]) => from !== to);
-  return [
-    opening.sort(byPath),
-    clearing.sort(deepestFirst),
-    making.sort(byPath),
-    putting,
-    replacing,
-    leaving.sort(deepestFirst),
-    closing.map(([path, modes]): Step => ({ op: 'chmod', path, ...modes })).sort(deepestFirst),
-  ].flat();
+  return opening
+    .sort(byPath)
+    .concat(
+      clearing.sort(deepestFirst),
+      making.sort(byPath),
+      putting,
+      replacing,
+      leaving.sort(deepestFirst),
+      closing.map(([path, modes]): Step => ({ op: 'chmod', path, ...modes })).sort(deepestFirst),
+    );
 }

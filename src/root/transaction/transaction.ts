@@ -171,7 +171,7 @@ async function carryOut(
   const { action, packages, owed = [] } = planned;
   const steps = prepareSteps(draft, record.areas);
   throwIfInterrupted();
-  commit(root, record, { id: record.id, time: new Date().toISOString(), action, packages }, steps, owed);
+  commit(draft, record, { id: record.id, time: new Date().toISOString(), action, packages }, steps, owed);
   return { action, packages, notes: draft.notes };
 }
 

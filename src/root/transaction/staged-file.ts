@@ -1,0 +1,76 @@
+// One file of a package on its way in. There may be a million, and the collector lets the heap grow to
+// several times what lives in it, so their modes and digests lie outside, and become text when asked for.
+import { type Fingerprint, ofFile, ofSymlink } from '../database/fingerprint.ts';
+import type { Slot } from './areas.ts';
+import type { FileNode } from './draft.ts';
+
+const MODE_BYTES = 2;
+const RECORD_BYTES = MODE_BYTES + 32;
+
+/** The modes and digests of one package's files. */
+export class DigestTable {
+  readonly owner: string;
+  private bytes = Buffer.alloc(64 * RECORD_BYTES);
+  private length = 0;
+
+  constructor(owner: string) {
+    this.owner = owner;
+  }
+
+  /** Returns the record's place. */
+  add(mode: number, hex: string): number {
+    const at = this.length;
+    if (at === this.bytes.length) this.bytes = Buffer.concat([this.bytes], 2 * at);
+    this.bytes.writeUInt16LE(mode & 0o7777, at);
+    this.bytes.write(hex, at + MODE_BYTES, 'hex');
+    this.length += RECORD_BYTES;
+    return at;
+  }
+
+  fingerprint(at: number): Fingerprint {
+    return ofFile(
+      this.bytes.readUInt16LE(at),
+      this.bytes.toString('hex', at + MODE_BYTES, at + RECORD_BYTES),
+    );
+  }
+}
+
+export class StagedFile implements FileNode {
+  readonly line: string;
+  readonly content: Slot;
+  /** What it holds: its place in the table or, for a symlink, the target. */
+  holds: number | string = 0;
+  private readonly table: DigestTable;
+
+  constructor(line: string, content: Slot, table: DigestTable) {
+    this.line = line;
+    this.content = content;
+    this.table = table;
+  }
+
+  get type(): 'file' {
+    return 'file';
+  }
+
+  get owner(): string {
+    return this.table.owner;
+  }
+
+  get target(): string | undefined {
+    return typeof this.holds === 'string' ? this.holds : undefined;
+  }
+
+  get fingerprint(): Fingerprint {
+    return typeof this.holds === 'string' ? ofSymlink(this.holds) : this.table.fingerprint(this.holds);
+  }
+
+  setContent(mode: number, hex: string): void {
+    this.holds = this.table.add(mode, hex);
+  }
+
+  /** The same file, to take over the user and group of the one that it replaces. */
+  keepingOwnership(): FileNode {
+    const { type, content, target, fingerprint, owner } = this;
+    return { type, content, target, fingerprint, owner, keepsOwnership: true };
+  }
+}
