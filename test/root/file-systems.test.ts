@@ -206,3 +206,21 @@ test('a script that calls cpt to change the same root gets an error, not a deadl
   const { stdout } = await w.run('i', archive, withSystem(w));
   expect(stdout).toMatch(/^a 1 1\nerror: a package's script cannot change the root/);
 });
+
+test('a file of /etc that is a mount point counts as edited, and a lost list of areas is made up for', async () => {
+  const w = new World();
+  const version = (n) => w.archive('a', n, { 'etc/hosts': n, 'usr/x': n });
+  await w.ok('i', version('1'));
+  const setup = 'cp root/etc/hosts .; mount --bind hosts root/etc/hosts; mount --bind root/usr root/usr';
+  const { inside, state } = await mounted(w, setup);
+  const before = state();
+  await w.ok('i', version('2'), inside);
+  expect(state()).toMatchObject({ '/etc/hosts': '644 1', '/etc/hosts.new': '644 2' });
+  w.write({ 'var/db/cpt/history/2/areas': '' });
+  expect((await w.run('doctor', inside)).stdout).toContain('2/areas is damaged');
+  await w.ok('rollback', inside);
+  expect(state()).toEqual(before);
+  await w.ok('rollback', '1', inside);
+  await w.ok('clean', '--history', inside);
+  expect([w.read('etc/hosts'), w.has('usr/.cpt-history')]).toEqual(['1', false]);
+});

@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
+import { usingCache } from '../../src/store/cache-users.ts';
 import { World, writeFiles } from '../support/world.ts';
 
 const version = (w, n, extra = {}) =>
@@ -111,4 +112,18 @@ test.each([
   w.write({ [file]: text });
   expect(await w.fails(...args)).toContain('format 2 is unknown');
   expect(w.read('usr/x')).toBe('1');
+});
+
+test('clean leaves what another cpt is using', async () => {
+  const w = new World();
+  const own = ['bin/a#1-1.tar.gz', 'logs/a-1.log', 'sources/a/x'];
+  const all = [...own, 'bin/b#1-1.tar.gz', 'sources/b/x'].sort();
+  writeFiles(w.cache, Object.fromEntries(all.map((name) => [name, ''])));
+  await usingCache({ cache: w.cache, dryRun: false }, async (only) => {
+    expect((await w.ok('clean')).stderr).toContain(`leaving what process ${process.pid}`);
+    expect(w.cached('.')).toEqual(all);
+    only(['a']);
+    await w.ok('clean');
+  });
+  expect(w.cached('.')).toEqual(own);
 });

@@ -378,3 +378,14 @@ test('what an ordinary user can install, they can verify, roll back and remove',
   await w.ok('r', 'a');
   expect(w.snapshot()).toEqual({});
 });
+
+test('a deleted file of /etc stays away through upgrades, until -f', async () => {
+  const w = new World();
+  const version = (n) => w.archive('a', n, { 'etc/x': n });
+  await w.ok('i', version('1'));
+  fs.rmSync(`${w.root}/etc/x`);
+  for (const n of ['2', '3']) expect((await w.ok('i', version(n))).stderr).toContain('cpt i -f a');
+  expect(payload(w)).toEqual({ '/etc': 'directory 755' });
+  await w.ok('i', '-f', version('3'));
+  expect(w.read('etc/x')).toBe('3');
+});

@@ -44,3 +44,16 @@ test('an entry without digests is checked for presence', async () => {
     [{ package: 'old', path: '/usr/gone', problem: 'missing', edited: false }],
   ]);
 });
+
+test('a terminal escape in a name is shown escaped', async () => {
+  const w = new World();
+  const name = 'x\x1b[2J';
+  await w.ok('i', w.archive('a', '1', { [name]: 'a' }), w.archive('b', '1', { [name]: 'b' }));
+  await w.ok('a', 'b', `/${name}`);
+  w.write({ [name]: 'changed' });
+  for (const command of ['verify', 'history']) {
+    const { stdout } = await w.run(command);
+    expect(stdout).toContain('[2J');
+    expect(stdout).not.toContain('\x1b');
+  }
+});
