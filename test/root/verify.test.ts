@@ -45,15 +45,15 @@ test('an entry without digests is checked for presence', async () => {
   ]);
 });
 
-test('a terminal escape in a name is shown escaped', async () => {
+test('a terminal escape in a name is shown escaped on a terminal', async () => {
   const w = new World();
   const name = 'x\x1b[2J';
   await w.ok('i', w.archive('a', '1', { [name]: 'a' }), w.archive('b', '1', { [name]: 'b' }));
   await w.ok('a', 'b', `/${name}`);
   w.write({ [name]: 'changed' });
   for (const command of ['verify', 'history']) {
-    const { stdout } = await w.run(command);
+    const { stdout } = await w.run(command, { wrap: ['sh', '-c', 'script -qec "$*" /dev/null', 'sh'] });
     expect(stdout).toContain('[2J');
-    expect(stdout).not.toContain('\x1b');
+    expect(stdout).not.toContain('\x1b[2J');
   }
 });
