@@ -133,3 +133,10 @@ test('every repeat in a long depends is found', async () => {
   w.port('a', { depends: [...names, 'p0', 'p2999'].join('\n') });
   expect(JSON.parse((await w.ok('lint', '--json')).stdout).map(({ line }) => line)).toEqual([3001, 3002]);
 });
+
+test("a tool's YAML files do not make a store of a tree of ports", async () => {
+  const w = new World();
+  w.port('a', {}, `${w.repo}/core`);
+  writeFiles(w.repo, { 'ci.yml': 'image: x\n', 'docs/index.yaml': 'title: x\n' });
+  expect(await w.lines('s', 'a')).toEqual([`${w.repo}/core/a`]);
+});

@@ -44,16 +44,17 @@ function dialectOf(directory: string): Dialect | undefined {
       if (['version', 'VERSION'].some((file) => isFile(join(shelf, name, file)))) return undefined;
       const dialect = sniff(join(shelf, name, INDEX));
       if (dialect) return dialect;
-      isLaidOutAsStore ||= isFile(join(shelf, name, INDEX));
     }
     for (const name of names.filter(isYamlName)) {
       const dialect = sniff(join(shelf, name));
       if (dialect) return dialect;
     }
-    // At the top, beside directories, a YAML file is more likely some tool's.
-    isLaidOutAsStore ||=
-      names.some(isYamlName) &&
-      (shelf !== directory || !names.some((name) => isDirectory(join(shelf, name))));
+    // Beside other directories, which may be repositories of ports, a YAML file is more likely some tool's.
+    const isPackage = (name: string): boolean => isYamlName(name) || isFile(join(shelf, name, INDEX));
+    const parts = names.filter(
+      (name) => isYamlName(name) || mayAccess(`${shelf}/${name}/`, fs.constants.X_OK),
+    );
+    isLaidOutAsStore ||= parts.length > 0 && parts.every(isPackage);
   }
   // Files too broken to tell must still be read, so that their errors are seen.
   return isLaidOutAsStore ? 'clyde' : undefined;
