@@ -6,7 +6,6 @@ import {
   entryDirectory,
   formatDepends,
   formatInfo,
-  formatManifest,
   INFO_FILE,
   SCRIPT_FILE,
 } from '../archive/entry.ts';
@@ -15,7 +14,7 @@ import type { OutgoingMember } from '../archive/tar-writer.ts';
 import { writeArchive } from '../archive/write.ts';
 import type { Dependency } from '../model/recipe.ts';
 import type { Compression } from '../model/settings.ts';
-import { encodeBytes } from '../system/bytes.ts';
+import { encodeBytes, encodeLines, sortBytewise } from '../system/bytes.ts';
 import { fileHasher } from '../system/digest.ts';
 import { CptError } from '../system/errors.ts';
 import { readLink } from '../system/files.ts';
@@ -104,6 +103,13 @@ export function layOutMembers(
   return { head: [...head.values()], body: members.filter((member) => !belongsInHead(member)) };
 }
 
+/** In formatManifest's order. It sorts the members' own strings, where copies would double the heap. */
+function* manifestLines(members: OutgoingMember[], manifest: string): Generator<string> {
+  const paths = members.map(({ path, type }) => (type === 'directory' ? `${path}/` : path));
+  paths.push(manifest);
+  for (const path of sortBytewise(paths).reverse()) yield `/${path}`;
+}
+
 async function allMembers(packing: Packing): Promise<OutgoingMember[]> {
   const { id } = packing.entry;
   const own = entryDirectory(id.name).slice(1);
@@ -120,9 +126,7 @@ async function allMembers(packing: Packing): Promise<OutgoingMember[]> {
     [INFO_FILE]: formatInfo(packing.entry),
   };
   for (const [name, text] of Object.entries(texts)) if (text) write(name, encodeBytes(text));
-  const lines = head.concat(body).map(({ path, type }) => `/${path}${type === 'directory' ? '/' : ''}`);
-  lines.push(`/${own}/manifest`);
-  write('manifest', Buffer.concat([...formatManifest(lines)]));
+  write('manifest', Buffer.concat([...encodeLines(manifestLines(head.concat(body), `${own}/manifest`))]));
   return [directoryMember('')].concat(head, body);
 }
 
