@@ -6,11 +6,12 @@ import type { FileNode } from './draft.ts';
 
 const MODE_BYTES = 2;
 const RECORD_BYTES = MODE_BYTES + 32;
+const PAGE_BYTES = 128 * RECORD_BYTES;
 
 /** The modes and digests of one package's files. */
 export class DigestTable {
   readonly owner: string;
-  private bytes = Buffer.alloc(64 * RECORD_BYTES);
+  private readonly pages: Buffer[] = [];
   private length = 0;
 
   constructor(owner: string) {
@@ -19,19 +20,21 @@ export class DigestTable {
 
   /** Returns the record's place. */
   add(mode: number, hex: string): number {
-    const at = this.length;
-    if (at === this.bytes.length) this.bytes = Buffer.concat([this.bytes], 2 * at);
-    this.bytes.writeUInt16LE(mode & 0o7777, at);
-    this.bytes.write(hex, at + MODE_BYTES, 'hex');
+    const place = this.length;
+    const [page, at] = [this.pageOf(place), place % PAGE_BYTES];
+    page.writeUInt16LE(mode & 0o7777, at);
+    page.write(hex, at + MODE_BYTES, 'hex');
     this.length += RECORD_BYTES;
-    return at;
+    return place;
   }
 
-  fingerprint(at: number): Fingerprint {
-    return ofFile(
-      this.bytes.readUInt16LE(at),
-      this.bytes.toString('hex', at + MODE_BYTES, at + RECORD_BYTES),
-    );
+  fingerprint(place: number): Fingerprint {
+    const [page, at] = [this.pageOf(place), place % PAGE_BYTES];
+    return ofFile(page.readUInt16LE(at), page.toString('hex', at + MODE_BYTES, at + RECORD_BYTES));
+  }
+
+  private pageOf(place: number): Buffer {
+    return (this.pages[Math.floor(place / PAGE_BYTES)] ??= Buffer.alloc(PAGE_BYTES));
   }
 }
 
