@@ -69,7 +69,10 @@ export interface EntryState {
 
 /** What the package holds. In place of a damaged manifest come the digests, and such of its lines as are whole. */
 export function* heldLines(root: Root, name: string, { faults }: EntryState): Generator<string> {
-  if (!faults.has('manifest')) return yield* root.manifest(name);
+  if (!faults.has('manifest')) {
+    yield* root.manifest(name);
+    return;
+  }
   const manifest = root.readEntryFile(name, 'manifest') ?? Buffer.alloc(0);
   const whole = parseManifest(manifest.subarray(0, manifest.lastIndexOf(10) + 1));
   const lines = new Set([...whole].filter((line) => !line.includes('\0')));
