@@ -50,7 +50,8 @@ test('a query loads only its own code', async () => {
       expect(folders, args[0]).not.toContain(folder);
     expect(heavy, args[0]).toEqual([]);
   }
-  expect((await loadedBy(w, 'bulk')).libraries).toEqual(['commander']);
+  // Of tar it takes only the reader of headers.
+  expect((await loadedBy(w, 'bulk')).libraries.filter((name) => name !== 'tar')).toEqual(['commander']);
 });
 
 test('a run goes on with its own code when another version takes its place', async () => {

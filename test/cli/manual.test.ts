@@ -32,21 +32,18 @@ test.each(COMMANDS.map(({ name }) => name))('the manual has `cpt %s` and each of
 
 test('a hidden flag is in neither the help nor the completion', async () => {
   const w = new World();
-  const commands = await Promise.all(
-    COMMANDS.map(async ({ name, load }) => ({ name, ...(await load()).command })),
+  const hiding = COMMANDS.filter(({ name }) =>
+    fs.readFileSync(`src/cli/commands/${name}.ts`, 'utf8').includes('hidden: true'),
   );
-  const namesOf = (flags = [], isHidden) =>
-    flags.filter(({ hidden }) => !!hidden === isHidden).map(({ syntax }) => /--([\w-]+)/.exec(syntax)[1]);
-  const shown = commands.flatMap(({ flags }) => namesOf(flags, false));
-  const hiding = commands.filter(({ flags }) => namesOf(flags, true).length);
   expect(hiding.map(({ name }) => name)).toContain('install');
 
   const scripts = await Promise.all(['bash', 'zsh', 'fish'].map((shell) => w.ok('completion', shell)));
-  for (const { name, flags } of hiding) {
+  for (const { name, load } of hiding) {
     const help = await w.ok(name, '--help');
-    for (const flag of namesOf(flags, true))
-      for (const { stdout } of shown.includes(flag) ? [help] : [help, ...scripts])
-        expect(stdout).not.toMatch(new RegExp(`(--|-l )${flag}(?![\\w-])`));
+    for (const { syntax, hidden } of (await load()).command.flags) {
+      const flag = new RegExp(`(--|-l )${/--([\w-]+)/.exec(syntax)[1]}(?![\\w-])`);
+      for (const { stdout } of [help, ...scripts]) expect(flag.test(stdout), syntax).toBe(!hidden);
+    }
   }
 });
 

@@ -1,8 +1,11 @@
 // Uses the library as another project would. scripts/check-package compiles it against the packed tarball.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
+// Node itself wraps process.chdir when this is first loaded.
+import 'node:worker_threads';
 
 const [root, cache, ...repositories] = process.argv.slice(2);
 
@@ -15,7 +18,7 @@ const stateOfProcess = (): unknown[] => [
   ),
   fs.close,
   fs.closeSync,
-  { ...process.env },
+  createHash('sha256').update(JSON.stringify(process.env)).digest('hex'),
 ];
 
 const before = stateOfProcess();
