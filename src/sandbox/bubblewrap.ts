@@ -47,8 +47,11 @@ function canTypeIntoTerminal(): boolean {
   return readBytes('/proc/sys/dev/tty/legacy_tiocsti')?.toString().trim() !== '0';
 }
 
-/** The job is root only in name, which is no danger to the configure of GNU tar or coreutils. */
-const AS_PRETENDED_ROOT = { FORCE_UNSAFE_CONFIGURE: '1' };
+const BUILD_DEFAULTS = {
+  // The job is root only in name, which is no danger to the configure of GNU tar or coreutils.
+  FORCE_UNSAFE_CONFIGURE: '1',
+  SHELL: '/bin/sh',
+};
 
 export class Bubblewrap implements Sandbox {
   readonly user = buildUser();
@@ -115,7 +118,7 @@ export class Bubblewrap implements Sandbox {
     const filter = this.hasSeccomp && !job.asCaller ? this.filter() : undefined;
     const { command, ...start } = this.invocation({ ...job, layers }, user, view, writable, !!filter);
     const environment = {
-      ...(!job.asCaller && AS_PRETENDED_ROOT),
+      ...(!job.asCaller && BUILD_DEFAULTS),
       ...job.environment,
       // The job's own PATH is set inside: out here it could name a program that a package brought.
       PATH: process.env.PATH ?? DEFAULT_PATH,

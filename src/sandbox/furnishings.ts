@@ -5,7 +5,7 @@ import { isBelow, isWithin, parentOf, under } from '../system/paths.ts';
 import { makeDirectory, makeFile } from '../system/tree.ts';
 import type { Workspace } from '../system/workspace.ts';
 import type { Mount } from './arguments.ts';
-import { unlessDenied, type ViewMount } from './view.ts';
+import { HOST, unlessDenied, type ViewMount } from './view.ts';
 
 const ROOT_HOME = '/root';
 
@@ -85,7 +85,11 @@ export class EtcLayers {
   complete(layers: string[], network: boolean): string[] {
     const resolver = network && readBytes('/etc/resolv.conf');
     const files = { ...ETC_FILES, ...(resolver && { 'resolv.conf': resolver }) };
-    const missing = [...Object.keys(files), 'mtab'].filter((name) => !findInEtc(layers, name));
+    // What the host itself does without is not worth an overlay for every build.
+    const isWanted = (name: string): boolean => !layers.includes(HOST) || !!findInEtc([HOST], name);
+    const missing = [...Object.keys(files), 'mtab'].filter(
+      (name) => !findInEtc(layers, name) && isWanted(name),
+    );
     if (missing.length === 0) return layers;
     const layer = this.made.get(missing.join()) ?? this.write(missing, files);
     this.made.set(missing.join(), layer);

@@ -94,9 +94,13 @@ class View {
   private reconcileLayouts(): void {
     const displaced: [string, Found[]][] = [];
     for (const directory of LAYOUT_DIRECTORIES) {
+      // A layer's symlink must not lead this look out of the layer.
+      const way = directory === '/' ? [] : [...ancestorsOf(directory)].reverse().concat(directory);
       const sources = this.top
-        .map((source) => ({ ...source, file: under(source.file, directory) }))
-        .filter(({ file }) => directory === '/' || unlessDenied(() => lstat(file))?.isDirectory());
+        .filter(({ file }) =>
+          way.every((step) => unlessDenied(() => lstat(under(file, step)))?.isDirectory()),
+        )
+        .map((source) => ({ ...source, file: under(source.file, directory) }));
       for (const name of new Set(sources.flatMap((source) => (source.isHost ? [] : this.namesIn(source))))) {
         const found = this.look(sources, name);
         const links = found.filter(({ stats }) => stats.isSymbolicLink());

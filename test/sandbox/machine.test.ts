@@ -14,6 +14,7 @@ const ORDINARY = {
     'chown 5:6 env && chgrp 7 env && chown -h 8 env && install -o 9 -g 9 env e && [ $(stat -c %u%g e) = 00 ]',
   'chown to root': 'chown root:root env && ! perl -e "exit !chown 0, 0, q(absent)"',
   'the owners in an archive': 'tar cf t --owner=5 --group=5 env && tar xf t --same-owner',
+  SHELL: '"$(printenv SHELL)" -c :',
   home: ': > ~root/mark && [ -f "$HOME/mark" ]',
   processors:
     'grep -q ^0 /sys/devices/system/cpu/online && ! ls /sys/class && ! [ -w /sys/devices/system/cpu ]',
@@ -90,6 +91,15 @@ test('a base gets the files of /etc that it lacks, and its packages count', asyn
     'sh 2 1',
     'sh',
   ]);
+});
+
+test('the root of --user is where its packages say', async () => {
+  const w = new World();
+  const root = `${w.env.HOME}/.local/share/cpt`;
+  w.port('dep', { build: 'mkdir -p "$1/usr/share"; echo found > "$1/usr/share/cpt-test"' });
+  w.port('a', { depends: 'dep', build: `cat ${root}/usr/share/cpt-test; cp /bin/sh "$1/stripped"` });
+  const { stdout, stderr } = await w.ok('b', '--user', 'a');
+  expect([stdout, stderr]).toEqual(['found\n', expect.not.stringContaining('warning')]);
 });
 
 test.each([[[]], [['--no-sandbox']]])(

@@ -1,11 +1,12 @@
 // The dependencies of a run's builds, each unpacked once into a tree of its own.
-import type { Entry } from '../../archive/entry.ts';
+import { type Entry, entryDirectory } from '../../archive/entry.ts';
 import { extractArchive } from '../../archive/extract.ts';
 import type { BuiltPackage, PackageArchive } from '../../model/recipe.ts';
 import { isConfigFile } from '../../root/database/config-files.ts';
 import { Root } from '../../root/database/root.ts';
 import { installedDefines } from '../../root/database/scripts.ts';
 import { lstat } from '../../system/files.ts';
+import { isBelow } from '../../system/paths.ts';
 import { copyEntry, makeDirectories, walkTree } from '../../system/tree.ts';
 import type { Workspace } from '../../system/workspace.ts';
 import type { PackageTree } from './merged-layer.ts';
@@ -24,6 +25,9 @@ export interface Unpacked extends PackageTree {
   /** Hides the files that only the installed version of the package has. */
   whiteouts: string[];
 }
+
+/** Of a package's entry, a build sees only what queries read: each file costs every dependent a link. */
+const QUERIED_FILES = ['version', 'manifest', 'depends'];
 
 /** A copy must not open up a file that only root may read. */
 function copyInstalled(root: Root, name: string, directory: string): void {
@@ -90,7 +94,9 @@ export class UnpackedPackages {
 
   /** Lists the package's paths, and notes where another package has the same. */
   private register(added: Unpacked): void {
+    const own = entryDirectory(added.entry.id.name).slice(1);
     for (const { path, stats } of walkTree(added.directory)) {
+      if (isBelow(path, own) && !QUERIED_FILES.includes(path.slice(own.length + 1))) continue;
       const sharers = this.directoryOwners.get(path) ?? [];
       const rivals = [this.fileOwners.get(path) ?? [], stats.isDirectory() ? [] : sharers].flat();
       for (const each of rivals.length ? [added, ...rivals] : []) each.clashes = true;
