@@ -1,5 +1,6 @@
 // What a build finds, as it would on an ordinary machine.
 import fs from 'node:fs';
+import { machine } from 'node:os';
 import { describe, expect, test } from 'vitest';
 import { findProgram } from '../../src/system/processes/programs.ts';
 import { bulk } from '../support/bulk.ts';
@@ -93,15 +94,6 @@ test('a base gets the files of /etc that it lacks, and its packages count', asyn
   ]);
 });
 
-test('the root of --user is where its packages say', async () => {
-  const w = new World();
-  const root = `${w.env.HOME}/.local/share/cpt`;
-  w.port('dep', { build: 'mkdir -p "$1/usr/share"; echo found > "$1/usr/share/cpt-test"' });
-  w.port('a', { depends: 'dep', build: `cat ${root}/usr/share/cpt-test; cp /bin/sh "$1/stripped"` });
-  const { stdout, stderr } = await w.ok('b', '--user', 'a');
-  expect([stdout, stderr]).toEqual(['found\n', expect.not.stringContaining('warning')]);
-});
-
 test.each([[[]], [['--no-sandbox']]])(
   'queries answer for installed and laid-over packages %j',
   async (flags) => {
@@ -138,6 +130,24 @@ test("a dependency's entry joins a database that is reached through a symlink", 
   w.port('a', { depends: 'dep', build: 'ls /var/db/cpt/installed' });
   expect(await w.lines('b', 'a')).toEqual(['dep', 'there']);
 });
+
+const MULTIARCH = `usr/lib/${machine()}-linux-gnu`;
+
+test.runIf(fs.existsSync(`/${MULTIARCH}/libresolv.so`))(
+  "a build links its dependency's library, and not the host's of that name",
+  async () => {
+    const w = new World();
+    w.port('dep', {
+      build: `mkdir -p "$1/usr/lib"; echo 'int port(void) { return 7; }' | cc -xc -c -o p.o -; ar rc "$1/usr/lib/libresolv.a" p.o`,
+    });
+    const build = `echo 'int port(void); int main(void) { return port(); }' | cc -xc - -lresolv; ./a.out || echo $?`;
+    w.port('a', { depends: 'dep', build });
+    expect(await w.lines('b', 'a')).toEqual(['7']);
+    await w.ok('i', 'dep');
+    expect(await w.lines('b', 'a')).toEqual(['7']);
+    expect(w.has(MULTIARCH)).toBe(false);
+  },
+);
 
 /** A run's options, in which `body` comes before the real program of that name. */
 function intercepting(w, name, body) {

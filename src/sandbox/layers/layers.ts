@@ -13,6 +13,7 @@ import type { Workspace } from '../../system/workspace.ts';
 import type { Sandbox } from '../job.ts';
 import { HOST } from '../view.ts';
 import { MergedLayer } from './merged-layer.ts';
+import { Multiarch } from './multiarch.ts';
 import { type Dependency, type Unpacked, UnpackedPackages } from './unpacked-packages.ts';
 import { hideFiles } from './whiteouts.ts';
 
@@ -74,6 +75,7 @@ export class LayerStore {
   private readonly showsRoot: boolean;
   /** The system below the dependencies, if it is seen whole and may have a database. */
   private readonly system: Root | undefined;
+  private readonly multiarch: Multiarch | undefined;
   private bottom: { trees: string[]; base: BuiltPackage[] } | undefined;
 
   constructor(context: Context, sandbox: Sandbox, workspace: Workspace, runPostInstall: RunPostInstall) {
@@ -84,7 +86,13 @@ export class LayerStore {
     this.workspace = workspace;
     this.showsRoot = !settings.base && !settings.clean && (root.directory === HOST || !settings.declaredOnly);
     this.system = settings.base ? new Root(settings.base) : this.showsRoot ? root : undefined;
-    this.packages = new UnpackedPackages(root, workspace, sandbox.confined ? this.system : undefined);
+    this.multiarch = sandbox.confined ? new Multiarch(settings.base ?? HOST) : undefined;
+    this.packages = new UnpackedPackages(
+      root,
+      workspace,
+      sandbox.confined ? this.system : undefined,
+      this.multiarch,
+    );
   }
 
   /**
@@ -147,7 +155,7 @@ export class LayerStore {
   private findBottom(): { trees: string[]; base: BuiltPackage[] } {
     const { root, settings } = this.context;
     if (settings.base) return { trees: [settings.base], base: [] };
-    if (this.showsRoot) return { trees: [...new Set([root.directory, HOST])].filter(lstat), base: [] };
+    if (this.showsRoot) return { trees: [...this.rootLayers(), HOST], base: [] };
 
     const installed = root.entries();
     const base = baseSystem(root.base(), installed);
@@ -160,6 +168,13 @@ export class LayerStore {
       .filter(({ id }) => !base.has(id.name))
       .flatMap(({ id }) => [...root.manifest(id.name)]);
     return { trees: [...hideFiles(root, hidden, this.workspace), HOST], base: [] };
+  }
+
+  private rootLayers(): string[] {
+    const { directory } = this.context.root;
+    if (directory === HOST || !lstat(directory)) return [];
+    const links = this.workspace.directory('multiarch');
+    return this.multiarch?.cover(directory, links) ? [directory, links] : [directory];
   }
 
   private merge(wanted: Set<Unpacked>): MergedLayer | undefined {

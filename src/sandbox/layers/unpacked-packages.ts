@@ -10,6 +10,7 @@ import { isBelow } from '../../system/paths.ts';
 import { copyEntry, makeDirectories, walkTree } from '../../system/tree.ts';
 import type { Workspace } from '../../system/workspace.ts';
 import type { PackageTree } from './merged-layer.ts';
+import type { Multiarch } from './multiarch.ts';
 import { hideFiles } from './whiteouts.ts';
 
 /** An archive, or a package that is installed. */
@@ -44,13 +45,15 @@ export class UnpackedPackages {
   private readonly root: Root;
   private readonly workspace: Workspace;
   private readonly covered: Root | undefined;
+  private readonly multiarch: Multiarch | undefined;
   private readonly unpacked = new Map<string, Promise<Unpacked>>();
   /** Who has each path that is no directory, and which paths are directories. */
   private readonly fileOwners = new Map<string, Unpacked>();
   private readonly directoryOwners = new Map<string, Unpacked[]>();
 
   /** The trees will lie over `covered`, which may have other versions of the packages. */
-  constructor(root: Root, workspace: Workspace, covered: Root | undefined) {
+  constructor(root: Root, workspace: Workspace, covered: Root | undefined, multiarch: Multiarch | undefined) {
+    this.multiarch = multiarch;
     this.root = root;
     this.workspace = workspace;
     this.covered = covered;
@@ -71,6 +74,7 @@ export class UnpackedPackages {
     const directory = this.workspace.directory('layer');
     if (archive) await extractArchive(archive, directory);
     else copyInstalled(root, name, directory);
+    this.multiarch?.cover(directory, directory);
 
     const database = new Root(directory);
     const entry = database.requireEntry(name);
