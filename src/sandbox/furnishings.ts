@@ -90,7 +90,8 @@ export class EtcLayers {
     const missing = [...Object.keys(files), 'mtab'].filter(
       (name) => !findInEtc(layers, name) && isWanted(name),
     );
-    if (missing.length === 0) return layers;
+    // A base without any /etc is bare by design.
+    if (missing.length === 0 || !layers.some((layer) => lstat(under(layer, '/etc')))) return layers;
     const layer = this.made.get(missing.join()) ?? this.write(missing, files);
     this.made.set(missing.join(), layer);
     return [layer, ...layers];

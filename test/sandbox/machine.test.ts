@@ -77,7 +77,7 @@ test('in a real root, a chown that cannot be done still fails', async () => {
 test('a base gets the files of /etc that it lacks, and its packages count', async () => {
   const w = new World();
   const base = w.path('base');
-  const old = w.archive('old', '1', { 'usr/share/stale': '' });
+  const old = w.archive('old', '1', { 'usr/share/stale': '', 'etc/other': '' });
   await w.ok('i', '--root', base, w.archive('sh', '2', busyboxSystem()), old);
   w.port('old', { version: '2 1' });
   const build = 'id -un; id -gn; cd ~root; pwd -P; grep -c localhost /etc/hosts; grep -c " /proc " /etc/mtab';

@@ -68,7 +68,7 @@ describe.each(USERS)('as %s', (user) => {
     w.port('a', {
       build:
         [`cat ${w.env.HOME}/key`, `ls ${w.repo}`, `ls ${w.cache}`].map(attempt).join('\n') +
-        '\nls -A /root/; ls -d /home 2>/dev/null || :',
+        '\nls -A /root/ 2>/dev/null || :; ls -d /home 2>/dev/null || :',
     });
     expect(await w.lines('b', 'a')).toEqual(['denied', 'denied', 'denied']);
     expect((await w.lines('b', '--no-sandbox', 'a')).slice(0, 3)).toEqual(['allowed', 'allowed', 'allowed']);
