@@ -1,129 +1,241 @@
-// Carries out the builds of a plan.
-import { availableParallelism } from 'node:os';
+// The one builder. It gives each package its key once its dependencies are there, takes what is fresh,
+// and has an executor build the rest.
+
 import { postOrder } from '../model/graph.ts';
-import type { PackageArchive, Recipe } from '../model/recipe.ts';
-import { Hooks } from '../phases/hooks.ts';
-import type { Plan } from '../plan/plans.ts';
+import { dependencyInput, keyOf, portableKeyOf } from '../model/inputs.ts';
+import type { Recipe } from '../model/recipe.ts';
+import type { BuildNode } from '../plan/build-graph.ts';
+import { isBundledRecipe } from '../repo/repositories.ts';
 import type { Context } from '../root/context.ts';
-import type { Root } from '../root/database/root.ts';
-import type { Dependency } from '../sandbox/layers/unpacked-packages.ts';
-import { type FetchedSource, SourceFetcher } from '../sources/fetch.ts';
+import type { FetchedSource, SourceFetcher } from '../sources/fetch.ts';
+import { withContent } from '../store/archives.ts';
+import { findPublished } from '../store/binary-cache/lookup.ts';
 import { logPath } from '../store/build-log.ts';
 import { readTimes, recordTimes } from '../store/times.ts';
-import { throwAll } from '../system/errors.ts';
+import { asCptError, CptError, type ErrorCode } from '../system/errors.ts';
 import { throwIfInterrupted } from '../system/processes/interrupt.ts';
-import { withBuildMachine } from './executors/build-machine.ts';
+import { cLibraryOfBuilds, warnOfOtherCLibrary } from './base-system.ts';
+import type { BuildOrder } from './executors/build-order.ts';
+import type { Executor } from './executors/executor.ts';
+import { Freshness, type Reuse } from './freshness.ts';
+import { isUnpinned, type MachineInputs, machineInputs, recipeInputs } from './inputs.ts';
+import { addPresent, Products } from './products.ts';
+import type { BulkResult, PackageResult } from './result.ts';
 import { runSchedule } from './schedule.ts';
 
-/** By name. */
-export type Archives = Map<string, PackageArchive>;
+const ENDS_THE_RUN: ErrorCode[] = ['sandbox', 'queue', 'usage', 'signature', 'interrupted'];
 
-/** The packages `names` and what those need to run, dependencies first. An archive beats what is installed. */
-export function dependenciesFor(names: string[], archives: Archives, root: Root): Dependency[] {
-  const found = new Map<string, Dependency | undefined>();
-  const edges = (name: string): string[] => {
-    found.set(name, archives.get(name) ?? root.entry(name));
-    return found.get(name)?.requires.map((spec) => spec.name) ?? [];
-  };
-  return postOrder(names, { edges }).flatMap((name) => found.get(name) ?? []);
+export interface BuilderOptions {
+  executor: Executor;
+  /** How many builds the executor is given at once. */
+  parallel: number;
+  reuse: Reuse;
+  /** Sources that are here already. The others are fetched when their build is due. */
+  fetched?: ReadonlyMap<Recipe, FetchedSource[]>;
+  /** Nodes that every build sees, whether its recipe names them or not. */
+  overlay?: BuildNode[];
 }
 
-/** Someone who has set MAKEFLAGS or has hooks has tuned them for one build at a time, unless they say -j. */
-function chooseJobs({ root, settings }: Context): number | undefined {
-  const isTuned = process.env.MAKEFLAGS !== undefined || new Hooks(root, settings).files().length > 0;
-  return settings.jobs ?? (isTuned ? undefined : availableParallelism());
-}
+export class Builder {
+  readonly products = new Products();
+  /** What the executor was asked for. */
+  readonly orders = new Map<BuildNode, BuildOrder>();
+  private readonly context: Context;
+  private readonly options: BuilderOptions;
+  private readonly nodes: BuildNode[];
+  private readonly tasks: BuildNode[];
+  private readonly freshness: Freshness;
+  private readonly libc: string | undefined;
+  /** By a package's own variables, as JSON. */
+  private readonly machines = new Map<string, MachineInputs>();
+  private readonly results = new Map<BuildNode, PackageResult>();
+  private readonly started = new Date();
+  private fetcher: SourceFetcher | undefined;
+  private position = 0;
+  private hasCompiled = false;
 
-/** Returns the archive of every package of the plan that has one now. A failure stops only its dependents. */
-export function buildPlan({ nodes, builds, overlay = [] }: Plan, context: Context): Promise<Archives> {
-  const { settings, emit, root } = context;
-  const archives: Archives = new Map();
-  for (const { id, supply } of nodes) if (supply.from === 'archive') archives.set(id.name, supply.archive);
-  for (const archive of overlay) archives.set(archive.id.name, archive);
-  const tasks = builds.flatMap(({ supply, edges }) =>
-    supply.from === 'recipe'
-      ? [
-          {
-            recipe: supply.recipe,
-            names: [...overlay, ...edges.map(({ to }) => to)].map(({ id }) => id.name),
-          },
-        ]
-      : [],
-  );
-  const byName = new Map(tasks.map((task) => [task.recipe.id.name, task]));
-  const recipes = tasks.map(({ recipe }) => recipe);
-  const jobs = chooseJobs(context);
+  /** `nodes` are in order. */
+  constructor(context: Context, nodes: BuildNode[], options: BuilderOptions) {
+    this.context = context;
+    this.options = options;
+    this.nodes = nodes;
+    this.tasks = nodes.filter(({ present }) => !present);
+    this.freshness = new Freshness(context, options.reuse);
+    this.libc = cLibraryOfBuilds(context.settings);
+  }
 
-  return withBuildMachine(context, jobs, async (machine) => {
-    // Whatever can fail early does so before the first build.
-    for (const recipe of recipes) if (!recipe.prebuilt) recipe.instructions();
-    await machine.check(recipes);
-    const [earlier, measured] = [readTimes(settings.cache), new Map<string, number>()];
+  /** A failure stops only what needs the package, and is in the result. */
+  async run(): Promise<void> {
+    const { settings, emit } = this.context;
+    await addPresent(this.nodes, this.products, this.context);
+    const times = readTimes(settings.cache);
+    const secondsOf = (node: BuildNode): number | undefined =>
+      this.freshness.secondsOf(node) ?? times.get(node.id.name);
     emit({
       type: 'builds-planned',
-      builds: recipes.map(({ id }) => ({ id, seconds: earlier.get(id.name) })),
+      builds: this.tasks.map((node) => ({ id: node.id, seconds: secondsOf(node) })),
     });
-    const fetched = new Map<Recipe, FetchedSource[]>();
-    await new SourceFetcher(settings, emit).forEach(
-      recipes,
-      'required',
-      (recipe, sources) => void fetched.set(recipe, sources),
-    );
 
-    const failures: unknown[] = [];
-    let position = 0;
-    // A package may also reach one that is being built through one that is installed or cached.
-    const through = (name: string): string[] =>
-      byName.has(name)
-        ? []
-        : ((archives.get(name) ?? root.entry(name))?.requires.map((spec) => spec.name) ?? []);
     await runSchedule({
-      tasks,
-      parallel: jobs ?? 1,
-      weight: ({ recipe }) => Math.max(1, earlier.get(recipe.id.name) ?? 1),
-      needs: ({ names }) => postOrder(names, { edges: through }).flatMap((name) => byName.get(name) ?? []),
-      skip: ({ recipe }, cause) =>
-        emit({ type: 'build-skipped', id: recipe.id, because: cause.recipe.id.name }),
-      async run({ recipe, names }, makeRoom) {
-        const { id } = recipe;
-        const log = logPath(id, settings);
-        let started = 0;
-        const onStart = (): void => {
-          started = performance.now();
-          emit({
-            type: 'build-started',
-            id,
-            position: ++position,
-            total: tasks.length,
-            prebuilt: recipe.prebuilt,
-          });
-        };
-        try {
-          const dependencies = dependenciesFor(names, archives, root).filter(
-            (each) => each.id.name !== id.name,
-          );
-          const archive = await machine.build({
-            recipe,
-            sources: fetched.get(recipe) ?? [],
-            dependencies,
-            onStart,
-            onPacking: makeRoom,
-          });
-          archives.set(id.name, archive);
-          const seconds = (performance.now() - started) / 1000;
-          measured.set(id.name, seconds);
-          emit({ type: 'build-finished', id, archive: archive.path, seconds, log });
-          return true;
-        } catch (error) {
-          throwIfInterrupted();
-          emit({ type: 'build-failed', id, log });
-          failures.push(error);
-          return false;
-        }
+      tasks: this.tasks,
+      parallel: this.options.parallel,
+      needs: (node) => (node.problem ? [] : this.awaitedBy(node)),
+      // A package that was never built counts as a short one.
+      weight: (node) => Math.max(1, secondsOf(node) ?? 1),
+      run: (node, makeRoom) => this.settle(node, makeRoom),
+      skip: (node, cause) => {
+        this.position++;
+        this.results.set(node, {
+          ...this.blank(node),
+          reason: `${cause.id.name} failed`,
+          blockedBy: cause.id,
+        });
+        emit({ type: 'build-skipped', id: node.id, because: cause.id.name });
       },
     });
-    recordTimes(settings.cache, measured);
-    throwAll(failures);
-    return archives;
-  });
+    const built = [...this.results.values()].filter(({ status, log }) => status === 'built' && log);
+    recordTimes(settings.cache, new Map(built.map(({ id, seconds }) => [id.name, seconds])));
+  }
+
+  /** What has happened so far. */
+  result(): BulkResult {
+    const packages = this.tasks.map(
+      (node) => this.results.get(node) ?? { ...this.blank(node), reason: 'the run ended first' },
+    );
+    return { started: this.started.toISOString(), seconds: this.now(), packages };
+  }
+
+  private now(): number {
+    return (Date.now() - this.started.getTime()) / 1000;
+  }
+
+  private blank({ id }: BuildNode): PackageResult {
+    return { id, status: 'skipped', reason: '', start: this.now(), seconds: 0 };
+  }
+
+  /** A package may also reach one that is being built through one that is installed or cached. */
+  private awaitedBy(node: BuildNode): BuildNode[] {
+    const reached = postOrder([...(this.options.overlay ?? []), ...node.needs], {
+      edges: ({ present, needs }) => (present ? needs : []),
+    });
+    return reached.filter((each) => !each.present && each !== node);
+  }
+
+  private async settle(node: BuildNode, makeRoom: () => void): Promise<boolean> {
+    const { emit } = this.context;
+    const result = this.blank(node);
+    try {
+      if (node.problem || !node.recipe)
+        throw node.problem ?? new CptError('not-found', `${node.id.name} has no recipe`);
+      await this.provide(node, node.recipe, result, makeRoom);
+    } catch (thrown) {
+      throwIfInterrupted();
+      const error = asCptError(thrown);
+      if (!error || ENDS_THE_RUN.includes(error.code)) throw thrown;
+      Object.assign(result, {
+        status: 'failed',
+        reason: error.message,
+        error,
+        seconds: this.now() - result.start,
+      });
+      emit({ type: 'build-failed', id: node.id, log: result.log });
+    }
+    if (result.status === 'cached') emit({ type: 'build-cached', id: node.id });
+    if (!result.log) this.position++;
+    this.results.set(node, result);
+    return result.status !== 'failed';
+  }
+
+  private async provide(
+    node: BuildNode,
+    recipe: Recipe,
+    result: PackageResult,
+    makeRoom: () => void,
+  ): Promise<void> {
+    const { context, products, freshness } = this;
+    const { settings, emit } = context;
+    const { id } = node;
+    const variables = recipe.prebuilt ? {} : settings.variablesOf(id.name);
+    const isLoose = recipe.sources('required').some((source) => isUnpinned(source, recipe));
+    const early = isLoose ? await this.fetch(recipe) : undefined;
+    const machine = recipe.prebuilt ? undefined : this.machineFor(variables);
+    const inputs = { ...machine?.inputs, ...recipeInputs(recipe, settings, early ?? []) };
+
+    // In a dry run, what a dependency will be built to is not known.
+    const pending =
+      settings.dryRun && this.awaitedBy(node).find((need) => !products.get(need) && this.results.has(need));
+    if (pending) {
+      const own = freshness.judgeInstalled(node, inputs);
+      return void Object.assign(result, {
+        status: 'built',
+        reason: own && !own.fresh ? own.reason : `if the files of ${pending.id.name} change`,
+      });
+    }
+    for (const need of node.needs) inputs[dependencyInput(need.id.name)] = products.digestOf(need) ?? '';
+    const key = (result.key = keyOf(inputs));
+
+    const wanted = {
+      libc: this.libc,
+      ...(machine?.hasCompiler === false ? { portableKey: portableKeyOf(inputs) } : { key }),
+    };
+    const { fresh, expected, reason } = await freshness.judge(node, inputs, () =>
+      findPublished(recipe, context, wanted),
+    );
+    Object.assign(result, { status: fresh ? 'cached' : 'built', reason });
+    const known = fresh ?? (settings.dryRun && expected);
+    if (known) products.add(node, known);
+    if (fresh || settings.dryRun) return;
+
+    const order: BuildOrder = {
+      recipe,
+      variables,
+      provenance: { inputs, libc: machine && this.libc, isBundled: isBundledRecipe(recipe) },
+      sources: early ?? (await this.fetch(recipe)),
+      // A root that is the base is seen whole.
+      dependencies: products
+        .dependenciesOf(node, this.options.overlay)
+        .filter((each) => 'path' in each || settings.base !== context.root.directory),
+    };
+    const onStart = (): void => {
+      Object.assign(result, { start: this.now(), log: logPath(id, settings) });
+      const { prebuilt } = recipe;
+      emit({
+        type: 'build-started',
+        id,
+        position: ++this.position,
+        total: this.tasks.length,
+        reason,
+        prebuilt,
+      });
+    };
+    if (machine && !this.hasCompiled) warnOfOtherCLibrary(context);
+    this.hasCompiled ||= !!machine;
+    this.orders.set(node, order);
+    const built = await this.options.executor.build({ ...order, onStart, onPacking: makeRoom }, key);
+    result.seconds = this.now() - result.start;
+    emit({ type: 'build-finished', id, archive: built.path, seconds: result.seconds, log: result.log });
+    const archive = { ...(await withContent(built)), inputs };
+    freshness.records.write(archive, inputs, result.seconds);
+    products.add(node, archive);
+  }
+
+  private machineFor(variables: Record<string, string>): MachineInputs {
+    const key = JSON.stringify(variables);
+    const inputs = this.machines.get(key) ?? machineInputs(this.context, variables);
+    this.machines.set(key, inputs);
+    return inputs;
+  }
+
+  private async fetch(recipe: Recipe): Promise<FetchedSource[]> {
+    let fetched = this.options.fetched?.get(recipe);
+    if (fetched) return fetched;
+    const { SourceFetcher } = await import('../sources/fetch.ts');
+    this.fetcher ??= new SourceFetcher(this.context.settings, this.context.emit);
+    await this.fetcher
+      .forEach([recipe], 'required', (_, sources) => void (fetched = sources))
+      .catch((error: unknown) => {
+        throw error instanceof AggregateError ? error.errors[0] : error;
+      });
+    return fetched ?? [];
+  }
 }

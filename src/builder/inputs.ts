@@ -1,46 +1,31 @@
 // Gathers what a build's result depends on.
 import { machine } from 'node:os';
 import { basename } from 'node:path';
-import { type Inputs, RECIPE, TOOLCHAIN } from '../model/inputs.ts';
-import { type Recipe, runsTests, type Source } from '../model/recipe.ts';
+import { DIGESTS_FILE } from '../archive/entry.ts';
+import { BASE_SYSTEM, type Inputs, RECIPE, TESTS, TOOLCHAIN } from '../model/inputs.ts';
+import { fullVersion, type Recipe, runsTests, type Source } from '../model/recipe.ts';
 import { recipeDigest } from '../model/recipe-digest.ts';
 import type { Settings } from '../model/settings.ts';
 import { callerEnvironment } from '../phases/environment.ts';
+import { hooksOf } from '../phases/hooks.ts';
+import { baseSystem } from '../plan/reasons.ts';
+import type { Context } from '../root/context.ts';
+import type { Root } from '../root/database/root.ts';
 import { withoutJobs } from '../sandbox/makeflags.ts';
+import type { FetchedSource } from '../sources/fetch.ts';
 import { sha256, sha256File } from '../system/digest.ts';
 import { isDirectory } from '../system/files.ts';
 import { isWithin } from '../system/paths.ts';
 import { plainMode, walkThroughLinks } from '../system/tree.ts';
-import type { Toolchain } from './toolchain.ts';
+import { identifyToolchain } from './toolchain.ts';
 
 /** The variables that count. PATH counts through the tools that it finds, and the number of jobs not at all. */
-export function keyedVariables(settings: Settings): Record<string, string> {
-  const environment: Record<string, string> = callerEnvironment(settings);
+export function keyedVariables(settings: Settings, own: Record<string, string> = {}): Record<string, string> {
+  const environment: Record<string, string> = { ...callerEnvironment(settings), ...own };
   const variables = Object.entries({ ...environment, MAKEFLAGS: withoutJobs(environment.MAKEFLAGS) });
   return Object.fromEntries(
     variables.filter(([name, value]) => value && !['PATH', 'CMAKE_BUILD_PARALLEL_LEVEL'].includes(name)),
   );
-}
-
-/** What all builds of a run have in common. `others` are further files that steer builds, by name. */
-export function sharedInputs(settings: Settings, toolchain: Toolchain, others: Inputs): Inputs {
-  const variables = Object.entries(keyedVariables(settings)).map(([name, value]) => [
-    `the variable ${name}`,
-    sha256(value),
-  ]);
-  return {
-    ...(Object.fromEntries(variables) as Inputs),
-    ...others,
-    'the architecture': machine(),
-    'the options': JSON.stringify([
-      settings.strip,
-      settings.sandbox,
-      !!settings.clean,
-      !!settings.base,
-      settings.binds,
-    ]),
-    [TOOLCHAIN]: toolchain.digest,
-  };
 }
 
 function digestOfPath(path: string): string {
@@ -57,22 +42,59 @@ export function isUnpinned(source: Source, recipe: Recipe): boolean {
   return 'path' in source ? !isWithin(source.path, recipe.directory) : true;
 }
 
-export function recipeInputs(
-  recipe: Recipe,
-  settings: Settings,
-  unpinned: { source: Source; path: string }[],
-): Inputs {
+/** For an entry that does not record the digest of its files. */
+export function digestOfInstalled(root: Root, name: string): string {
+  const id = root.idOf(name);
+  const lines = String(root.readEntryFile(name, DIGESTS_FILE) ?? (id && fullVersion(id)));
+  return sha256(lines.replace(/^.* \/var\/db\/cpt\/installed\/.*\n/gm, ''));
+}
+
+export function recipeInputs(recipe: Recipe, settings: Settings, fetched: FetchedSource[]): Inputs {
   const inputs: Inputs = {
     [RECIPE]: recipeDigest(recipe),
-    'the choice of tests': String(runsTests(recipe, settings.tests)),
+    [TESTS]: String(runsTests(recipe, settings.tests)),
   };
   for (const { title, text, builtIn } of recipe.inherits?.length ? recipe.instructions().parts : []) {
     if (!builtIn && title.startsWith('library ')) inputs[`the ${title.replace(/::.*/, '')}`] = sha256(text);
   }
   // A checkout's directory is named for its revision.
-  for (const { source, path } of unpinned) {
+  for (const { source, path } of fetched.filter((each) => isUnpinned(each.source, recipe))) {
     inputs[`the source ${source.text}`] =
       'url' in source && source.kind !== 'download' ? basename(path) : digestOfPath(path);
   }
   return inputs;
+}
+
+export interface MachineInputs {
+  inputs: Inputs;
+  hasCompiler: boolean;
+}
+
+/** What a build takes from this machine and the settings. `own` are the variables of one package. */
+export function machineInputs(context: Context, own: Record<string, string>): MachineInputs {
+  const { root, settings } = context;
+  const { strip, sandbox, clean, base, binds, declaredOnly } = settings;
+  const liesOverHost = root.directory !== '/' && !base;
+  const toolchain = identifyToolchain(
+    settings,
+    own,
+    liesOverHost && !declaredOnly && !clean ? root : undefined,
+  );
+  const laidOver =
+    liesOverHost && declaredOnly && root.base().size ? baseSystem(root.base(), root.entries()) : [];
+  const variables = Object.entries(keyedVariables(settings, own)).map(
+    ([name, value]) => [`the variable ${name}`, sha256(value)] as const,
+  );
+  const inputs = {
+    ...Object.fromEntries(variables),
+    'a hook': hooksOf(context)
+      .files()
+      .map((file) => sha256File(file))
+      .join(),
+    [BASE_SYSTEM]: sha256(Array.from(laidOver, (name) => digestOfInstalled(root, name)).join()),
+    'the architecture': machine(),
+    'the options': JSON.stringify([strip, sandbox, !!clean, !!base, binds]),
+    [TOOLCHAIN]: toolchain.digest,
+  };
+  return { inputs, hasCompiler: toolchain.hasCompiler };
 }

@@ -4,7 +4,7 @@ import { isatty } from 'node:tty';
 import type { PackageArchive, Recipe } from '../model/recipe.ts';
 import { type BuildContext, withBuildContext } from '../phases/build-context.ts';
 import { BuildDirectory } from '../phases/build-directory.ts';
-import { buildEnvironment, callerEnvironment, inherited } from '../phases/environment.ts';
+import { callerEnvironment, inherited } from '../phases/environment.ts';
 import { PhaseRunner } from '../phases/phase-runner.ts';
 import { writeQueryTools } from '../phases/query-tools.ts';
 import type { Context } from '../root/context.ts';
@@ -54,7 +54,7 @@ export function buildShell(
     const layers = await context.layers.prepare(dependencies, workspace.directory('layers'));
     const runner = new PhaseRunner(context, {
       recipe,
-      variables: callerEnvironment(settings),
+      variables: { ...callerEnvironment(settings), ...settings.variablesOf(name) },
       layers,
       scratch: failed ?? workspace.directory(name),
     });
@@ -91,7 +91,7 @@ export function scratchShell(
     await context.hooks.run('pre-chroot', { destination: tree.work });
     tree.reclaim();
 
-    const base = buildEnvironment(settings.buildVariables);
+    const base = callerEnvironment(settings);
     const environment = {
       ...base,
       HOME: tree.inside(tree.work),

@@ -1,6 +1,6 @@
 // What a file in commands/ declares. Help and parsing follow from it.
 import type { Settings } from '../model/settings.ts';
-import type { Context } from '../root/context.ts';
+import type { OperationContext } from '../operations/context.ts';
 
 export interface Flag {
   /** As commander reads it: `-t, --test` or `--root <dir>`. */
@@ -8,15 +8,19 @@ export interface Flag {
   help: string;
   /** It works, but is in no help or completion. */
   hidden?: boolean;
-  /** For a flag that stands for a setting. It is called each time that the flag is given. */
+  /** For a flag that stands for a variable: its name, and its value or how to get that from the flag's. */
+  sets?: [variable: string, value: string | ((value: string) => string)];
+  /** For another flag that stands for a setting. It is called each time that the flag is given. */
   apply?(settings: Settings, value: string): void;
 }
 
-export interface CommandContext extends Context {
+export interface CommandContext extends OperationContext {
   /** The flags that were given, by their long name. A flag without a value has ''. */
   flags: ReadonlyMap<string, string>;
   /** The command's name and all its arguments. */
   call: string[];
+  /** By name: the `file:line`, `environment` or flag that set each variable. */
+  origins: ReadonlyMap<string, string>;
 }
 
 export interface Command {
@@ -24,8 +28,8 @@ export interface Command {
   operands?: string;
   /** Its operands are installed packages, and not recipes. */
   takesInstalled?: boolean;
-  /** Builds that run side by side write only to their logs. */
-  isQuietInParallel?: boolean;
+  /** It sums its builds up itself, and those that run side by side write only to their logs. */
+  reportsBuilds?: boolean;
   flags?: Flag[];
   /** A `query` gets --json, and a command that `changes` the root gets --dry-run. */
   access?: 'query' | 'changes';

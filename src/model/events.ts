@@ -1,3 +1,4 @@
+import type { CptError } from '../system/errors.ts';
 import type { PackageId } from './recipe.ts';
 
 /** What logic reports while it works. Reporters in cli/ decide how it looks. */
@@ -12,8 +13,12 @@ export type Event =
   | { type: 'build-cached'; id: PackageId }
   /** Work with no progress to report begins or, without a text, ends. */
   | { type: 'activity'; text?: string }
-  /** A transaction is committed. One word for each package, such as `installed`. */
-  | { type: 'changed'; words: string[] }
+  /** A transaction is committed. Versions are VERSION-RELEASE. */
+  | { type: 'changed'; packages: { name: string; from?: string; to?: string }[]; notes: string[] }
+  /** It has not stopped the rest of the work. */
+  | { type: 'error'; error: CptError }
+  | { type: 'motd'; directory: string; text: string }
+  | { type: 'updates-found'; upgrades: { from: PackageId; to: PackageId }[] }
   | { type: 'download-retry'; id: PackageId; url: string; reason: string; delayMs: number }
   | {
       type: 'build-started';

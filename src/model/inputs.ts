@@ -6,6 +6,7 @@ export type Inputs = Record<string, string>;
 
 export const [RECIPE, TOOLCHAIN] = ['the recipe', 'the toolchain'];
 
+export const [TESTS, BASE_SYSTEM] = ['the choice of tests', 'the base system'];
 export const dependencyInput = (name: string): string => `the dependency ${name}`;
 
 export function keyOf(inputs: Inputs): string {
@@ -17,8 +18,11 @@ export function portableKeyOf(inputs: Inputs): string {
   return keyOf({ ...inputs, [TOOLCHAIN]: '' });
 }
 
-export function explainChange(before: Inputs, now: Inputs): string {
-  const changed = Object.keys({ ...before, ...now }).filter((name) => before[name] !== now[name]);
+export function changedInputs(before: Inputs, now: Inputs): string[] {
+  return Object.keys({ ...before, ...now }).filter((name) => before[name] !== now[name]);
+}
+
+export function explainChange(changed: string[]): string {
   // The recipe's digest covers its libraries.
   const shown = changed.some((name) => name.startsWith('the library'))
     ? changed.filter((name) => name !== RECIPE)

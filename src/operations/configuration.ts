@@ -14,7 +14,7 @@ import { didYouMean } from '../model/suggest.ts';
 import { DEFAULT_VALUES, PATH_VARIABLES, SWITCHES, TOOLCHAIN_VARIABLES } from '../model/variables.ts';
 import type { Context } from '../root/context.ts';
 import { Root } from '../root/database/root.ts';
-import { type CptError, errnoOf, errorAt, messageOf } from '../system/errors.ts';
+import { CptError, errnoOf, errorAt, messageOf } from '../system/errors.ts';
 import { listDirectory, lstat, mayAccess, stat } from '../system/files.ts';
 
 const ROOT_FILE = '/etc/cpt/config';
@@ -93,23 +93,28 @@ function readFiles(files: string[], environment: Environment): Assignment[] {
   );
 }
 
+export function packageAssignments(root: Root, name: string, environment: Environment): Assignment[] {
+  const assignments = readAssignments(root.locate(`${PACKAGE_FILES}/${name}`), environment);
+  const setting = assignments.find((each) => each.name.startsWith('CPT_'));
+  if (!setting) return assignments;
+  throw errorAt(
+    'usage',
+    setting.origin,
+    `${setting.name} is a setting of cpt, and no variable of one build`,
+    { hint: `put it in ${root.locate(ROOT_FILE)}` },
+  );
+}
+
 function packageVariables(root: Root, environment: Environment): Settings['variablesOf'] {
   let names: Set<string> | undefined;
   return (name) => {
     names ??= new Set(listDirectory(root.locate(PACKAGE_FILES)));
-    const assignments = names.has(name)
-      ? readAssignments(root.locate(`${PACKAGE_FILES}/${name}`), environment)
-      : [];
-    const setting = assignments.find((each) => each.name.startsWith('CPT_'));
-    if (!setting) return valuesOf(assignments);
-    throw errorAt(
-      'invalid-recipe',
-      setting.origin,
-      `${setting.name} is a setting of cpt, and no variable of one build`,
-      {
-        hint: `put it in ${root.locate(ROOT_FILE)}`,
-      },
-    );
+    try {
+      return names.has(name) ? valuesOf(packageAssignments(root, name, environment)) : {};
+    } catch (error) {
+      // It fails this package, and not a whole run.
+      throw error instanceof CptError ? new CptError('invalid-recipe', error.message, { ...error }) : error;
+    }
   };
 }
 

@@ -1,5 +1,5 @@
 // Which of the caller's variables a build gets.
-import type { Settings } from '../model/settings.ts';
+import type { Environment, Settings } from '../model/settings.ts';
 import { TOOLCHAIN_VARIABLES } from '../model/variables.ts';
 import { DEFAULT_PATH } from '../system/processes/programs.ts';
 
@@ -16,27 +16,24 @@ const DEFAULTS = {
   TAR_OPTIONS: '--no-same-owner',
 };
 
-export function inherited(names: string[]): Record<string, string> {
-  return Object.fromEntries(names.flatMap((name) => (process.env[name] ? [[name, process.env[name]]] : [])));
+export function inherited(names: string[], from: Environment = process.env): Record<string, string> {
+  return Object.fromEntries(names.flatMap((name) => (from[name] ? [[name, from[name]]] : [])));
 }
 
 /** `extra` is CPT_BUILD_ENV. */
 export function buildEnvironment(
   extra: string[],
-  pathOnly = false,
+  from?: Environment,
 ): Record<string, string> & { PATH: string } {
-  return { ...DEFAULTS, ...inherited(pathOnly ? ['PATH'] : [...TOOLCHAIN_VARIABLES, ...extra]) };
+  return { ...DEFAULTS, ...inherited([...TOOLCHAIN_VARIABLES, ...extra], from) };
 }
 
-/** What a build gets from its caller. */
+/** What a build gets from its caller and the configuration. */
 export function callerEnvironment(settings: Settings): Record<string, string> & { PATH: string } {
-  return {
-    ...buildEnvironment(
-      settings.buildEnvironment ? [] : settings.buildVariables,
-      !!settings.buildEnvironment,
-    ),
-    ...settings.buildEnvironment,
-  };
+  const { environment, buildVariables, buildEnvironment: given } = settings;
+  return given
+    ? { ...DEFAULTS, ...inherited(['PATH'], environment), ...given }
+    : buildEnvironment(buildVariables, environment);
 }
 
 /** For a recipe's own src_fetch. */

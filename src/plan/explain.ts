@@ -1,4 +1,5 @@
 // The solver's errors.
+import type { Dependency, PackageId } from '../model/recipe.ts';
 import { formatSpec, type Spec } from '../model/spec.ts';
 import { CptError } from '../system/errors.ts';
 import type { PlanNode } from './node.ts';
@@ -6,6 +7,7 @@ import type { PlanNode } from './node.ts';
 export interface Request {
   spec: Spec;
   by: PlanNode;
+  kind?: Dependency['kind'];
 }
 
 const ENDS_SHOWN = 20;
@@ -50,9 +52,11 @@ export function conflictingRequests(name: string, requests: Request[], named?: P
   });
 }
 
-export function cycle(path: PlanNode[]): CptError {
-  return new CptError('dependency', `dependency cycle: ${arrows(path.map((node) => node.id.name))}`, {
-    hint: 'drop one of these dependencies, or name a package that the host supplies in CPT_PROVIDED',
+export function cycle(path: { id: PackageId }[]): CptError {
+  const names = path.map(({ id }) => id.name);
+  const members = [...new Set(names)].slice(0, ENDS_SHOWN);
+  return new CptError('dependency', `dependency cycle: ${arrows(names)}`, {
+    hint: `install ${members.length > 1 ? 'one of ' : ''}${members.join(', ')} from an archive first, name it in CPT_PROVIDED if the host supplies it, or drop one of these dependencies`,
   });
 }
 

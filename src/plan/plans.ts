@@ -1,9 +1,9 @@
 // What to build and what to install, as values.
 import { postOrder } from '../model/graph.ts';
-import type { PackageArchive, Recipe } from '../model/recipe.ts';
-import { satisfies, type Spec } from '../model/spec.ts';
-import { conflictWithInstalled } from './explain.ts';
-import type { PlanInputs, PlanNode, Supply } from './node.ts';
+import type { Dependency, PackageArchive, Recipe } from '../model/recipe.ts';
+import { satisfies } from '../model/spec.ts';
+import { conflictWithInstalled, type Request } from './explain.ts';
+import { fromRecipe, fromRoot, fromSystem, type PlanInputs, type PlanNode, type Supply } from './node.ts';
 import { solve } from './solve.ts';
 
 export interface Plan {
@@ -13,28 +13,34 @@ export interface Plan {
   builds: PlanNode[];
   /** Those that go into the root, in order. */
   installs: PlanNode[];
-  /** Archives that every build is to see, whether its recipe names them or not. */
-  overlay?: PackageArchive[];
 }
 
-const fromRecipe = (recipe: Recipe): Supply => ({ from: 'recipe', recipe });
-
-function fromRoot(spec: Spec, inputs: PlanInputs): Supply | undefined {
-  const installed = inputs.installed(spec.name);
-  return installed && satisfies(installed.id, spec) ? { from: 'root', installed } : undefined;
-}
-
-async function builtIfPossible(recipe: Recipe, inputs: PlanInputs): Promise<Supply> {
-  const archive = await inputs.archiveOf(recipe);
+async function builtIfPossible(recipe: Recipe, inputs: PlanInputs, use: 'root' | 'build'): Promise<Supply> {
+  const archive = await inputs.archiveOf(recipe, use);
   return archive ? { from: 'archive', archive } : fromRecipe(recipe);
 }
 
 /** Takes what is installed, else what is built, and builds only the rest. */
-function solveCheaply(targets: Supply[], inputs: PlanInputs, force = false): Promise<PlanNode[]> {
-  const supply = async (spec: Spec, by: PlanNode): Promise<Supply | undefined> => {
-    const installed = fromRoot(spec, inputs);
-    const recipe = installed ? undefined : inputs.catalog.find(spec, by.id.repository);
-    return recipe ? builtIfPossible(recipe, inputs) : installed;
+function solveCheaply(
+  targets: Supply[],
+  inputs: PlanInputs,
+  goal: 'install' | 'build',
+  force = false,
+): Promise<PlanNode[]> {
+  // Whether a package is to go into the root, and whether a build is to see it.
+  const uses = new Map<PlanNode, { root: boolean; build: boolean }>();
+  const useOf = (by: PlanNode, kind?: Dependency['kind']): { root: boolean; build: boolean } => {
+    const above =
+      uses.get(by) ??
+      (by.askedBy ? useOf(by.askedBy, by.askedAs) : { root: goal === 'install', build: false });
+    uses.set(by, above);
+    return { root: above.root && kind === 'runtime', build: above.build || by.supply.from === 'recipe' };
+  };
+  const supply = async ({ spec, by, kind }: Request): Promise<Supply | undefined> => {
+    const use = useOf(by, kind);
+    const present = (use.root ? fromRoot : fromSystem)(spec, inputs);
+    const recipe = present ? undefined : inputs.catalog.find(spec, by.id.repository);
+    return recipe ? builtIfPossible(recipe, inputs, use.build ? 'build' : 'root') : present;
   };
   return solve(targets, inputs, { supply, force });
 }
@@ -43,7 +49,7 @@ const needsBuild = (node: PlanNode): boolean => node.supply.from === 'recipe';
 
 /** The packages and all they need, whatever is installed or built already. */
 export function planOrder(recipes: Recipe[], inputs: PlanInputs): Promise<PlanNode[]> {
-  const supply = (spec: Spec, by: PlanNode): Promise<Supply | undefined> => {
+  const supply = ({ spec, by }: Request): Promise<Supply | undefined> => {
     const recipe = inputs.catalog.find(spec, by.id.repository);
     return Promise.resolve(recipe ? fromRecipe(recipe) : fromRoot(spec, inputs));
   };
@@ -64,7 +70,7 @@ function orderThroughInstalled(recipes: Recipe[], inputs: PlanInputs): Recipe[] 
 
 /** Builds the recipes even if they are built already. */
 export async function planBuild(recipes: Recipe[], inputs: PlanInputs): Promise<Plan> {
-  const nodes = await solveCheaply(orderThroughInstalled(recipes, inputs).map(fromRecipe), inputs);
+  const nodes = await solveCheaply(orderThroughInstalled(recipes, inputs).map(fromRecipe), inputs, 'build');
   return { nodes, builds: nodes.filter(needsBuild), installs: [] };
 }
 
@@ -90,17 +96,31 @@ export async function planInstall(
   const supplies: Supply[] = [];
   for (const target of targets) {
     supplies.push(
-      'path' in target ? { from: 'archive', archive: target } : await builtIfPossible(target, inputs),
+      'path' in target ? { from: 'archive', archive: target } : await builtIfPossible(target, inputs, 'root'),
     );
   }
-  const nodes = await solveCheaply(supplies, inputs, force);
+  const nodes = await solveCheaply(supplies, inputs, 'install', force);
   const needed = new Set(
     postOrder(
       nodes.filter((node) => !node.askedBy),
       { edges: (node) => node.edges.filter((edge) => edge.kind === 'runtime').map((edge) => edge.to) },
     ),
   );
-  const installs = nodes.filter((node) => needed.has(node) && node.supply.from !== 'root');
+  const installs = nodes.filter((node) => needed.has(node) && !('installed' in node.supply));
   if (!force) checkInstalledNeeds(installs, inputs);
   return { nodes, builds: nodes.filter(needsBuild), installs };
+}
+
+export const recipesOf = (nodes: PlanNode[]): Recipe[] =>
+  nodes.flatMap(({ supply }) => (supply.from === 'recipe' ? [supply.recipe] : []));
+
+export const archivesOf = ({ installs }: Plan): PackageArchive[] =>
+  installs.flatMap(({ supply }) => (supply.from === 'archive' ? [supply.archive] : []));
+
+/** Staging a prebuilt package is part of installing it, and no build to the user. */
+export function withoutStaging(plan: Plan): Plan {
+  return {
+    ...plan,
+    builds: plan.builds.filter(({ supply }) => supply.from !== 'recipe' || !supply.recipe.prebuilt),
+  };
 }

@@ -9,7 +9,7 @@ import { lstat } from '../system/files.ts';
 import { ancestorsOf, isWithin } from '../system/paths.ts';
 import { openGit } from '../system/processes/git.ts';
 import { walkTree } from '../system/tree.ts';
-import type { BulkNode } from './tree-graph.ts';
+import type { BuildNode } from './build-graph.ts';
 
 /** Committed or not, and new files too. Undefined if the checkout does not know the ref. */
 async function changedIn(top: string, ref: string, settings: Settings): Promise<string[] | undefined> {
@@ -53,7 +53,7 @@ export async function changedFiles(
 }
 
 /** Where the node's inputs really are, symlinks to elsewhere in the tree included. */
-function inputsOf({ recipe }: BulkNode): string[] {
+function inputsOf({ recipe }: BuildNode): string[] {
   if (!recipe) return [];
   const links = [...walkTree(recipe.directory)]
     .filter(({ stats }) => stats.isSymbolicLink())
@@ -67,7 +67,7 @@ function inputsOf({ recipe }: BulkNode): string[] {
 }
 
 /** `nodes` are in order. A node that cannot be read counts if anything of its name has changed. */
-export function affectedBy(files: string[], nodes: BulkNode[], repositories: Repository[]): Set<BulkNode> {
+export function affectedBy(files: string[], nodes: BuildNode[], repositories: Repository[]): Set<BuildNode> {
   const touched = new Set(files.flatMap((file) => [file, ...ancestorsOf(file)]));
   const nameOf = (path: string): string => basename(path).replace(/#.*/s, '');
   const touchedNames = new Set([...touched].map(nameOf));
@@ -79,7 +79,8 @@ export function affectedBy(files: string[], nodes: BulkNode[], repositories: Rep
     );
   if (repositories.some(isReconfigured)) return new Set(nodes);
 
-  const isChanged = (node: BulkNode): boolean => {
+  const isChanged = (node: BuildNode): boolean => {
+    if (node.present) return false;
     const names = [
       ...(node.recipe?.dependencies.map(({ spec }) => spec.name) ?? []),
       ...(node.recipe?.inherits?.map(nameOf) ?? []),
@@ -94,7 +95,7 @@ export function affectedBy(files: string[], nodes: BulkNode[], repositories: Rep
       throw error;
     }
   };
-  const affected = new Set<BulkNode>();
+  const affected = new Set<BuildNode>();
   for (const node of nodes)
     if (node.needs.some((need) => affected.has(need)) || isChanged(node)) affected.add(node);
   return affected;

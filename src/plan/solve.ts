@@ -1,14 +1,21 @@
 // Chooses one package for each name and orders them, in time linear in the graph.
-import { postOrder } from '../model/graph.ts';
-import { type Dependency, runsTests } from '../model/recipe.ts';
+import type { Dependency } from '../model/recipe.ts';
 import { formatSpec, satisfies, type Spec } from '../model/spec.ts';
 import { CptError } from '../system/errors.ts';
+import { orderBreakingCycles } from './cycles.ts';
 import { conflictingRequests, cycle, type Request, unmetRequest } from './explain.ts';
-import { idOf, type PlanInputs, type PlanNode, type Supply } from './node.ts';
+import {
+  dependenciesOfRecipe,
+  fromSystem,
+  idOf,
+  type PlanInputs,
+  type PlanNode,
+  type Supply,
+} from './node.ts';
 
 export interface SolveOptions {
   /** Where a dependency comes from. Returns undefined if nothing offers it. */
-  supply(spec: Spec, by: PlanNode): Promise<Supply | undefined>;
+  supply(request: Request): Promise<Supply | undefined>;
   /** Lets a built package do without a dependency that nothing offers. */
   force?: boolean;
 }
@@ -24,10 +31,8 @@ interface Attempt {
 }
 
 function dependenciesOf(supply: Supply, inputs: PlanInputs): Dependency[] {
-  if (supply.from === 'root') return [];
-  if (supply.from === 'archive') return supply.archive.requires.map((spec) => ({ spec, kind: 'runtime' }));
-  const tested = runsTests(supply.recipe, inputs.tests);
-  return supply.recipe.dependencies.filter(({ kind }) => tested || kind !== 'test');
+  if (supply.from === 'recipe') return dependenciesOfRecipe(supply.recipe, inputs);
+  return supply.from === 'archive' ? supply.archive.requires.map((spec) => ({ spec, kind: 'runtime' })) : [];
 }
 
 async function explore(
@@ -38,16 +43,16 @@ async function explore(
 ): Promise<Attempt> {
   const attempt: Attempt = { nodes: new Map(), requests: new Map() };
   const { nodes, requests } = attempt;
-  const add = (supply: Supply, askedBy?: PlanNode): PlanNode => {
-    const node = { id: idOf(supply), supply, edges: [], askedBy };
+  const add = (supply: Supply, request?: Request): PlanNode => {
+    const node = { id: idOf(supply), supply, edges: [], askedBy: request?.by, askedAs: request?.kind };
     nodes.set(node.id.name, node);
     return node;
   };
   const choose = async (request: Request): Promise<PlanNode | undefined> => {
     const spec = pins.get(request.spec.name) ?? request.spec;
     try {
-      const supply = await options.supply(spec, request.by);
-      if (supply) return add(supply, request.by);
+      const supply = await options.supply({ ...request, spec });
+      if (supply) return add(supply, request);
       if (options.force && request.by.supply.from === 'archive') return undefined;
       throw inputs.catalog.notFound(spec);
     } catch (error) {
@@ -64,7 +69,7 @@ async function explore(
       const known = nodes.get(spec.name);
       // A provided name is ordered like any other if the user builds it too, unless it is its own tool.
       if (inputs.provided.has(spec.name) && (!known || known === node)) continue;
-      const request = { spec, by: node };
+      const request = { spec, by: node, kind };
       const earlier = requests.get(spec.name);
       if (earlier) earlier.push(request);
       else requests.set(spec.name, [request]);
@@ -144,12 +149,17 @@ export async function solve(
   options: SolveOptions,
 ): Promise<PlanNode[]> {
   const nodes = await settle(distinct(targets), inputs, options);
-  return postOrder(nodes.values(), {
+  return orderBreakingCycles([...nodes.values()], {
     edges: (node) => node.edges.map((edge) => edge.to),
-    onCycle(path) {
-      // Built packages may need each other: one transaction installs them together.
-      const members = path();
-      if (members.some((node) => node.supply.from === 'recipe')) throw cycle(members);
+    needsBuild: (node) => node.supply.from === 'recipe',
+    cut(from, to) {
+      const asked = dependenciesOf(from.supply, inputs).filter(({ spec }) => spec.name === to.id.name);
+      if (!asked.every(({ spec }) => fromSystem(spec, inputs))) return false;
+      from.edges = from.edges.filter((edge) => edge.to !== to);
+      return true;
+    },
+    onUnbroken(path) {
+      throw cycle(path);
     },
   });
 }

@@ -2,6 +2,8 @@ import { type BuiltPackage, fullVersion, type PackageId, type Recipe } from '../
 import { formatSpec, satisfies } from '../model/spec.ts';
 import { compareVersions } from '../model/version.ts';
 import type { Catalog } from '../repo/catalog.ts';
+import { isBundledRecipe } from '../repo/repositories.ts';
+import type { Root } from '../root/database/root.ts';
 import { CptError } from '../system/errors.ts';
 
 export interface Upgrade {
@@ -13,6 +15,10 @@ export interface Updates {
   upgrades: Upgrade[];
   /** Why a package stays as it is although a repository has another version. */
   held: string[];
+  /** The packages that no repository offers. */
+  orphaned: string[];
+  /** The recipes of the packages that are up to date. */
+  current: Recipe[];
   /** The recipes that could not be read. */
   failures: CptError[];
 }
@@ -24,27 +30,61 @@ function isAheadOf(recipe: Recipe, id: PackageId, catalog: Catalog): boolean {
   return !id.repository || catalog.best({ ...id, repository: recipe.id.repository }).length > 0;
 }
 
-/** As in CPT 7, any other version is an update, a lower one too. A package with no recipe stays. */
-export function findUpdates(
-  installed: BuiltPackage[],
+/** The user's own `core` may have been left out of the search, and the bundled one has the same name. */
+function cameFromBundled({ id, inputs, isBundled }: BuiltPackage, recipe: Recipe, root: Root): boolean {
+  if (id.repository !== recipe.id.repository) return false;
+  // An older entry does not say, but no bundled package is a port or has gone back a version.
+  return inputs
+    ? !!isBundled
+    : !root.readEntryFile(id.name, 'build') && compareVersions(id.version, recipe.id.version) <= 0;
+}
+
+/** Why the package must not follow this recipe, which is of another repository than its own. */
+export function reasonToStay(
+  installed: BuiltPackage,
+  recipe: Recipe,
   catalog: Catalog,
-  requested: ReadonlyMap<string, string> = new Map(),
-): Updates {
-  const held: string[] = [];
-  const failures: CptError[] = [];
+  root: Root,
+): string | undefined {
+  const { name, repository } = installed.id;
+  const move = `\`cpt i ${name}::${recipe.id.repository}\` moves it there`;
+  if (isBundledRecipe(recipe) && !cameFromBundled(installed, recipe, root))
+    return `only cpt's bundled repository ${recipe.id.repository} has it, and it did not come from there; ${move}`;
+  const isLost =
+    repository &&
+    catalog.repositories.missing.length &&
+    !catalog.searched.some((each) => each.name === repository);
+  return isLost ? `its repository ${repository} is missing` : undefined;
+}
+
+/** As in CPT 7, any other version is an update, a lower one too. A package with no recipe stays. */
+export function findUpdates(root: Root, catalog: Catalog): Updates {
+  const [installed, requested, named] = [root.entries(), root.requested(), root.namedRepositories()];
+  const { held, orphaned, current, failures }: Omit<Updates, 'upgrades'> = {
+    held: [],
+    orphaned: [],
+    current: [],
+    failures: [],
+  };
   const upgrades = new Map<string, Upgrade>();
-  for (const { id, prefix } of installed) {
+  for (const entry of installed) {
     try {
+      const { id, prefix } = entry;
       const { name } = id;
-      const range = requested.get(name);
-      const recipe = catalog.find({ name, range }, id.repository);
-      const newest = range && catalog.findQuietly({ name }, id.repository)?.id.version;
+      const [range, repository] = [requested.get(name), named.get(name)];
+      const found = catalog.find({ name, range, repository }, id.repository);
+      const recipe = (prefix && found?.inPrefix?.(prefix)) || found;
+      const newest = range && catalog.findQuietly({ name, repository }, id.repository)?.id.version;
       if (newest && compareVersions(newest, (recipe?.id ?? id).version) > 0)
         held.push(
           `${name} ${newest} is held back: you asked for ${name}@${range}; \`cpt i ${name}\` lifts that`,
         );
-      if (!recipe || fullVersion(recipe.id) === fullVersion(id) || isAheadOf(recipe, id, catalog)) continue;
-      upgrades.set(name, { installed: id, recipe: (prefix && recipe.inPrefix?.(prefix)) || recipe });
+
+      const stays = recipe && reasonToStay(entry, recipe, catalog, root);
+      if (stays) held.push(`${name} stays as it is: ${stays}`);
+      else if (!recipe) orphaned.push(formatSpec({ name, repository }));
+      else if (fullVersion(recipe.id) === fullVersion(id)) current.push(recipe);
+      else if (!isAheadOf(recipe, id, catalog)) upgrades.set(name, { installed: id, recipe });
     } catch (error) {
       if (!(error instanceof CptError)) throw error;
       failures.push(error);
@@ -64,5 +104,5 @@ export function findUpdates(
       }
     }
   }
-  return { upgrades: [...upgrades.values()], held, failures };
+  return { upgrades: [...upgrades.values()], held, orphaned, current, failures };
 }

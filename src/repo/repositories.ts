@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { cptFormat } from '../formats/cpt/repository.ts';
 import type { Listing, Repository } from '../formats/format.ts';
 import { FORMATS, openRepository } from '../formats/index.ts';
+import type { Recipe } from '../model/recipe.ts';
 import { CptError } from '../system/errors.ts';
 import {
   isDirectory,
@@ -13,6 +14,7 @@ import {
   someInDirectory,
 } from '../system/files.ts';
 import { BUNDLED_REPOSITORIES } from '../system/installation.ts';
+import { isBelow } from '../system/paths.ts';
 
 export type { Listing, Repository } from '../formats/format.ts';
 
@@ -137,3 +139,5 @@ export class Repositories {
     return found.sort((a, b) => rank(a) - rank(b) || (a.name < b.name ? -1 : 1));
   }
 }
+
+export const isBundledRecipe = ({ directory }: Recipe): boolean => isBelow(directory, BUNDLED_REPOSITORIES);

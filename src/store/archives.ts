@@ -1,11 +1,13 @@
 // The cache of built packages.
 import { join } from 'node:path';
+import { contentDigest } from '../archive/content-digest.ts';
 import { describeArchive } from '../archive/package-reader.ts';
 import type { Emit } from '../model/events.ts';
 import { fullVersion, type PackageArchive, type PackageId, type Recipe } from '../model/recipe.ts';
 import { recipeDigest } from '../model/recipe-digest.ts';
 import { type Compression, COMPRESSIONS, type Settings } from '../model/settings.ts';
 import { formatSpec } from '../model/spec.ts';
+import { suitsCLibrary } from '../root/c-library.ts';
 import { CptError } from '../system/errors.ts';
 import { isFile } from '../system/files.ts';
 
@@ -18,6 +20,7 @@ export async function findArchive(
   recipe: Recipe,
   settings: Settings,
   emit: Emit,
+  libc?: string,
 ): Promise<PackageArchive | undefined> {
   const compressions = COMPRESSIONS.toSorted(
     (a, b) => Number(b === settings.compression) - Number(a === settings.compression),
@@ -35,11 +38,15 @@ export async function findArchive(
       continue;
     }
     const sameId = archive.id.name === recipe.id.name && fullVersion(archive.id) === fullVersion(recipe.id);
-    if (sameId && (!archive.recipeDigest || archive.recipeDigest === recipeDigest(recipe))) return archive;
-    emit({
-      type: 'notice',
-      message: `${formatSpec(recipe.id)}: the cached archive is of a different recipe`,
-    });
+    const isSame = sameId && (!archive.recipeDigest || archive.recipeDigest === recipeDigest(recipe));
+    if (isSame && suitsCLibrary(archive, libc)) return archive;
+    const fault = isSame ? `for ${archive.libc}, not ${libc}` : 'of a different recipe';
+    emit({ type: 'notice', message: `${formatSpec(recipe.id)}: the cached archive is ${fault}` });
   }
   return undefined;
+}
+
+/** Reads the files of an archive that does not record their digest. */
+export async function withContent(archive: PackageArchive): Promise<PackageArchive & { content: string }> {
+  return { ...archive, content: archive.content ?? (await contentDigest(archive.path)) };
 }

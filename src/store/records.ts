@@ -1,4 +1,4 @@
-// What is known of each archive that a bulk run has made: `keys/NAME#VERSION-RELEASE.json` in the cache.
+// What is known of each archive that was built, and outlasts it: `NAME#VERSION-RELEASE.json` in the cache.
 import fs from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Inputs } from '../model/inputs.ts';
@@ -30,9 +30,12 @@ function stampOf(path: string): string | undefined {
 
 export class Records {
   private readonly cache: string;
+  private readonly directory: string;
 
-  constructor(cache: string) {
+  /** Bulk's are in `keys`, apart from those of builds that could see the whole root. */
+  constructor(cache: string, shelf: 'keys' | 'builds') {
     this.cache = cache;
+    this.directory = join(cache, shelf);
   }
 
   /** A record that cannot be read only costs a build. */
@@ -56,25 +59,27 @@ export class Records {
     return { id, requires: record.requires, path };
   }
 
-  async write({ id, path, requires }: PackageArchive, inputs: Inputs, seconds: number): Promise<BuildRecord> {
-    const { contentDigest } = await import('../archive/content-digest.ts');
-    const record = {
+  write(
+    { id, path, requires, content }: PackageArchive & { content: string },
+    inputs: Inputs,
+    seconds: number,
+  ): void {
+    const record: BuildRecord = {
       inputs,
       file: basename(path),
       sha256: sha256File(path),
       stamp: stampOf(path) ?? '',
-      content: await contentDigest(path),
+      content,
       requires,
       seconds,
     };
-    makeDirectories(join(this.cache, 'keys'));
+    makeDirectories(this.directory);
     putInPlace(this.fileOf(id), (partial) =>
       fs.writeFileSync(partial, JSON.stringify({ format: FORMAT, ...record })),
     );
-    return record;
   }
 
   private fileOf(id: PackageId): string {
-    return join(this.cache, 'keys', `${id.name}#${fullVersion(id)}.json`);
+    return join(this.directory, `${id.name}#${fullVersion(id)}.json`);
   }
 }

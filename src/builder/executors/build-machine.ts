@@ -8,26 +8,13 @@ import { callerEnvironment } from '../../phases/environment.ts';
 import type { Context } from '../../root/context.ts';
 import { Jobserver } from '../../sandbox/jobserver.ts';
 import type { Layers } from '../../sandbox/layers/layers.ts';
-import type { Dependency } from '../../sandbox/layers/unpacked-packages.ts';
-import type { FetchedSource } from '../../sources/fetch.ts';
+import { withoutJobs } from '../../sandbox/makeflags.ts';
 import { archivePath } from '../../store/archives.ts';
 import { BuildLog } from '../../store/build-log.ts';
 import { forgetFailedBuild, keepFailedBuild } from '../../store/failed-builds.ts';
 import { asCptError } from '../../system/errors.ts';
 import { buildPackage } from '../build-package.ts';
-
-export interface BuildOrder {
-  recipe: Recipe;
-  sources: FetchedSource[];
-  /** All that it is to see, dependencies first. */
-  dependencies: Dependency[];
-  /** Where the archive goes, if not into the cache. */
-  archive?: string;
-  /** Called when its turn has come. */
-  onStart?(): void;
-  /** Called when nothing more is to run in its sandbox. */
-  onPacking?(): void;
-}
+import type { BuildOrder } from './build-order.ts';
 
 class BuildMachine {
   readonly context: BuildContext;
@@ -46,7 +33,8 @@ class BuildMachine {
     if (recipes.some(({ prebuilt }) => !prebuilt)) await this.context.sandbox.check();
   }
 
-  build(order: BuildOrder): Promise<PackageArchive> {
+  async build(order: BuildOrder): Promise<PackageArchive> {
+    await this.check([order.recipe]);
     if (!this.jobs || order.recipe.prebuilt) return this.buildNow(order);
     this.jobserver ??= new Jobserver(this.jobs, this.context.workspace);
     return this.jobserver.withToken((giveBack) => this.buildNow(order, giveBack));
@@ -57,9 +45,13 @@ class BuildMachine {
   }
 
   private buildNow(order: BuildOrder, giveTokenBack?: () => void): Promise<PackageArchive> {
-    const { context, jobserver } = this;
+    const { context } = this;
     const { settings, emit, workspace } = context;
-    const { recipe, sources, dependencies } = order;
+    const { recipe, sources, dependencies, provenance } = order;
+    const variables = { ...callerEnvironment(settings), ...order.variables };
+    // A package that is given its own number of jobs, such as -j1, keeps it.
+    const makeflags = order.variables?.MAKEFLAGS?.trim() ?? '';
+    const jobserver = withoutJobs(makeflags) === makeflags ? this.jobserver : undefined;
     const { id } = recipe;
     const onPacking = (): void => {
       giveTokenBack?.();
@@ -75,7 +67,7 @@ class BuildMachine {
         const archive = order.archive ?? archivePath(settings.cache, id, settings.compression);
         return await buildPackage(
           context,
-          { recipe, variables: callerEnvironment(settings), layers, scratch, log, jobserver, onPacking },
+          { recipe, variables, provenance, layers, scratch, log, jobserver, onPacking },
           sources,
           archive,
         );

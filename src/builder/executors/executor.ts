@@ -1,8 +1,12 @@
-import type { PackageArchive } from '../../model/recipe.ts';
-import type { BuildOrder } from './build-machine.ts';
+import type { PackageArchive, Recipe } from '../../model/recipe.ts';
+import type { Context } from '../../root/context.ts';
+import { interruptible } from '../../system/processes/interrupt.ts';
+import type { BuildOrder } from './build-order.ts';
 
-/** Where a bulk run's builds happen: on this machine, or on a queue's workers. */
+/** Where builds happen: on this machine, or on a queue's workers. */
 export interface Executor {
+  /** Throws now what would fail every one of these builds. */
+  check?(recipes: Recipe[]): Promise<void>;
   /**
    * Leaves the archive in this machine's cache and the log at its usual path. Throws a CptError for a
    * build that fails; one with the code `sandbox` or `usage` ends the whole run.
@@ -24,7 +28,15 @@ export class LazyExecutor implements Executor {
     this.start = start;
   }
 
+  async check(recipes: Recipe[]): Promise<void> {
+    await (await this.open()).check?.(recipes);
+  }
+
   async build(order: BuildOrder, key: string): Promise<PackageArchive> {
+    return (await this.open()).build(order, key);
+  }
+
+  private open(): Promise<Executor> {
     this.opened ??= new Promise((resolve, reject) => {
       const hold = (executor: Executor): Promise<void> =>
         new Promise((finish) => {
@@ -34,11 +46,25 @@ export class LazyExecutor implements Executor {
       this.finished = this.start(hold);
       this.finished.catch(reject);
     });
-    return (await this.opened).build(order, key);
+    return this.opened;
   }
 
   async close(): Promise<void> {
     this.finish?.();
     if (this.finish) await this.finished;
   }
+}
+
+/** Without `jobs`, make is left to the caller's MAKEFLAGS. */
+export function onThisMachine(context: Context, jobs: number | undefined): WithExecutor {
+  return async (work) => (await import('./build-machine.ts')).withBuildMachine(context, jobs, work);
+}
+
+/** An interrupt waits for the executor to clean up. */
+export function withExecutor<T>(
+  start: WithExecutor,
+  work: (executor: LazyExecutor) => Promise<T>,
+): Promise<T> {
+  const executor = new LazyExecutor(start);
+  return interruptible(() => work(executor).finally(() => executor.close()));
 }

@@ -1,16 +1,11 @@
+import { build } from '../../operations/build.ts';
 import type { Command } from '../command.ts';
-import { buildAndInstall } from '../shared/building.ts';
 import { BUILD_FLAGS } from '../shared/flags.ts';
-import { findRecipes, openCatalog } from '../shared/recipes.ts';
-import { recoverFirst } from '../shared/session.ts';
+import { printReport } from '../ui/plans.ts';
 
 export const command: Command = {
   operands: '[package...]',
   flags: BUILD_FLAGS,
   access: 'changes',
-  async run(operands, context) {
-    await recoverFirst(context);
-    const catalog = openCatalog(context);
-    return buildAndInstall(await findRecipes(operands, catalog, context), catalog, context);
-  },
+  run: async (operands, context) => printReport(await build(operands, context, { installs: true }), context),
 };

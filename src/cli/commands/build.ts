@@ -1,9 +1,7 @@
+import { build } from '../../operations/build.ts';
 import type { Command } from '../command.ts';
-import { buildRecipes } from '../shared/building.ts';
 import { BUILD_FLAGS } from '../shared/flags.ts';
-import { installTargets } from '../shared/installing.ts';
-import { findRecipes, openCatalog } from '../shared/recipes.ts';
-import { recoverFirst } from '../shared/session.ts';
+import { printReport } from '../ui/plans.ts';
 import { confirm } from '../ui/prompt.ts';
 
 export const command: Command = {
@@ -14,17 +12,14 @@ export const command: Command = {
   ],
   access: 'changes',
   async run(operands, context) {
-    await recoverFirst(context, 'without waiting');
-    const catalog = openCatalog(context);
-    const recipes = await findRecipes(operands, catalog, context);
-    const built = await buildRecipes(recipes, catalog, context);
-    if (!built || context.flags.has('check-reproducible')) return 0;
-
-    const names = recipes.map(({ id }) => id.name).join(' ');
-    if (recipes.length > 1 && (!context.settings.prompt || (await confirm(`Install ${names}?`)))) {
-      return installTargets(recipes, catalog, context, { built });
-    }
-    context.emit({ type: 'notice', message: `to install, run: ${['cpt i', ...operands].join(' ')}` });
-    return 0;
+    const checkReproducible = context.flags.has('check-reproducible');
+    const installs = async (names: string[]): Promise<boolean> => {
+      if (checkReproducible) return false;
+      if (names.length > 1 && (!context.settings.prompt || (await confirm(`Install ${names.join(' ')}?`))))
+        return true;
+      context.emit({ type: 'notice', message: `to install, run: ${['cpt i', ...operands].join(' ')}` });
+      return false;
+    };
+    return printReport(await build(operands, context, { checkReproducible, installs }), context);
   },
 };

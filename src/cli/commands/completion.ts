@@ -1,15 +1,18 @@
 import { oneOf } from '../../model/settings.ts';
+import { openCatalog } from '../../operations/recipes.ts';
 import type { Command } from '../command.ts';
 import { type CommandListing, COMMANDS } from '../command-list.ts';
 import { flagsOf } from '../shared/flags.ts';
-import { openCatalog } from '../shared/recipes.ts';
 import { type Completable, COMPLETION_SCRIPTS } from '../ui/completion.ts';
 import { printLines, writeOut } from '../ui/terminal.ts';
 
 async function describe({ name, alias, summary, load }: CommandListing): Promise<Completable> {
   const declared = (await load()).command;
   const { operands = '', takesInstalled } = declared;
-  const flags = [...flagsOf(declared), { syntax: '-h, --help', help: 'print the options' }];
+  const flags = [
+    ...flagsOf(declared).filter(({ hidden }) => !hidden),
+    { syntax: '-h, --help', help: 'print the options' },
+  ];
   return {
     words: alias ? [name, alias] : [name],
     summary,

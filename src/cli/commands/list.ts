@@ -1,10 +1,10 @@
 import type { PackageId } from '../../model/recipe.ts';
 import { satisfies, tryParseSpec } from '../../model/spec.ts';
+import { currentName } from '../../operations/installed.ts';
 import { notInstalled, type Root } from '../../root/database/root.ts';
 import { CptError, throwAll } from '../../system/errors.ts';
 import type { Command } from '../command.ts';
-import { currentName } from '../shared/installed.ts';
-import { describeInstalled } from '../ui/plans.ts';
+import { describeInstalled } from '../ui/changes.ts';
 import { printResults, writeOut } from '../ui/terminal.ts';
 
 function find(operand: string, root: Root): PackageId | undefined {

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { oneOf } from '../../model/settings.ts';
+import { openCatalogLeniently } from '../../operations/recipes.ts';
 import {
   guessIdentity,
   NEW_FORMATS,
@@ -18,7 +19,6 @@ import { makeDirectories, removeTree } from '../../system/tree.ts';
 import { withWorkspace } from '../../system/workspace.ts';
 import type { Command, CommandContext } from '../command.ts';
 import { writeChecksums } from '../shared/checksums.ts';
-import { openCatalogLeniently } from '../shared/recipes.ts';
 
 /** Takes URL, NAME URL, or CPT 7's NAME [VERSION] [SOURCE]. */
 function readRequest(operands: string[], { flags }: CommandContext): NewPackage {
@@ -58,7 +58,7 @@ function complete(request: NewPackage, directory: string, context: CommandContex
     await new SourceFetcher(settings, emit).forEach(
       [recipe],
       'required',
-      async (_, sources) => void (await unpackSources(sources, unpacked)),
+      async (_, sources) => void (await unpackSources(sources, unpacked, emit)),
     );
     writeFiles(directory, packageFiles(request, listDirectory(unpacked)));
   });

@@ -1,8 +1,8 @@
+import { planInputs } from '../../operations/plan-inputs.ts';
+import { findRecipes, openCatalog } from '../../operations/recipes.ts';
 import { planOrder } from '../../plan/plans.ts';
 import type { Command } from '../command.ts';
 import { TEST_FLAGS } from '../shared/flags.ts';
-import { findRecipes, openCatalog } from '../shared/recipes.ts';
-import { planInputs } from '../shared/world.ts';
 import { printResults } from '../ui/terminal.ts';
 
 export const command: Command = {

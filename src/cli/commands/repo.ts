@@ -1,5 +1,7 @@
 import { resolve } from 'node:path';
 import { oneOf } from '../../model/settings.ts';
+import { openCatalogLeniently } from '../../operations/recipes.ts';
+import { syncRepositories } from '../../operations/sync.ts';
 import type { Repositories, Repository } from '../../repo/repositories.ts';
 import { addRepository, parseAddition, removeRepositories } from '../../repo/store.ts';
 import { originOf } from '../../repo/sync.ts';
@@ -8,11 +10,10 @@ import { asWriter } from '../../root/transaction/transaction.ts';
 import { withoutPassword } from '../../sources/transfer.ts';
 import { CptError } from '../../system/errors.ts';
 import { isDirectory } from '../../system/files.ts';
+import { BUNDLED_REPOSITORIES } from '../../system/installation.ts';
 import type { Command, CommandContext } from '../command.ts';
 import { asRootIfNeeded } from '../shared/elevate.ts';
-import { openCatalogLeniently } from '../shared/recipes.ts';
 import { transactionContext } from '../shared/session.ts';
-import { syncRepositories } from '../shared/syncing.ts';
 import { printable, printLines, printResults } from '../ui/terminal.ts';
 
 type Action = (
@@ -68,6 +69,11 @@ const ACTIONS = {
         repositories,
         context.settings,
       );
+      if (repositories.configured.length === 0) {
+        const names = repositories.listed.map(({ name }) => name).join(', ');
+        const message = `with a repository of its own, this root no longer searches the bundled ${names}; to keep them, put ${BUNDLED_REPOSITORIES}/NAME in CPT_PATH, or run \`cpt repo add ${BUNDLED_REPOSITORIES}/NAME\``;
+        context.emit({ type: 'warning', message });
+      }
       return added.map(
         ({ name, url }) =>
           `${context.settings.dryRun ? 'add' : 'added'} ${name} from ${withoutPassword(url)}`,
@@ -89,7 +95,7 @@ const ACTIONS = {
         )
       : repositories.listed.map(({ directory }) => directory);
     if (context.settings.dryRun) return printLines(directories.map((directory) => `sync ${directory}`));
-    return (await syncRepositories(directories, context)) ? 0 : 1;
+    return (await syncRepositories(directories, context)).length ? 1 : 0;
   },
 
   async index([operand = '.', place], repositories, { settings, flags }) {

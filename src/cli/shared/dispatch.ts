@@ -1,10 +1,13 @@
 // From the command line to a running command.
 import { Command as Parser, CommanderError, Option } from 'commander';
-import { settingsFromEnvironment } from '../../model/settings.ts';
-import { Root } from '../../root/database/root.ts';
+import { type Configuration, readConfiguration } from '../../operations/configuration.ts';
 import { warnIfUnfinished } from '../../root/history/unfinished.ts';
 import { CptError } from '../../system/errors.ts';
-import { type CommandListing, COMMANDS } from '../command-list.ts';
+import { lstat } from '../../system/files.ts';
+import { callerAtTerminal } from '../caller.ts';
+import type { Command, Flag } from '../command.ts';
+import { APPLY_CHANGE, type CommandListing, COMMANDS } from '../command-list.ts';
+import { ELEVATED, ElevatedFailure } from '../elevated.ts';
 import { plainReporter } from '../ui/plain.ts';
 import { chooseColor, isLive, printLines, writeOut } from '../ui/terminal.ts';
 import { flagsOf } from './flags.ts';
@@ -14,61 +17,105 @@ declare const CPT_VERSION: string;
 
 const FLAGS_WITH_VALUE = ['--root', '--color', '--prefix'];
 
-async function printOverview(): Promise<void> {
-  const extensions = [...(await import('./lookup.ts')).findExtensions().keys()];
-  const label = ({ name, alias }: CommandListing): string => (alias ? `${alias}, ${name}` : `   ${name}`);
-  printLines([
-    'Usage: cpt COMMAND [options] [package...]',
-    '',
-    ...COMMANDS.map((listing) => `  ${label(listing).padEnd(18)}${listing.summary}`),
-    ...(extensions.length ? ['', `On PATH: ${extensions.join(', ')}`] : []),
-    '',
-    "`cpt COMMAND --help` lists a command's options.",
-  ]);
+interface Call {
+  operands: string[];
+  /** In the order given. */
+  flags: { flag: Flag; name: string; value: string }[];
 }
 
-async function runCommand(word: string, args: string[]): Promise<number> {
-  const found =
-    COMMANDS.find(({ name, alias }) => word === name || word === alias) ??
-    (await import('./lookup.ts')).lookUp(word);
-  if (typeof found === 'string')
-    return (await import('../../system/processes/handover.ts')).handOver([found, ...args]);
-  const { name, summary, load } = found;
-  const { command } = await load();
-  const settings = settingsFromEnvironment(process.env);
-  const flags = new Map<string, string>();
-
+/** Returns undefined once it has printed the help or the version. */
+async function parse(
+  { name, summary }: CommandListing,
+  command: Command,
+  args: string[],
+): Promise<Call | undefined> {
+  const flags: Call['flags'] = [];
   const parser = new Parser(`cpt ${name}`).description(summary).exitOverride();
   parser.configureOutput({ writeOut, outputError: () => undefined });
   if (command.operands) parser.arguments(command.operands);
   for (const flag of flagsOf(command)) {
-    const option = new Option(flag.syntax, flag.help);
-    parser.addOption(option).on(`option:${option.name()}`, (value: string | undefined) => {
-      flags.set(option.name(), value ?? '');
-      flag.apply?.(settings, value ?? '');
-    });
+    const option = new Option(flag.syntax, flag.help).hideHelp(!!flag.hidden);
+    parser
+      .addOption(option)
+      .on(`option:${option.name()}`, (value = '') =>
+        flags.push({ flag, name: option.name(), value: String(value) }),
+      );
   }
   try {
     parser.version(`cpt ${CPT_VERSION}`, '-v, --version', 'print the version').parse(args, { from: 'user' });
+    return { operands: parser.args, flags };
   } catch (error) {
     if (!(error instanceof CommanderError)) throw error;
-    if (error.exitCode === 0) return 0;
+    if (error.code === 'commander.helpDisplayed') printLines((await import('../help.ts')).examplesOf(name));
+    if (error.exitCode === 0) return undefined;
     const [message = '', ...details] = error.message.replace(/^error: /, '').split('\n');
     throw new CptError('usage', message, { details, hint: `see \`cpt ${name} --help\`` });
   }
+}
+
+function configure(flags: Call['flags']): Configuration {
+  const overrides = flags.flatMap(({ flag: { sets }, name, value }) =>
+    sets
+      ? [
+          {
+            name: sets[0],
+            value: typeof sets[1] === 'string' ? sets[1] : sets[1](value),
+            origin: `--${name}`,
+          },
+        ]
+      : [],
+  );
+  const configuration = readConfiguration({
+    environment: process.env,
+    overrides,
+    readsUserFile: !process.env[ELEVATED],
+  });
+  for (const { flag, value } of flags) flag.apply?.(configuration.settings, value);
+  return configuration;
+}
+
+async function runCommand(word: string, args: string[]): Promise<number> {
+  const found =
+    [...COMMANDS, APPLY_CHANGE].find(({ name, alias }) => word === name || word === alias) ??
+    (await import('./lookup.ts')).lookUp(word);
+  if (typeof found === 'string')
+    return (await import('./lookup.ts')).runExtension(found, args, configure([]).settings.environment);
+  const { command } = await found.load();
+  const call = await parse(found, command, args);
+  if (!call) return 0;
+  const { root, settings, origins, warnings } = configure(call.flags);
+  const flags = new Map(call.flags.map(({ name, value }) => [name, value]));
 
   chooseColor(settings.color);
-  const root = new Root(settings.root);
-  settings.root = root.directory;
   const reporter =
     command.access !== 'query' && !settings.verbose && isLive()
-      ? (await import('../ui/live/reporter.ts')).liveReporter()
-      : plainReporter(settings.verbose, !command.isQuietInParallel || settings.jobs === 1);
+      ? (await import('../ui/live/reporter.ts')).liveReporter(!command.reportsBuilds)
+      : plainReporter(settings.verbose, !command.reportsBuilds || settings.jobs === 1);
   const { emit } = reporter;
+  const isNew = !lstat(root.directory) && !process.env[ELEVATED];
   try {
+    for (const message of warnings) emit({ type: 'warning', message });
+    if (isNew && command.takesInstalled && !settings.userRoot && !flags.has('quiet'))
+      emit({ type: 'warning', message: `the root ${root.directory} does not exist` });
     if (command.access !== 'changes' || settings.dryRun) await warnIfUnfinished(root, emit);
-    return (await command.run(parser.args, { settings, root, emit, flags, call: [name, ...args] })) ?? 0;
+    const caller = callerAtTerminal({ root, settings, emit });
+    return (
+      (await command.run(call.operands, {
+        root,
+        settings,
+        emit,
+        caller,
+        flags,
+        origins,
+        call: [found.name, ...args],
+      })) ?? 0
+    );
+  } catch (error) {
+    if (error instanceof ElevatedFailure) return error.status;
+    throw error;
   } finally {
+    if (isNew && lstat(root.directory))
+      emit({ type: 'notice', message: `made the new root ${root.directory}, which did not exist` });
     reporter.close();
   }
 }
@@ -86,7 +133,9 @@ export async function dispatch(program: string, args: string[]): Promise<number>
     printLines([`cpt ${CPT_VERSION}`]);
   } else if (word === 'help' && rest[0]) return runCommand(rest[0], ['--help']);
   else if (word !== undefined && word !== 'help') return runCommand(word, rest);
-  else if (rest.every((arg) => arg === '-h' || arg === '--help')) await printOverview();
-  else throw new CptError('usage', 'no command given', { hint: '`cpt --help` lists them' });
+  else if (rest.every((arg) => arg === '-h' || arg === '--help')) {
+    const help = await import('../help.ts');
+    printLines(args.length ? help.fullHelp() : help.everydayHelp());
+  } else throw new CptError('usage', 'no command given', { hint: '`cpt --help` lists them' });
   return 0;
 }

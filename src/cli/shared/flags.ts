@@ -17,35 +17,40 @@ function directoryFlag(flag: string, value: string, base = '.'): string {
 }
 
 const GLOBAL_FLAGS: Flag[] = [
-  { syntax: '-f, --force', help: 'go ahead where cpt would refuse', apply: (s) => (s.force = true) },
-  { syntax: '-y, --no-prompt', help: 'answer yes to every question', apply: (s) => (s.prompt = false) },
+  { syntax: '-f, --force', help: 'go ahead where cpt would refuse', sets: ['CPT_FORCE', '1'] },
+  { syntax: '-y, --no-prompt', help: 'answer yes to every question', sets: ['CPT_PROMPT', '0'] },
   {
     syntax: '--root <dir>',
     help: 'use another root',
-    apply: (s, value) => (s.root = directoryFlag('--root', value)),
+    sets: ['CPT_ROOT', (value) => directoryFlag('--root', value)],
   },
   {
     syntax: '--color <when>',
     help: 'auto, always or never',
-    apply: (s, value) => (s.color = parseColor('--color', value)),
+    sets: ['CPT_COLOR', (value) => parseColor('--color', value)],
   },
   {
     syntax: '--user',
     help: 'use a root in your own data directory',
-    apply: (s) => (s.root = userRoot(process.env)),
+    sets: ['CPT_ROOT', () => userRoot(process.env)],
   },
   {
     syntax: '--prefix <dir>',
     help: 'where in the root prebuilt packages go',
-    apply: (s, value) => (s.prefix = directoryFlag('--prefix', value, '/')),
+    sets: ['CPT_PREFIX', (value) => directoryFlag('--prefix', value, '/')],
   },
-  { syntax: '--verbose', help: 'say more', apply: (s) => (s.verbose = true) },
+  { syntax: '--verbose', help: 'say more', sets: ['CPT_VERBOSE', '1'] },
 ];
 
 export const NO_SANDBOX: Flag = {
   syntax: '--no-sandbox',
   help: "run packages' code with all your rights",
-  apply: (s) => (s.sandbox = false),
+  sets: ['CPT_SANDBOX', '0'],
+};
+
+export const SKIP_SCRIPTS_FLAG: Flag = {
+  syntax: '--skip-scripts',
+  help: "run none of the packages' scripts, as when one hangs",
 };
 
 export const REFETCH_FLAG: Flag = {
@@ -58,9 +63,9 @@ export const TEST_FLAGS: Flag[] = [
   {
     syntax: '-t, --test',
     help: 'run the tests of CPT ports and Clyde packages too',
-    apply: (s) => (s.tests = true),
+    sets: ['CPT_TEST', '1'],
   },
-  { syntax: '--no-test', help: 'run no tests', apply: (s) => (s.tests = false) },
+  { syntax: '--no-test', help: 'run no tests', sets: ['CPT_TEST', '0'] },
 ];
 
 function numberFlag(flag: string, value: string, shape: RegExp, what: string): number {
@@ -101,8 +106,8 @@ export const BUILD_FLAGS: Flag[] = [
       (s.timeoutMs = 1000 * numberFlag('--timeout', value, /^\d{1,6}(\.\d+)?$/, 'seconds above 0')),
   },
   ...TEST_FLAGS,
-  { syntax: '-d, --debug', help: "keep the build's directories", apply: (s) => (s.keepWork = true) },
-  { syntax: '-S, --nostrip', help: 'do not strip programs and libraries', apply: (s) => (s.strip = false) },
+  { syntax: '-d, --debug', help: "keep the build's directories", sets: ['CPT_DEBUG', '1'] },
+  { syntax: '-S, --nostrip', help: 'do not strip programs and libraries', sets: ['CPT_NOSTRIP', '1'] },
   {
     syntax: '--bind <dir>',
     help: 'show a directory to builds, read-only (may be repeated)',

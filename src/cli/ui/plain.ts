@@ -1,9 +1,11 @@
 // Events as plain, append-only lines.
 import type { Emit, Event } from '../../model/events.ts';
-import type { PackageId } from '../../model/recipe.ts';
+import { fullVersion, type PackageId } from '../../model/recipe.ts';
 import { formatSpec } from '../../model/spec.ts';
 import { isFile, readChunks } from '../../system/files.ts';
-import { paint, printable, writeErr, writeOut } from './terminal.ts';
+import { describeChange } from './changes.ts';
+import { reportError } from './errors.ts';
+import { paint, printable, printLines, writeErr, writeOut } from './terminal.ts';
 
 export interface Reporter {
   emit: Emit;
@@ -41,12 +43,36 @@ export function describeEvent(event: Event, verbose: boolean): string {
       return progress(event.id.name, `skipped, since ${event.because} failed`);
     case 'build-finished':
       return progress(event.id.name, `built in ${event.seconds.toFixed(1)} s: ${event.archive}`);
+    case 'changed':
+      return [...event.packages.map((each) => describeChange(each, true)), ...event.notes]
+        .map((line) => progress('', line))
+        .join('');
     case 'lock-waiting':
       return progress('', `waiting for ${event.holder}, which holds the lock on this root`);
     case 'message':
       return `\n${paint('bold', `== ${event.id.name} ==`)}\n${printable(event.text).replace(/\n?$/, '\n')}`;
     default:
       return '';
+  }
+}
+
+/** Prints the events that look the same in every view. */
+export function printPlainly(event: Event): void {
+  const rule = '='.repeat(60);
+  switch (event.type) {
+    case 'script-output':
+    case 'hook-output':
+      return writeOut(event.chunk);
+    case 'error':
+      return void reportError(event.error);
+    case 'motd':
+      return writeOut(
+        `${rule}\nMessage of the Day [${event.directory}]\n${rule}\n\n${printable(event.text)}\n${rule}\n`,
+      );
+    case 'updates-found':
+      return printLines(
+        event.upgrades.map(({ from, to }) => `${from.name} ${fullVersion(from)} ==> ${fullVersion(to)}`),
+      );
   }
 }
 
@@ -72,7 +98,7 @@ export function plainReporter(verbose: boolean, showsBuilds: boolean): Reporter 
   return {
     emit(event) {
       if (showsBuilds) output.hear(event);
-      if (event.type === 'script-output') writeOut(event.chunk);
+      printPlainly(event);
       writeErr(describeEvent(event, verbose));
     },
     close: () => undefined,

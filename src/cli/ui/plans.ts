@@ -1,11 +1,13 @@
-// Plans and outcomes as lines.
-import { fullVersion, type PackageId } from '../../model/recipe.ts';
+// Plans and reports as lines.
+import { fullVersion } from '../../model/recipe.ts';
 import { formatSpec } from '../../model/spec.ts';
+import type { Proposal, Report } from '../../operations/context.ts';
 import type { PlanNode } from '../../plan/node.ts';
 import type { Plan } from '../../plan/plans.ts';
+import type { Context } from '../../root/context.ts';
 import type { Root } from '../../root/database/root.ts';
-import type { PackageChange } from '../../root/history/history.ts';
-import { isLive, paint, printable } from './terminal.ts';
+import { describeChange } from './changes.ts';
+import { isLive, paint, printable, printLines } from './terminal.ts';
 
 const reason = ({ askedBy }: PlanNode): string => (askedBy ? ` (for ${askedBy.id.name})` : '');
 
@@ -34,7 +36,7 @@ function planTable({ nodes, builds, installs }: Plan, root: Root): string[] {
   );
 }
 
-export function describePlan(plan: Plan, root: Root): string[] {
+function describePlan(plan: Plan, root: Root): string[] {
   if (isLive()) return planTable(plan, root);
   const { builds, installs } = plan;
   return [
@@ -51,14 +53,22 @@ export function describePlan(plan: Plan, root: Root): string[] {
   ];
 }
 
-export const describeInstalled = ({ name, version, release }: PackageId): string =>
-  `${name} ${version} ${release}`;
-
-export function describeChange({ name, from, to }: PackageChange, done: boolean): string {
-  const [verb, versions] = !to
-    ? [done ? 'removed' : 'remove', from]
-    : !from || from === to
-      ? [(from ? 're' : '') + (done ? 'installed' : 'install'), to]
-      : [done ? 'replaced' : 'replace', `${from} -> ${to}`];
-  return printable(`${verb} ${name} ${versions}`);
+export function describeProposal({ plan, rebuilds = [], removals = [] }: Proposal, root: Root): string[] {
+  return [
+    ...(plan ? describePlan(plan, root) : []),
+    ...rebuilds.map(({ id, reason }) =>
+      printable(`${root.idOf(id.name) ? 'rebuild' : 'build'} ${formatSpec(id)}: ${reason}`),
+    ),
+    ...removals.map((name) => `remove ${name}`),
+  ];
 }
+
+/** A dry run prints what it would do; a real one has said it in events. Returns the exit status. */
+export function printReport({ proposal, change, failures }: Report, { root, settings }: Context): number {
+  if (proposal) printLines(describeProposal(proposal, root));
+  if (change && settings.dryRun)
+    printLines([...change.packages.map((each) => describeChange(each, false)), ...change.notes]);
+  return failures?.length ? 1 : 0;
+}
+
+export { describeChange };

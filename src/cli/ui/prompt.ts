@@ -4,6 +4,7 @@ import { isatty } from 'node:tty';
 import { promisify } from 'node:util';
 import { CptError, errnoOf } from '../../system/errors.ts';
 import { bundled } from '../../system/installation.ts';
+import { unguarded } from '../signals.ts';
 import type * as Picker from './live/picker.tsx';
 import { isLive, paint, printable, writeErr } from './terminal.ts';
 
@@ -25,7 +26,7 @@ async function readLine(): Promise<string | undefined> {
 
 async function ask(question: string): Promise<string> {
   writeErr(`${paint('bold', question)} `);
-  const answer = await readLine();
+  const answer = await unguarded(readLine);
   if (answer === undefined || !isatty(0)) writeErr('\n');
   if (answer !== undefined) return answer;
   throw new CptError('declined', 'a question met the end of input', {

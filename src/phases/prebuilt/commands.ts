@@ -8,7 +8,7 @@ import { errorAt } from '../../system/errors.ts';
 import { isWithin, under } from '../../system/paths.ts';
 import { chownTree, makeDirectories, walkTree } from '../../system/tree.ts';
 import type { BuildContext } from '../build-context.ts';
-import { buildEnvironment } from '../environment.ts';
+import { callerEnvironment } from '../environment.ts';
 import type { BuildRequest } from '../phase-runner.ts';
 import { type ConfinedTree, misfit } from './confined-tree.ts';
 
@@ -95,7 +95,7 @@ export class PackageCommands {
       if (user !== undefined) for (const { source } of own ? [home, own] : [home]) chownTree(source, user);
 
       const mount = start && own && isWithin(start, own.source) ? own : whole;
-      const environment = buildEnvironment(settings.buildVariables);
+      const environment = callerEnvironment(settings);
       const tail = new Tail();
       const job: Job = {
         command,

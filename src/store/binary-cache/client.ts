@@ -6,6 +6,7 @@ import { describeArchive } from '../../archive/package-reader.ts';
 import { fullVersion, type PackageArchive, type PackageId, type Recipe } from '../../model/recipe.ts';
 import { recipeDigest } from '../../model/recipe-digest.ts';
 import { COMPRESSIONS, type Settings } from '../../model/settings.ts';
+import { suitsCLibrary } from '../../root/c-library.ts';
 import type { Context } from '../../root/context.ts';
 import { download, downloadFor } from '../../sources/download.ts';
 import { TransferFailure, withoutPassword } from '../../sources/transfer.ts';
@@ -52,30 +53,33 @@ function withDownload<T>(
 class BinaryCache {
   private readonly context: Context;
   private readonly url: string;
-  private readonly packages: Map<string, Published>;
+  private readonly packages: Map<string, Published[]> = new Map();
 
   constructor(context: Context, url: string, index: Index) {
     const ours = index.packages.filter(({ architecture }) => architecture === machine());
     this.context = context;
     this.url = url;
-    this.packages = new Map(ours.map((each) => [`${each.name}#${fullVersion(each)}`, each]));
+    for (const each of ours) {
+      const key = `${each.name}#${fullVersion(each)}`;
+      this.packages.set(key, [...(this.packages.get(key) ?? []), each]);
+    }
   }
 
   /** Puts the archive of this very recipe in the local cache, if there is one whose keys are those `wanted`. */
   async fetchFor(
     recipe: Recipe,
-    wanted: Pick<Published, 'key' | 'portableKey'> = {},
+    wanted: Pick<Published, 'libc' | 'key' | 'portableKey'>,
   ): Promise<PackageArchive | undefined> {
     const { settings } = this.context;
     const { id } = recipe;
-    const found = this.packages.get(`${id.name}#${fullVersion(id)}`);
+    const matches = (each: Published): boolean =>
+      suitsCLibrary(each, wanted.libc) &&
+      (wanted.key ?? each.key) === each.key &&
+      (wanted.portableKey ?? each.portableKey) === each.portableKey &&
+      each.recipe === recipeDigest(recipe);
+    const found = this.packages.get(`${id.name}#${fullVersion(id)}`)?.find(matches);
     const compression = COMPRESSIONS.find((each) => found?.file.endsWith(`.${each}`));
-    if (!found || !compression || found.recipe !== recipeDigest(recipe)) return undefined;
-    if (
-      (wanted.key && wanted.key !== found.key) ||
-      (wanted.portableKey && wanted.portableKey !== found.portableKey)
-    )
-      return undefined;
+    if (!found || !compression) return undefined;
 
     const [url, path] = [`${this.url}/${found.file}`, archivePath(settings.cache, id, compression)];
     const arrived = await withDownload(this.context, url, path, id, (file) => {

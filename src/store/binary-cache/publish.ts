@@ -47,6 +47,7 @@ function addArchive(directory: string, { archive, recipeDigest }: Offer, records
     version: id.version,
     release: id.release,
     architecture: machine(),
+    libc: archive.libc,
     recipe: recipeDigest,
     ...keys,
     file,
@@ -77,11 +78,15 @@ export async function publish(
         ? { serial: 0, packages: [] }
         : openIndex(text, [createPublicKey(key)], indexFile, hint);
     const packages = new Map<string, Published>();
-    const keep = (each: Published): unknown =>
-      packages.set([each.name, each.version, each.release, each.architecture].join(' '), each);
+    const slotOf = (each: Published): string =>
+      [each.name, each.version, each.release, each.architecture, each.libc].join(' ');
+    const keep = (each: Published): unknown => packages.set(slotOf(each), each);
     old.packages.forEach(keep);
     for (const offer of offers) {
-      keep(addArchive(directory, offer, records));
+      const added = addArchive(directory, offer, records);
+      // One that names no C library would go on matching every root.
+      packages.delete(slotOf({ ...added, libc: undefined }));
+      keep(added);
       // Lets the lock be renewed.
       await setImmediate();
     }

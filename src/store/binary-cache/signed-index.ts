@@ -11,6 +11,7 @@ export interface Published {
   version: string;
   release: string;
   architecture: string;
+  libc?: string;
   /** The digest of its recipe. */
   recipe: string;
   /** Only for what a bulk run built. */

@@ -24,9 +24,11 @@ import {
   walkTree,
 } from '../../../system/tree.ts';
 import { keyedVariables } from '../../inputs.ts';
-import type { BuildOrder } from '../build-machine.ts';
+import type { BuildOrder } from '../build-order.ts';
 
 const FORMAT = 1;
+/** For a package with variables of its own, which a worker of the first format would leave out in silence. */
+const FORMAT_WITH_VARIABLES = 2;
 
 type JobSettings = Pick<
   Settings,
@@ -34,7 +36,7 @@ type JobSettings = Pick<
 >;
 
 /** A build with all that it reads. Paths are relative to the store. */
-interface StoredJob {
+interface StoredJob extends Pick<BuildOrder, 'variables' | 'provenance'> {
   recipe: Pick<Recipe, 'id' | 'dependencies' | 'testsByDefault'>;
   instructions: BuildInstructions;
   sources: { source: Source; path: string }[];
@@ -80,7 +82,7 @@ export class Store {
 
   async submit(
     key: string,
-    { recipe, sources, dependencies }: BuildOrder,
+    { recipe, sources, dependencies, variables = {}, provenance }: BuildOrder,
     settings: Settings,
     provided: string[],
   ): Promise<void> {
@@ -108,8 +110,13 @@ export class Store {
           buildEnvironment: keyedVariables(settings),
         },
         hasBase: !!settings.base,
+        variables,
+        provenance,
       };
-      return JSON.stringify({ format: FORMAT, ...job });
+      return JSON.stringify({
+        format: Object.keys(variables).length ? FORMAT_WITH_VARIABLES : FORMAT,
+        ...job,
+      });
     };
     await this.publish(inputs, (partial) => {
       const copy = (from: string, name: string, walk: typeof walkTree): void => {
@@ -132,7 +139,7 @@ export class Store {
     if (!text)
       throw new CptError('queue', `${file} is missing: bulk and this worker do not share that store`);
     const job = JSON.parse(text) as StoredJob & { format: number };
-    checkFormat(job.format, FORMAT, file);
+    if (job.format !== FORMAT_WITH_VARIABLES) checkFormat(job.format, FORMAT, file);
     const sources = job.sources.map(({ source, path }) => ({ source, path: join(this.directory, path) }));
     const recipe: Recipe = {
       ...job.recipe,
@@ -143,7 +150,11 @@ export class Store {
       recordChecksums: () => Promise.reject(new CptError('usage', 'a queued recipe cannot be changed')),
     };
     const dependencies = job.dependencies.map((each) => ({ ...each, path: join(this.directory, each.path) }));
-    return { order: { recipe, sources, dependencies }, settings: job.settings, hasBase: job.hasBase };
+    return {
+      order: { recipe, sources, dependencies, variables: job.variables, provenance: job.provenance },
+      settings: job.settings,
+      hasBase: job.hasBase,
+    };
   }
 
   /** Returns its path in the store. */

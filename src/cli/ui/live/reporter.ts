@@ -1,8 +1,9 @@
 // Events on a terminal: a live view of what is running, with a line above it for each thing that has ended.
 import type { Event } from '../../../model/events.ts';
 import { formatDuration } from '../../../system/text.ts';
-import { describeEvent, type Reporter } from '../plain.ts';
-import { paint, printable, writeErr, writeOut } from '../terminal.ts';
+import { describeChange } from '../changes.ts';
+import { describeEvent, printPlainly, type Reporter } from '../plain.ts';
+import { paint, printable, writeErr } from '../terminal.ts';
 import { Board } from './board.ts';
 import { Screen } from './screen.ts';
 
@@ -29,7 +30,8 @@ function lineFor(event: Event): string {
   }
 }
 
-export function liveReporter(): Reporter {
+/** Without `sumsUp`, the command prints a summary of its own. */
+export function liveReporter(sumsUp: boolean): Reporter {
   const board = new Board();
   const started = performance.now();
   const counts = new Map<string, number>();
@@ -40,14 +42,15 @@ export function liveReporter(): Reporter {
     emit(event) {
       board.hear(event);
       if (board.isBusy) screen ??= new Screen(board);
-      if (event.type === 'script-output') return writeOut(event.chunk);
+      printPlainly(event);
       if (event.type === 'message') messages.push(event);
       const outcome = { 'build-finished': 'built', 'build-failed': 'failed', 'build-skipped': 'skipped' }[
         event.type as string
       ];
       if (outcome) counts.set(outcome, (counts.get(outcome) ?? 0) + 1);
       if (event.type === 'changed')
-        for (const word of event.words) counts.set(word, (counts.get(word) ?? 0) + 1);
+        for (const [word = ''] of event.packages.map((each) => describeChange(each, true).split(' ')))
+          counts.set(word, (counts.get(word) ?? 0) + 1);
       const line = lineFor(event);
       if (line) (screen ? screen.print.bind(screen) : writeErr)(line);
     },
@@ -56,7 +59,7 @@ export function liveReporter(): Reporter {
       screen?.close();
       const summary = Array.from(counts, ([word, count]) => `${count} ${word}`).join(', ');
       const seconds = (performance.now() - started) / 1000;
-      if ([...counts.values()].reduce((a, b) => a + b, 0) > 1)
+      if (sumsUp && [...counts.values()].reduce((a, b) => a + b, 0) > 1)
         writeErr(`${paint('bold', summary)} in ${formatDuration(seconds)}\n`);
       for (const message of messages) writeErr(describeEvent(message, false));
     },

@@ -1,0 +1,19 @@
+import type { Provenance } from '../../model/inputs.ts';
+import type { BuiltPackage, PackageArchive, Recipe } from '../../model/recipe.ts';
+import type { FetchedSource } from '../../sources/fetch.ts';
+
+export interface BuildOrder {
+  recipe: Recipe;
+  sources: FetchedSource[];
+  /** All that it is to see, dependencies first. */
+  dependencies: (PackageArchive | BuiltPackage)[];
+  /** Its own, over those of the caller. */
+  variables?: Record<string, string>;
+  provenance?: Provenance;
+  /** Where the archive goes, if not into the cache. */
+  archive?: string;
+  /** Called when its turn has come. */
+  onStart?(): void;
+  /** Called when nothing more is to run in its sandbox. */
+  onPacking?(): void;
+}

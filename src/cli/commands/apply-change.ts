@@ -1,0 +1,13 @@
+// The elevated half of a command. It is in no help: only cpt calls it.
+import { changeRoot } from '../../operations/root-change.ts';
+import type { Command } from '../command.ts';
+import { readChange } from '../elevation.ts';
+import { printReport } from '../ui/plans.ts';
+
+export const command: Command = {
+  operands: '<file>',
+  access: 'changes',
+  async run([file = ''], context) {
+    return printReport({ change: await changeRoot(readChange(file), context) }, context);
+  },
+};

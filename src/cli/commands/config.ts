@@ -1,0 +1,67 @@
+import { dirname } from 'node:path';
+import type { Environment } from '../../model/settings.ts';
+import { parseSpec } from '../../model/spec.ts';
+import { didYouMean } from '../../model/suggest.ts';
+import { DEFAULT_VALUES, TOOLCHAIN_VARIABLES } from '../../model/variables.ts';
+import { packageAssignments } from '../../operations/configuration.ts';
+import { buildEnvironment } from '../../phases/environment.ts';
+import { withoutPassword } from '../../sources/transfer.ts';
+import { quote } from '../../system/processes/quoting.ts';
+import type { Command, CommandContext } from '../command.ts';
+import { printable, printResults } from '../ui/terminal.ts';
+
+interface Row {
+  name: string;
+  value: string;
+  /** `file:line`, `environment`, a flag, or `default`. */
+  origin: string;
+}
+
+function settingRows({ settings, origins }: CommandContext): Row[] {
+  const { environment } = settings;
+  const defaults: Environment = {
+    ...buildEnvironment([], {}),
+    ...DEFAULT_VALUES,
+    CPT_CACHE: dirname(settings.cache),
+    CPT_SIGNING_KEY: settings.signingKey,
+  };
+  const others = Object.keys(environment).filter((name) => name.startsWith('CPT_'));
+  const ofBuilds = [...TOOLCHAIN_VARIABLES, ...settings.buildVariables].filter(
+    (name) => environment[name] ?? defaults[name],
+  );
+  return [...new Set([...[...Object.keys(DEFAULT_VALUES), ...others].sort(), ...ofBuilds.sort()])].map(
+    (name) => ({
+      name,
+      value: environment[name] || (defaults[name] ?? ''),
+      origin: origins.get(name) ?? 'default',
+    }),
+  );
+}
+
+/** The output can be pasted into a configuration file. */
+function format({ name, value, origin }: Row): string {
+  return printable(
+    `${`${name}=${/^[\w./:=+,@%-]*$/.test(value) ? value : quote(value)}`.padEnd(39)} # ${origin}`,
+  );
+}
+
+export const command: Command = {
+  operands: '[package]',
+  access: 'query',
+  run([operand], context) {
+    const { root, settings, flags, emit } = context;
+    const own = operand ? packageAssignments(root, parseSpec(operand).name, settings.environment) : [];
+    const rows = [...new Map([...settingRows(context), ...own].map((row) => [row.name, row])).values()];
+    for (const { name, origin } of rows.filter(
+      (row) => row.name.startsWith('CPT_') && !(row.name in DEFAULT_VALUES),
+    )) {
+      const guess = didYouMean(name, Object.keys(DEFAULT_VALUES));
+      if (guess) emit({ type: 'warning', message: `${origin}: cpt does not read ${name}; ${guess}` });
+    }
+    const shown = rows.map((row) => ({
+      ...row,
+      value: row.value.replace(/\S+:\/\/\S+/g, (url) => withoutPassword(url)),
+    }));
+    printResults(shown, flags.has('json'), format);
+  },
+};

@@ -1,0 +1,155 @@
+// From recipes to archives whose shared libraries fit each other, and those of what stays installed.
+import type { PackageArchive, PackageId, Recipe } from '../model/recipe.ts';
+import { type Breakage, findBreakage, findOutgrown } from '../packaging/linkage/breakage.ts';
+import type { PlanInputs } from '../plan/node.ts';
+import { archivesOf, type Plan, planBuild, planInstall, recipesOf, withoutStaging } from '../plan/plans.ts';
+import { reasonToStay } from '../plan/update.ts';
+import type { Catalog } from '../repo/catalog.ts';
+import { findPublished } from '../store/binary-cache/lookup.ts';
+import { CptError } from '../system/errors.ts';
+import type { OperationContext } from './context.ts';
+import { type Archives, cLibraryFor, planInputs } from './plan-inputs.ts';
+
+export interface Provided extends Plan {
+  /** The archives that lack a library, but were named or have just been built. */
+  outgrown: Breakage[];
+}
+
+export class ArchiveProvider {
+  /** What this run has built or chosen. */
+  readonly archives: Archives;
+  readonly built: PackageId[];
+  private readonly catalog: Catalog;
+  private readonly context: OperationContext;
+
+  constructor(
+    catalog: Catalog,
+    context: OperationContext,
+    archives: Archives = new Map(),
+    built: PackageId[] = [],
+  ) {
+    this.catalog = catalog;
+    this.context = context;
+    this.archives = archives;
+    this.built = built;
+  }
+
+  /** Builds what is not built. Returns a plan with nothing left to build, unless this is a dry run. */
+  async provide(targets: (Recipe | PackageArchive)[], isConfirmed = false): Promise<Provided> {
+    const { root, settings, emit, caller } = this.context;
+    const refusals = new Map<string, number>();
+    const given = new Set(targets.flatMap((target) => ('path' in target ? [target.id.name] : [])));
+    const inputs = this.passingOver(refusals);
+    // A build may link against more than its recipe names, so the plan is made again from the archives.
+    for (;;) {
+      const plan = await planInstall(targets, inputs, settings.force);
+      // So that a dry run, too, finds a mapping or a step that is wrong.
+      for (const recipe of recipesOf(plan.builds)) recipe.layout?.();
+      const outgrown = plan.builds.length ? [] : await findOutgrown(root, archivesOf(plan));
+      const unfit = outgrown.filter(({ name }) => !this.archives.has(name) && !given.has(name));
+      for (const { name, library, droppedBy } of unfit) {
+        refusals.set(name, (refusals.get(name) ?? 0) + 1);
+        emit({
+          type: 'notice',
+          message: `passing over an archive of ${name}: it needs ${library}, which ${droppedBy} no longer has`,
+        });
+      }
+      if (unfit.length) continue;
+      if (plan.builds.length === 0 || settings.dryRun) return { ...plan, outgrown };
+      const shown = withoutStaging(plan);
+      if (!isConfirmed && shown.builds.length) await caller.confirm?.({ plan: shown });
+      await this.build(plan, inputs);
+    }
+  }
+
+  /** Only the built archives show which libraries go, so this repeats until no package would lack one. */
+  async provideWithDependents(upgrades: Recipe[]): Promise<Plan> {
+    const { catalog, context, archives } = this;
+    const rebuilt = new Set<Recipe>();
+    const fetched = new Set<Recipe>();
+    for (;;) {
+      const plan = await this.provide([...upgrades, ...fetched], true);
+      const recipes = await this.dependentsToMend(archivesOf(plan), rebuilt);
+      if (recipes.length === 0) return plan;
+      for (const recipe of recipes) {
+        // A binary cache may have it rebuilt already. If its archive needs the library too, the next round builds.
+        const published = fetched.has(recipe)
+          ? undefined
+          : await findPublished(recipe, context, { libc: cLibraryFor('root', context) });
+        fetched.add(recipe);
+        if (published) archives.set(recipe.id.name, published);
+        else rebuilt.add(recipe);
+      }
+      const inputs = planInputs(catalog, context, archives);
+      const overlay = archivesOf(plan).map((archive) => archives.get(archive.id.name) ?? archive);
+      await this.build(
+        await planBuild(
+          recipes.filter((recipe) => rebuilt.has(recipe)),
+          inputs,
+        ),
+        inputs,
+        overlay,
+      );
+    }
+  }
+
+  private async build(plan: Plan, inputs: PlanInputs, overlay?: PackageArchive[]): Promise<void> {
+    const { buildPlan } = await import('./building.ts');
+    for (const [name, archive] of await buildPlan(plan, inputs, this.context, { overlay }))
+      this.archives.set(name, archive);
+    this.built.push(...plan.builds.map(({ id }) => id));
+  }
+
+  /** `refusals` counts a package's unfit archives: after the cache's comes the published one, and then a build. */
+  private passingOver(refusals: Map<string, number>): PlanInputs {
+    const { context, archives } = this;
+    const inputs = planInputs(this.catalog, context, archives);
+    return {
+      ...inputs,
+      async archiveOf(recipe, use) {
+        if (archives.has(recipe.id.name)) return inputs.archiveOf(recipe, use);
+        const count = refusals.get(recipe.id.name);
+        if (count)
+          return count === 1
+            ? findPublished(recipe, context, { libc: cLibraryFor(use, context) })
+            : undefined;
+        // A prebuilt package is cheap to stage again, so tests that are asked for run whatever the cache holds.
+        const isUntested = inputs.tests && recipe.prebuilt && recipe.instructions().hasTests;
+        return isUntested ? undefined : inputs.archiveOf(recipe, use);
+      },
+    };
+  }
+
+  /** The recipes of the packages that `incoming` would leave without a library. */
+  private async dependentsToMend(
+    incoming: PackageArchive[],
+    rebuilt: ReadonlySet<Recipe>,
+  ): Promise<Recipe[]> {
+    const { root, settings, emit } = this.context;
+    const named = root.namedRepositories();
+    const broken = (await findBreakage(root, incoming)).map(({ name, library, droppedBy }) => {
+      const entry = root.entry(name);
+      const recipe = this.catalog.findQuietly({ name, repository: named.get(name) }, entry?.id.repository);
+      const mends =
+        recipe && !rebuilt.has(recipe) && !(entry && reasonToStay(entry, recipe, this.catalog, root));
+      return {
+        reason: `${name} needs ${library}, which the new ${droppedBy} no longer has`,
+        recipe: mends ? recipe : undefined,
+      };
+    });
+    const beyondRepair = broken.filter(({ recipe }) => !recipe).map(({ reason }) => reason);
+    if (beyondRepair.length && !settings.force) {
+      throw new CptError(
+        'dependency',
+        'the update would break packages that a rebuild cannot mend; nothing was changed',
+        {
+          details: beyondRepair,
+          hint: 'remove them, add or mend their recipes, or use -f',
+        },
+      );
+    }
+    for (const { reason, recipe } of broken)
+      emit({ type: recipe ? 'notice' : 'warning', message: recipe ? `rebuilding: ${reason}` : reason });
+    return broken.flatMap(({ recipe }) => recipe ?? []);
+  }
+}

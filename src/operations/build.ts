@@ -1,0 +1,42 @@
+import { withBuilds } from '../builder/base-system.ts';
+import { planBuild } from '../plan/plans.ts';
+import { ArchiveProvider } from './archive-provider.ts';
+import { buildPlan } from './building.ts';
+import type { OperationContext, Report } from './context.ts';
+import { planInputs } from './plan-inputs.ts';
+import { findRecipes, namedRepositories, openCatalog } from './recipes.ts';
+import { recoverFirst } from './root-change.ts';
+
+export interface BuildOptions {
+  checkReproducible?: boolean;
+  /** Whether to install them too. A function is asked once all is built. */
+  installs?: boolean | ((names: string[]) => Promise<boolean>);
+}
+
+/** Builds the packages, even if they are built already, and whatever they lack. */
+export async function build(
+  operands: string[],
+  context: OperationContext,
+  options: BuildOptions = {},
+): Promise<Report> {
+  // A build does not wait for someone else's transaction. An install will.
+  await recoverFirst(context, { waits: options.installs === true });
+  return withBuilds(context, async () => {
+    const catalog = openCatalog(context);
+    const recipes = await findRecipes(operands, catalog, context);
+    const inputs = planInputs(catalog, context);
+    const plan = await planBuild(recipes, inputs);
+    if (context.settings.dryRun) return { proposal: { plan } };
+    if (plan.builds.length > 1) await context.caller.confirm?.({ plan });
+    const archives = await buildPlan(plan, inputs, context, { twice: options.checkReproducible });
+
+    const built = plan.builds.map(({ id }) => id);
+    const { installs } = options;
+    if (!(typeof installs === 'function' ? await installs(recipes.map(({ id }) => id.name)) : installs))
+      return { built };
+    const { installTargets } = await import('./install.ts');
+    return installTargets(recipes, new ArchiveProvider(catalog, context, archives, built), context, {
+      repositories: namedRepositories(operands),
+    });
+  });
+}

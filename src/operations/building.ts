@@ -1,0 +1,90 @@
+// Hands a plan's builds to the builder.
+import { availableParallelism } from 'node:os';
+import { Builder } from '../builder/builder.ts';
+import { onThisMachine, withExecutor } from '../builder/executors/executor.ts';
+import type { PackageArchive, Recipe } from '../model/recipe.ts';
+import { hooksOf } from '../phases/hooks.ts';
+import { type BuildNode, graphOfRoot } from '../plan/build-graph.ts';
+import type { PlanInputs, Supply } from '../plan/node.ts';
+import { type Plan, recipesOf } from '../plan/plans.ts';
+import type { Context } from '../root/context.ts';
+import { type FetchedSource, SourceFetcher } from '../sources/fetch.ts';
+import { throwAll } from '../system/errors.ts';
+import type { Archives } from './plan-inputs.ts';
+
+/** Someone who has set MAKEFLAGS or has hooks has tuned them for one build at a time, unless they say -j. */
+export function chooseJobs(context: Context): number | undefined {
+  const { jobs, environment } = context.settings;
+  const isTuned = environment.MAKEFLAGS !== undefined || hooksOf(context).files().length > 0;
+  return jobs ?? (isTuned ? undefined : availableParallelism());
+}
+
+/** Returns the archives that the builder has for the nodes, or throws every failure. */
+export async function runToTheEnd(builder: Builder, nodes: BuildNode[]): Promise<Archives> {
+  await builder.run();
+  throwAll([...new Set(builder.result().packages.flatMap(({ error }) => error ?? []))]);
+  const archives: Archives = new Map();
+  for (const node of nodes) {
+    const product = builder.products.get(node);
+    if (product && 'path' in product) archives.set(node.id.name, product);
+  }
+  return archives;
+}
+
+export interface PlanBuilding {
+  /** Archives that every build is to see, whether its recipe names them or not. */
+  overlay?: PackageArchive[];
+  /** Builds the packages that were asked for a second time, and compares. */
+  twice?: boolean;
+}
+
+/** Returns the archive of every package of the plan that has one now. A failure stops only its dependents. */
+export function buildPlan(
+  plan: Plan,
+  inputs: PlanInputs,
+  context: Context,
+  { overlay = [], twice }: PlanBuilding = {},
+): Promise<Archives> {
+  const { settings, emit } = context;
+  const recipes = recipesOf(plan.builds);
+  const laidOver = overlay
+    .filter(({ id }) => !recipes.some((recipe) => recipe.id.name === id.name))
+    .map((archive): Supply => ({ from: 'archive', archive }));
+  // Where the plan has the installed version of one of those, the new one counts.
+  const graph = graphOfRoot([...plan.nodes.map(({ supply }) => supply), ...laidOver], inputs);
+  const seenByAll = laidOver.map((supply) => graph.nodeOf(supply));
+  const nodes = graph.order([...seenByAll, ...plan.builds.map(({ supply }) => graph.nodeOf(supply))]);
+  const jobs = chooseJobs(context);
+
+  return withExecutor(onThisMachine(context, jobs), async (executor) => {
+    // Whatever can fail early does so before the first build.
+    for (const recipe of recipes.filter(({ prebuilt }) => !prebuilt)) {
+      recipe.instructions();
+      settings.variablesOf(recipe.id.name);
+    }
+    await executor.check(recipes);
+    const fetched = new Map<Recipe, FetchedSource[]>();
+    await new SourceFetcher(settings, emit).forEach(
+      recipes,
+      'required',
+      (recipe, sources) => void fetched.set(recipe, sources),
+    );
+
+    const builder = new Builder(context, nodes, {
+      executor,
+      parallel: jobs ?? 1,
+      reuse: 'nothing',
+      fetched,
+      overlay: seenByAll,
+    });
+    const archives = await runToTheEnd(builder, nodes);
+    if (twice) {
+      const again = plan.builds.flatMap(({ id, supply, askedBy }) => {
+        const [order, path] = [builder.orders.get(graph.nodeOf(supply)), archives.get(id.name)?.path];
+        return order && path && !askedBy ? [{ order, path }] : [];
+      });
+      await (await import('../builder/reproducibility.ts')).checkReproducible(again, executor, context);
+    }
+    return archives;
+  });
+}

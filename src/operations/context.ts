@@ -1,0 +1,48 @@
+// What an operation gets, and what it gives back.
+import type { PackageId } from '../model/recipe.ts';
+import type { Spec } from '../model/spec.ts';
+import type { Plan } from '../plan/plans.ts';
+import type { Context } from '../root/context.ts';
+import type { Outcome } from '../root/transaction/transaction.ts';
+import type { CptError } from '../system/errors.ts';
+import type { RootChange } from './root-change.ts';
+
+/** What is about to happen, or in a dry run would. */
+export interface Proposal {
+  plan?: Plan;
+  /** Packages whose inputs have changed, or may have. */
+  rebuilds?: { id: PackageId; reason: string }[];
+  removals?: string[];
+}
+
+/** How an ordinary user's change reaches a root that they may not write. */
+export interface Elevation {
+  /** Throws now if it cannot work later. */
+  check(): void;
+  apply(change: RootChange): Promise<void>;
+  /** Returns whether it worked. */
+  sync(checkout: string): boolean;
+}
+
+/** Whoever asked. The command line can put questions and become root; the library's caller does neither. */
+export interface Caller {
+  /** Throws if the answer is no. */
+  confirm?(proposal: Proposal): Promise<void>;
+  /** Undefined leaves the tie an error. */
+  choose?(name: string, specs: Spec[]): Promise<Spec | undefined>;
+  elevation?(): Promise<Elevation>;
+}
+
+export interface OperationContext extends Context {
+  caller: Caller;
+}
+
+export interface Report {
+  /** What was built or fetched for it. */
+  built?: PackageId[];
+  /** Where a dry run had to stop, since what a build gives is not known. */
+  proposal?: Proposal;
+  change?: Outcome;
+  /** What went wrong without stopping the rest. Each was an event too. */
+  failures?: CptError[];
+}

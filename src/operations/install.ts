@@ -1,0 +1,104 @@
+// The road from recipes and archives into the root.
+import { resolve } from 'node:path';
+import { describeArchive } from '../archive/package-reader.ts';
+import { withBuilds } from '../builder/base-system.ts';
+import { isYamlName } from '../formats/yaml/store.ts';
+import type { PackageArchive, Recipe } from '../model/recipe.ts';
+import { findBreakage } from '../packaging/linkage/breakage.ts';
+import { archivesOf, type Plan, withoutStaging } from '../plan/plans.ts';
+import { roomIn } from '../root/transaction/areas.ts';
+import type { Incoming } from '../root/transaction/changes.ts';
+import type { Outcome } from '../root/transaction/transaction.ts';
+import { CptError } from '../system/errors.ts';
+import { isDirectory, isFile } from '../system/files.ts';
+import { ArchiveProvider } from './archive-provider.ts';
+import type { OperationContext, Report } from './context.ts';
+import { findRecipe, isUrl, namedRepositories, openCatalog, orCurrent } from './recipes.ts';
+import { changeRoot, checkMayChange, recoverFirst } from './root-change.ts';
+
+/** What the root is to remember of the packages, by name. */
+export interface InstallOptions {
+  /** The targets that are not to be recorded as asked for by name. */
+  unnamed?: ReadonlySet<string>;
+  /** Version requirements for targets that are archives. A recipe brings its own. */
+  requirements?: ReadonlyMap<string, string>;
+  repositories?: ReadonlyMap<string, string>;
+  skipsScripts?: boolean;
+}
+
+function isArchivePath(operand: string): boolean {
+  if (isUrl(operand) || isYamlName(operand)) return false;
+  if (isDirectory(operand) || !/\/|\.tar(\.\w+)?$/.test(operand)) return false;
+  if (isFile(operand)) return true;
+  throw new CptError('not-found', `${operand}: no such file`);
+}
+
+/** Installs a plan that has nothing left to build. */
+export function installPlan(
+  plan: Plan,
+  context: OperationContext,
+  options: InstallOptions,
+): Promise<Outcome | undefined> {
+  const { unnamed, requirements, repositories, skipsScripts } = options;
+  const asked = new Set(plan.installs.filter(({ askedBy }) => !askedBy).map(({ id }) => id.name));
+  const incoming = archivesOf(plan).map((archive): Incoming => {
+    const { name } = archive.id;
+    return {
+      archive,
+      named: asked.has(name) && !unnamed?.has(name),
+      requirement: requirements?.get(name),
+      repository: repositories?.get(name),
+    };
+  });
+  return changeRoot({ type: 'install', incoming, skipsScripts }, context);
+}
+
+export async function installTargets(
+  targets: (Recipe | PackageArchive)[],
+  provider: ArchiveProvider,
+  context: OperationContext,
+  options: InstallOptions,
+): Promise<Report> {
+  await checkMayChange(context);
+  const plan = await provider.provide(targets);
+  if (plan.builds.length) return { proposal: { plan: withoutStaging(plan) } };
+
+  const broken = [...plan.outgrown, ...(await findBreakage(context.root, archivesOf(plan)))];
+  for (const { name, library, droppedBy } of new Map(broken.map((each) => [each.name, each])).values()) {
+    context.emit({
+      type: 'warning',
+      message: `${name} needs ${library}, which the new ${droppedBy} lacks; rebuild it with \`cpt bi ${name}\``,
+    });
+  }
+  const requirements = new Map(options.requirements);
+  for (const target of targets)
+    if ('requirement' in target && target.requirement) requirements.set(target.id.name, target.requirement);
+  return { built: provider.built, change: await installPlan(plan, context, { ...options, requirements }) };
+}
+
+/** An operand is a package, or the path of an archive. */
+export async function install(
+  operands: string[],
+  context: OperationContext,
+  options: InstallOptions = {},
+): Promise<Report> {
+  await recoverFirst(context, options);
+  return withBuilds(context, async () => {
+    const catalog = openCatalog(context);
+    const targets: (Recipe | PackageArchive)[] = [];
+    for (const operand of orCurrent(operands)) {
+      targets.push(
+        isArchivePath(operand)
+          ? await describeArchive(resolve(operand), roomIn(context.root))
+          : await findRecipe(operand, catalog, context),
+      );
+    }
+    const repositories = namedRepositories(
+      operands.filter((_, index) => !('path' in (targets[index] ?? {}))),
+    );
+    return installTargets(targets, new ArchiveProvider(catalog, context), context, {
+      ...options,
+      repositories,
+    });
+  });
+}

@@ -1,0 +1,45 @@
+import type { PackageArchive, Recipe } from '../model/recipe.ts';
+import { satisfies } from '../model/spec.ts';
+import type { PlanInputs } from '../plan/node.ts';
+import type { Catalog } from '../repo/catalog.ts';
+import { cLibraryOf } from '../root/c-library.ts';
+import type { Context } from '../root/context.ts';
+import { Root } from '../root/database/root.ts';
+import { findPublished } from '../store/binary-cache/lookup.ts';
+
+/** By name. */
+export type Archives = Map<string, PackageArchive>;
+
+/** The C library that an archive must have been built for. A root that has none takes any. */
+export function cLibraryFor(use: 'root' | 'build', { root, settings }: Context): string | undefined {
+  const ofBuilds = use === 'build' || settings.base ? cLibraryOf(new Root(settings.base ?? '/')) : undefined;
+  return (use === 'root' && cLibraryOf(root)) || ofBuilds;
+}
+
+/** What planning reads. `built` holds the archives that this run has made or chosen. */
+export function planInputs(catalog: Catalog, context: Context, built: Archives = new Map()): PlanInputs {
+  const { settings, root, emit } = context;
+  const base = settings.base ? new Root(settings.base) : undefined;
+  const libraries = new Map<string, string | undefined>();
+  const cached = new Map<Recipe, { libc?: string; archive?: PackageArchive }>();
+  return {
+    catalog,
+    provided: root.provided(settings.provided),
+    tests: settings.tests,
+    installed: (name) => root.entry(name),
+    allInstalled: () => root.entries(),
+    inBase: (name) => base?.entry(name),
+    async archiveOf(recipe, use) {
+      const own = built.get(recipe.id.name);
+      if (own && satisfies(own.id, recipe.id)) return own;
+      if (!libraries.has(use)) libraries.set(use, cLibraryFor(use, context));
+      const [libc, known] = [libraries.get(use), cached.get(recipe)];
+      if (known && known.libc === libc) return known.archive;
+      const { findArchive } = await import('../store/archives.ts');
+      const archive =
+        (await findArchive(recipe, settings, emit, libc)) ?? (await findPublished(recipe, context, { libc }));
+      cached.set(recipe, { libc, archive });
+      return archive;
+    },
+  };
+}

@@ -1,0 +1,130 @@
+// Finds and builds the installed packages whose inputs have changed.
+import { describeArchive } from '../archive/package-reader.ts';
+import { Builder } from '../builder/builder.ts';
+import { onThisMachine, withExecutor } from '../builder/executors/executor.ts';
+import type { Emit } from '../model/events.ts';
+import type { PackageId, Recipe } from '../model/recipe.ts';
+import { satisfies } from '../model/spec.ts';
+import { BuildGraph, type BuildNode } from '../plan/build-graph.ts';
+import { fromRecipe, fromSystem, type PlanInputs } from '../plan/node.ts';
+import type { Updates } from '../plan/update.ts';
+import type { Context } from '../root/context.ts';
+import type { CptError } from '../system/errors.ts';
+import type { ArchiveProvider } from './archive-provider.ts';
+import { chooseJobs, runToTheEnd } from './building.ts';
+
+export interface Rebuilds {
+  /** The installed packages that are, or may turn out to be, out of date. */
+  recipes: Recipe[];
+  /** With the tools that have to be built for them. */
+  reasons: { id: PackageId; reason: string }[];
+  failures: CptError[];
+}
+
+/** Every other installed package counts as it is. What is not installed comes from its recipe, never unchecked from the cache. */
+function graphOf(recipes: Recipe[], inputs: PlanInputs): BuildNode[] {
+  const { catalog, provided } = inputs;
+  const chosen = new Map(recipes.map((recipe) => [recipe.id.name, recipe]));
+  const graph = new BuildGraph(inputs, (spec, by) => {
+    if (provided.has(spec.name)) return undefined;
+    const own = chosen.get(spec.name);
+    if (own && satisfies(own.id, spec)) return fromRecipe(own);
+    const present = fromSystem(spec, inputs);
+    if (present || by.present) return present;
+    const recipe = catalog.find(spec, by.id.repository);
+    if (!recipe) throw catalog.notFound(spec);
+    return fromRecipe(recipe);
+  });
+  return graph.order(recipes.map((recipe) => graph.nodeOf(fromRecipe(recipe))));
+}
+
+function withBuilder<T>(
+  nodes: BuildNode[],
+  context: Context,
+  work: (builder: Builder) => Promise<T>,
+): Promise<T> {
+  const jobs = chooseJobs(context);
+  return withExecutor(onThisMachine(context, jobs), (executor) =>
+    work(new Builder(context, nodes, { executor, parallel: jobs ?? 1, reuse: 'same result' })),
+  );
+}
+
+/** Builds nothing. A package whose inputs cannot be worked out is reported and left. */
+export async function findRebuilds(
+  { upgrades, current }: Updates,
+  inputs: PlanInputs,
+  context: Context,
+): Promise<Rebuilds> {
+  const { root, settings, emit } = context;
+  const isRecorded = ({ id }: Recipe): boolean => !!root.entry(id.name)?.inputs;
+  const unrecorded = current.filter((recipe) => !isRecorded(recipe)).map(({ id }) => id.name);
+  if (unrecorded.length)
+    emit({
+      type: 'warning',
+      message: `left alone, with no record of their inputs: ${unrecorded.join(', ')}; \`cpt bi NAME\` makes one`,
+    });
+
+  const quietly: Emit = (event) => void (event.type.startsWith('build') || emit(event));
+  const dry = { root, settings: { ...settings, dryRun: true }, emit: quietly };
+  const upgraded = upgrades.map(({ recipe }) => recipe);
+  const failures = new Set<CptError>();
+  for (let candidates = current.filter(isRecorded); ;) {
+    const nodes = graphOf([...upgraded, ...candidates], inputs);
+    const results = await withBuilder(nodes, dry, async (builder) => {
+      await builder.run();
+      const products = new Map(nodes.map((node) => [node.id, builder.products.get(node)]));
+      return new Map(
+        builder.result().packages.map((each) => [each.id, { ...each, product: products.get(each.id) }]),
+      );
+    });
+    // One that is skipped for an installed package gets another chance once that counts as it is.
+    const isLost = ({ id }: Recipe): boolean => {
+      const { error, blockedBy } = results.get(id) ?? {};
+      return !!error || (!!blockedBy && !candidates.some((other) => other.id === blockedBy));
+    };
+    for (const { error } of results.values()) if (error) failures.add(error);
+    if (candidates.some(isLost)) {
+      candidates = candidates.filter((recipe) => !isLost(recipe));
+      continue;
+    }
+
+    const isStale = ({ id }: Recipe): boolean => {
+      const { status, product } = results.get(id) ?? {};
+      return status === 'built' || (!!product && 'path' in product);
+    };
+    const recipes = candidates.filter(isStale);
+    const reasons = graphOf([...upgraded, ...recipes], inputs).flatMap(({ id, recipe }) =>
+      recipe &&
+      !upgraded.includes(recipe) &&
+      (recipes.includes(recipe) || results.get(id)?.status === 'built')
+        ? [{ id, reason: results.get(id)?.reason ?? '' }]
+        : [],
+    );
+    return {
+      recipes,
+      reasons,
+      failures: [...new Map(Array.from(failures, (error) => [error.message, error])).values()],
+    };
+  }
+}
+
+/** Gives the provider the archives. Returns the recipes that have a new one: a dependent of what came out the same has none. */
+export async function rebuild(
+  recipes: Recipe[],
+  provider: ArchiveProvider,
+  inputs: PlanInputs,
+  context: Context,
+): Promise<Recipe[]> {
+  const nodes = graphOf(recipes, inputs);
+  await withBuilder(nodes, context, async (builder) => {
+    for (const [name, { path }] of await runToTheEnd(builder, nodes))
+      provider.archives.set(name, await describeArchive(path));
+    provider.built.push(
+      ...builder
+        .result()
+        .packages.filter(({ status }) => status === 'built')
+        .map(({ id }) => id),
+    );
+  });
+  return recipes.filter(({ id }) => provider.archives.has(id.name));
+}

@@ -1,0 +1,105 @@
+// From operands to recipes.
+import { resolve } from 'node:path';
+import { isYamlName } from '../formats/yaml/store.ts';
+import type { Recipe } from '../model/recipe.ts';
+import { parseSpec } from '../model/spec.ts';
+import { Catalog } from '../repo/catalog.ts';
+import { fullSpec } from '../repo/match.ts';
+import { Repositories } from '../repo/repositories.ts';
+import type { Context } from '../root/context.ts';
+import { REPOSITORIES_DIRECTORY } from '../root/database/root.ts';
+import { CptError, messageOf, throwAll } from '../system/errors.ts';
+import { isFile, stat } from '../system/files.ts';
+import type { OperationContext } from './context.ts';
+
+export function openCatalog(
+  { settings, root, emit }: Context,
+  onBroken?: (directory: string, error: unknown) => void,
+): Catalog {
+  return new Catalog(
+    new Repositories(settings.repositoryPath, root.locate(REPOSITORIES_DIRECTORY), onBroken),
+    emit,
+    settings.prefix,
+  );
+}
+
+/** For a command that only looks, or that may be what mends a broken repository. */
+export function openCatalogLeniently(context: OperationContext): Catalog {
+  return openCatalog(context, (_, error) => context.emit({ type: 'warning', message: messageOf(error) }));
+}
+
+export const isUrl = (operand: string): boolean => /^[a-z][a-z0-9+]*:\/\//i.test(operand);
+export const isPath = (operand: string): boolean =>
+  operand === '.' || operand.includes('/') || isYamlName(operand);
+
+async function fromUrl(url: string, catalog: Catalog, { settings }: OperationContext): Promise<Recipe> {
+  const { fetchRecipeFile, refuseLocalSources } = await import('../sources/recipe-file.ts');
+  const recipe = catalog.inDirectory(await fetchRecipeFile(url, settings));
+  refuseLocalSources(recipe);
+  return recipe;
+}
+
+/** An operand is a spec, the path of a package's directory, or the path or URL of its YAML file. */
+export async function findRecipe(
+  operand: string,
+  catalog: Catalog,
+  context: OperationContext,
+): Promise<Recipe> {
+  if (isUrl(operand)) return fromUrl(operand, catalog, context);
+  if (isYamlName(operand) && !stat(operand)) throw new CptError('not-found', `${operand}: no such file`);
+  if (isPath(operand)) return catalog.inDirectory(resolve(operand));
+  const spec = parseSpec(operand);
+  const matches = catalog.best(spec);
+  const chosen =
+    matches.length > 1 &&
+    (await context.caller.choose?.(
+      spec.name,
+      matches.map((match) => fullSpec(spec.name, match)),
+    ));
+  if (chosen) return catalog.get(chosen);
+  // As in CPT 7, a port that has left every repository can be rebuilt from its entry.
+  const entry = context.root.entryDirectory(spec.name);
+  return !matches.length && operand === spec.name && isFile(`${entry}/build`)
+    ? catalog.fromEntry(entry)
+    : catalog.get(spec);
+}
+
+/** No operand means the current directory. */
+export function orCurrent(operands: string[]): string[] {
+  return operands.length ? operands : ['.'];
+}
+
+export async function findRecipes(
+  operands: string[],
+  catalog: Catalog,
+  context: OperationContext,
+): Promise<Recipe[]> {
+  const recipes = new Set<Recipe>();
+  for (const operand of orCurrent(operands)) recipes.add(await findRecipe(operand, catalog, context));
+  return [...recipes];
+}
+
+/** For work on each port by itself: one that is broken is reported at the end, and stops no other. */
+export async function forSoundRecipes(
+  operands: string[],
+  context: OperationContext,
+  work: (recipes: Recipe[]) => Promise<unknown>,
+): Promise<void> {
+  const catalog = openCatalog(context);
+  const recipes = new Set<Recipe>();
+  const failures: unknown[] = [];
+  for (const operand of orCurrent(operands)) {
+    await findRecipe(operand, catalog, context).then(
+      (recipe) => recipes.add(recipe),
+      (error: unknown) => failures.push(error),
+    );
+  }
+  await work([...recipes]).catch((error: unknown) => failures.push(error));
+  throwAll(failures);
+}
+
+/** By name: the repository that a spec among the operands asks for. */
+export function namedRepositories(operands: string[]): Map<string, string> {
+  const specs = operands.filter((operand) => !isPath(operand) && operand.includes('::')).map(parseSpec);
+  return new Map(specs.flatMap(({ name, repository }) => (repository ? [[name, repository]] : [])));
+}

@@ -1,0 +1,50 @@
+import { baseSystem } from '../plan/reasons.ts';
+import { planRemoval } from '../plan/removal.ts';
+import type { OperationContext, Report } from './context.ts';
+import { installedOrCurrent } from './installed.ts';
+import { changeRoot, recoverFirst } from './root-change.ts';
+
+export interface RemoveOptions {
+  /** Also the dependencies that nothing needs any more. */
+  recursive?: boolean;
+  skipsScripts?: boolean;
+}
+
+export async function remove(
+  operands: string[],
+  context: OperationContext,
+  options: RemoveOptions = {},
+): Promise<Report> {
+  const { root, settings, caller } = context;
+  const { recursive = false, skipsScripts } = options;
+  await recoverFirst(context, options);
+  const named = installedOrCurrent(operands, root);
+  const [automatic, base] = [root.automatic(), root.base()];
+  const names = planRemoval(
+    named,
+    root.entries(),
+    (name) => recursive && automatic.has(name) && !base.has(name),
+  );
+  if (names.length > named.length && !settings.dryRun) await caller.confirm?.({ removals: names });
+  return { change: await changeRoot({ type: 'remove', names, skipsScripts }, context) };
+}
+
+/** Removes every package outside the base system. */
+export async function reset(context: OperationContext): Promise<Report> {
+  const { root, settings, emit, caller } = context;
+  await recoverFirst(context);
+  const installed = root.entries();
+  const base = baseSystem(root.base(), installed);
+  const names = planRemoval(
+    installed.map(({ id }) => id.name).filter((name) => !base.has(name)),
+    installed,
+  );
+  if (names.length === 0) {
+    emit({ type: 'notice', message: 'every package belongs to the base system' });
+    return {};
+  }
+  if (base.size === 0)
+    emit({ type: 'warning', message: 'etc/cpt/base lists nothing, so this removes every package' });
+  if (!settings.dryRun) await caller.confirm?.({ removals: names });
+  return { change: await changeRoot({ type: 'remove', names }, context) };
+}

@@ -1,0 +1,130 @@
+// A change of the root as plain data, and how it is made. An ordinary user plans and builds as themselves,
+// and hands only this to root.
+import { hooksOf } from '../phases/hooks.ts';
+import { scriptRunner } from '../phases/install-scripts.ts';
+import { runPreInstall } from '../phases/pre-install-hook.ts';
+import type { Context } from '../root/context.ts';
+import type { Swap } from '../root/database/alternatives.ts';
+import type { Root } from '../root/database/root.ts';
+import type { ScriptRunner } from '../root/database/scripts.ts';
+import { unfinishedWork } from '../root/history/unfinished.ts';
+import { changePackages, type Incoming, rollBack, swapAlternatives } from '../root/transaction/changes.ts';
+import { liveHolder } from '../root/transaction/lock-holder.ts';
+import {
+  type Change,
+  isWritable,
+  type Outcome,
+  recoverIfNeeded,
+  transact,
+  type TransactionContext,
+} from '../root/transaction/transaction.ts';
+import { attemptAll, CptError } from '../system/errors.ts';
+import { decodeText } from '../system/text.ts';
+import { withWorkspace } from '../system/workspace.ts';
+import type { OperationContext } from './context.ts';
+
+export type RootChange = (
+  | { type: 'install'; incoming: Incoming[] }
+  | { type: 'remove'; names: string[] }
+  | { type: 'rollback'; id?: number }
+  | { type: 'swap'; swaps: Swap[] }
+) & { skipsScripts?: boolean };
+
+const NO_SCRIPTS: ScriptRunner = { check: () => Promise.resolve(), run: () => Promise.resolve() };
+
+export function transactionContext(context: Context, skipsScripts = false): TransactionContext {
+  const { root, settings, emit } = context;
+  return { root, settings, emit, scripts: skipsScripts ? NO_SCRIPTS : scriptRunner(root, settings, emit) };
+}
+
+/** Comes before planning, so that no plan is made from a root that is half changed. */
+export async function recoverFirst(
+  context: Context,
+  { waits = true, skipsScripts }: { waits?: boolean; skipsScripts?: boolean } = {},
+): Promise<void> {
+  if (!unfinishedWork(context.root) || (!waits && (await liveHolder(context.root)))) return;
+  await recoverIfNeeded(transactionContext(context, skipsScripts));
+}
+
+export const needsRoot = ({ root, settings }: Context): boolean => !settings.dryRun && !isWritable(root);
+
+/** So that it is found out now, and not after hours of building. */
+export async function checkMayChange(context: OperationContext): Promise<void> {
+  if (!needsRoot(context)) return;
+  if (!context.caller.elevation)
+    throw mayNotChange(context.root, 'run this as its owner, or choose another root');
+  (await context.caller.elevation()).check();
+}
+
+export function mayNotChange({ directory }: Root, hint: string, details: string[] = []): CptError {
+  return new CptError('system', `you may not change the root ${directory}`, { details, hint });
+}
+
+type Commit = (change: Change) => Promise<void>;
+
+function merge(
+  incoming: Incoming[],
+  context: Context,
+  commit: Commit,
+  isCommitted: () => boolean,
+): Promise<void> {
+  const { root, settings, emit } = context;
+  const hooks = hooksOf(context);
+  const ids = incoming.map(({ archive }) => archive.id);
+  const showMessages = (): void => {
+    for (const id of ids) {
+      const message = root.readEntryFile(id.name, 'message');
+      if (message) emit({ type: 'message', id, text: decodeText(message, 'prose') });
+    }
+  };
+  return withWorkspace(settings, async (workspace) => {
+    for (const each of settings.dryRun ? [] : incoming)
+      each.archive = await runPreInstall(each.archive, hooks, workspace);
+    // Once the packages are in, one step that fails does not stop the next.
+    const afterwards = [
+      () =>
+        attemptAll(ids, ({ name }) =>
+          hooks.run('post-install', { name, destination: root.entryDirectory(name) }),
+        ),
+      () => hooks.run('end-install', { destination: root.directory.replace(/^\/$/, '') }),
+      showMessages,
+    ];
+    await attemptAll(
+      [() => commit(changePackages(incoming)), ...afterwards.map((step) => () => isCommitted() && step())],
+      async (step) => step(),
+    );
+  });
+}
+
+async function unmerge(names: string[], context: Context, commit: Commit): Promise<void> {
+  const { root } = context;
+  const hooks = hooksOf(context);
+  const before = async (): Promise<void> => {
+    for (const name of names) await hooks.run('pre-remove', { name, destination: root.entryDirectory(name) });
+  };
+  await commit(changePackages([], names, hooks.files().length ? before : undefined));
+  const top = root.directory.replace(/^\/$/, '');
+  await attemptAll(names, (name) => hooks.run('post-remove', { name, destination: `${top}/` }));
+  await hooks.run('end-remove', { destination: top });
+}
+
+/** Makes the change, with its hooks. Returns what it did or would do, unless root did it in another process. */
+export async function changeRoot(
+  change: RootChange,
+  context: OperationContext,
+): Promise<Outcome | undefined> {
+  const { settings, emit, caller } = context;
+  if (needsRoot(context) && caller.elevation) return void (await (await caller.elevation()).apply(change));
+
+  let outcome: Outcome | undefined;
+  const commit: Commit = (steps) =>
+    transact(transactionContext(context, change.skipsScripts), steps, (reported) => {
+      outcome = reported;
+      if (!settings.dryRun) emit({ type: 'changed', packages: reported.packages, notes: reported.notes });
+    });
+  if (change.type === 'install')
+    await merge(change.incoming, context, commit, () => !!outcome && !settings.dryRun);
+  else if (change.type === 'remove') await unmerge(change.names, context, commit);
+  else await commit(change.type === 'swap' ? swapAlternatives(change.swaps) : rollBack(change.id));
+  return outcome;
+}

@@ -1,0 +1,118 @@
+// The graph that the builder works through. Unlike a plan for one root it may hold several versions of a
+// name, and a package that is broken is a node that fails, not an error that stops the rest.
+import { postOrder } from '../model/graph.ts';
+import type { BuiltPackage, PackageArchive, PackageId, Recipe } from '../model/recipe.ts';
+import { formatSpec, type Spec } from '../model/spec.ts';
+import { type CptError, unlessBug } from '../system/errors.ts';
+import { orderBreakingCycles } from './cycles.ts';
+import { cycle } from './explain.ts';
+import { dependenciesOfRecipe, fromSystem, idOf, type PlanInputs, type Supply } from './node.ts';
+
+export interface BuildNode {
+  id: PackageId;
+  /** Absent if it is there already, or could not be read. */
+  recipe?: Recipe;
+  /** Why it cannot be built. */
+  problem?: CptError;
+  /** An archive or an installed package. */
+  present?: Exclude<Supply, { from: 'recipe' }>;
+  needs: BuildNode[];
+  /** The names among its needs that are met by what is installed, to break a cycle. */
+  standIns?: string[];
+}
+
+/** Where a dependency comes from. Undefined is one that the host supplies. */
+export type FindSupply = (spec: Spec, by: BuildNode) => Supply | undefined;
+
+export function packageOf(present: NonNullable<BuildNode['present']>): BuiltPackage | PackageArchive {
+  return present.from === 'archive' ? present.archive : present.installed;
+}
+
+export class BuildGraph {
+  private readonly inputs: PlanInputs;
+  private readonly find: FindSupply;
+  private readonly nodes = new Map<Recipe | string, BuildNode>();
+  private readonly resolved = new Set<BuildNode>();
+
+  constructor(inputs: PlanInputs, find: FindSupply) {
+    this.inputs = inputs;
+    this.find = find;
+  }
+
+  nodeOf(supply: Supply): BuildNode {
+    const id = idOf(supply);
+    const key = supply.from === 'recipe' ? supply.recipe : `${supply.from} ${id.name}`;
+    const node = this.nodes.get(key) ?? {
+      id,
+      needs: [],
+      ...(supply.from === 'recipe' ? { recipe: supply.recipe } : { present: supply }),
+    };
+    this.nodes.set(key, node);
+    return node;
+  }
+
+  /** The targets and all that they need, dependencies first. */
+  order(targets: BuildNode[]): BuildNode[] {
+    const everyNeed = { edges: (node: BuildNode) => this.needsOf(node) };
+    // What an installed package needs comes first where it can, but makes no cycle.
+    const firm = {
+      edges: (node: BuildNode) => (node.present && node.present.from !== 'archive' ? [] : node.needs),
+      needsBuild: (node: BuildNode) => !node.present,
+      cut: (from: BuildNode, to: BuildNode) => this.standIn(from, to),
+      onUnbroken(path: BuildNode[]): void {
+        const problem = cycle(path);
+        for (const member of path) member.problem ??= problem;
+      },
+    };
+    for (let reached = postOrder(targets, everyNeed); ;) {
+      const order = orderBreakingCycles(reached, firm);
+      // A stand-in may bring more packages, and leave others unneeded.
+      const [before, now] = [new Set(reached), postOrder(targets, everyNeed)];
+      if (now.length === before.size && now.every((node) => before.has(node))) return order;
+      reached = now;
+    }
+  }
+
+  private specsOf({ recipe, present }: BuildNode): Spec[] {
+    if (present) return packageOf(present).requires;
+    return recipe ? dependenciesOfRecipe(recipe, this.inputs).map(({ spec }) => spec) : [];
+  }
+
+  private needsOf(node: BuildNode): BuildNode[] {
+    if (this.resolved.has(node)) return node.needs;
+    this.resolved.add(node);
+    for (const spec of this.specsOf(node)) {
+      try {
+        const supply = this.find(spec, node);
+        if (supply) node.needs.push(this.nodeOf(supply));
+      } catch (error) {
+        const problem = unlessBug(error).about(`${formatSpec(node.id)} needs ${formatSpec(spec)}`);
+        if (!node.present) node.problem ??= problem;
+      }
+    }
+    return node.needs;
+  }
+
+  private standIn(from: BuildNode, to: BuildNode): boolean {
+    const { name } = to.id;
+    const supplies = this.specsOf(from)
+      .filter((spec) => spec.name === name)
+      .map((spec) => fromSystem(spec, this.inputs));
+    const [supply] = supplies;
+    if (!supply || !supplies.every(Boolean)) return false;
+    from.needs = from.needs.map((need) => (need === to ? this.nodeOf(supply) : need));
+    (from.standIns ??= []).push(name);
+    return true;
+  }
+}
+
+/** For one root, which has one package of each name: that of `supplies`, the later first, or else the installed. */
+export function graphOfRoot(supplies: Supply[], inputs: PlanInputs): BuildGraph {
+  const byName = new Map(supplies.map((supply) => [idOf(supply).name, supply]));
+  return new BuildGraph(inputs, ({ name }, by) => {
+    const supply = byName.get(name);
+    // A provided name is ordered like any other if the user builds it too, unless it is its own tool.
+    if (inputs.provided.has(name) && (!supply || name === by.id.name)) return undefined;
+    return supply ?? fromSystem({ name }, inputs);
+  });
+}

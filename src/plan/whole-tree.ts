@@ -1,0 +1,56 @@
+// The graph of whole repositories, in which a recipe counts before what is installed.
+import type { Repository } from '../formats/format.ts';
+import type { PackageId } from '../model/recipe.ts';
+import type { Catalog } from '../repo/catalog.ts';
+import { isStray } from '../repo/repositories.ts';
+import { unlessBug } from '../system/errors.ts';
+import { BuildGraph, type BuildNode } from './build-graph.ts';
+import { fromRecipe, fromSystem, type PlanInputs } from './node.ts';
+
+export function graphOfTree(inputs: PlanInputs): BuildGraph {
+  const { catalog, provided } = inputs;
+  return new BuildGraph(inputs, (spec, by) => {
+    if (provided.has(spec.name)) return undefined;
+    const recipe = by.present ? undefined : catalog.find(spec, by.id.repository);
+    const supply = recipe ? fromRecipe(recipe) : fromSystem(spec, inputs);
+    if (!supply) throw catalog.notFound(spec);
+    return supply;
+  });
+}
+
+/** What cannot be read is a node that fails. */
+function attempt(id: Omit<PackageId, 'release'>, load: () => BuildNode[]): BuildNode[] {
+  try {
+    return load();
+  } catch (error) {
+    return [{ id: { ...id, release: '1' }, problem: unlessBug(error), needs: [] }];
+  }
+}
+
+/** Every version of every source package, unless a better repository has the same; of a prebuilt one, the newest. */
+export function everyPackage(graph: BuildGraph, catalog: Catalog): BuildNode[] {
+  const taken = new Set<string>();
+  const nodesOf = (repository: Repository, name: string): BuildNode[] => {
+    if (!['cpt', 'theory'].includes(repository.format)) {
+      // One that has no asset for this machine is not this machine's to stage.
+      const recipe = catalog.find({ name, repository: repository.name });
+      return recipe ? [graph.nodeOf(fromRecipe(recipe))] : [];
+    }
+    return catalog.offered(repository, name).flatMap((candidate) => {
+      const { version, defect, directory } = candidate;
+      if (taken.has(`${name}#${version}`) || (defect && isStray(repository, directory))) return [];
+      taken.add(`${name}#${version}`);
+      return attempt({ name, version, repository: repository.name }, () => {
+        if (defect) throw defect;
+        return [graph.nodeOf(fromRecipe(catalog.load(candidate)))];
+      });
+    });
+  };
+  return catalog.repositories
+    .whole()
+    .flatMap((repository) =>
+      [...new Set(repository.list().map(({ name }) => name))].flatMap((name) =>
+        attempt({ name, version: '', repository: repository.name }, () => nodesOf(repository, name)),
+      ),
+    );
+}
