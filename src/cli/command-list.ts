@@ -1,17 +1,4 @@
-import type { Command } from './command.ts';
-
-export interface CommandListing {
-  name: string;
-  alias?: string;
-  summary: string;
-  /** CPT 7 has it, so scripts may call it by any prefix that it was the first to match there. */
-  classic?: boolean;
-  /** It came after the first release, so it takes no prefix from a command of that. */
-  isLater?: boolean;
-  /** What other package managers call it. */
-  synonyms?: string[];
-  load: () => Promise<{ command: Command }>;
-}
+import type { CommandListing } from './command.ts';
 
 // prettier-ignore
 export const COMMANDS: CommandListing[] = [
@@ -75,3 +62,5 @@ export const APPLY_CHANGE: CommandListing = {
   summary: 'make a planned change as root',
   load: () => import('./commands/apply-change.ts'),
 };
+
+export type { CommandListing } from './command.ts';

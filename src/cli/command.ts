@@ -19,6 +19,7 @@ export interface CommandContext extends OperationContext {
   flags: ReadonlyMap<string, string>;
   /** The command's name and all its arguments. */
   call: string[];
+  commands: CommandListing[];
   /** By name: the `file:line`, `environment` or flag that set each variable. */
   origins: ReadonlyMap<string, string>;
 }
@@ -35,4 +36,17 @@ export interface Command {
   access?: 'query' | 'changes';
   /** Returns the exit status, if it is not 0. */
   run(operands: string[], context: CommandContext): number | void | Promise<number | void>;
+}
+
+export interface CommandListing {
+  name: string;
+  alias?: string;
+  summary: string;
+  /** CPT 7 has it, so scripts may call it by any prefix that it was the first to match there. */
+  classic?: boolean;
+  /** It came after the first release, so it takes no prefix from a command of that. */
+  isLater?: boolean;
+  /** What other package managers call it. */
+  synonyms?: string[];
+  load: () => Promise<{ command: Command }>;
 }

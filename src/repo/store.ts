@@ -43,6 +43,9 @@ async function fetchRepository(url: string, directory: string, settings: Setting
   } else
     await openGit(directory, settings.downloadTimeoutMs).clone(address, '.', [
       '--progress',
+      // A checksum must not depend on who clones.
+      '--config=core.autocrlf=false',
+      '--config=core.eol=lf',
       '--recurse-submodules',
     ]);
 }

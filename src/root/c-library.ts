@@ -1,4 +1,5 @@
 // Which C library a system has. A program that is built for one does not run on the other.
+import { machine } from 'node:os';
 import type { Provenance } from '../model/inputs.ts';
 import { isFile, listDirectory, readHead, someInDirectory } from '../system/files.ts';
 import type { Root } from './database/root.ts';
@@ -14,9 +15,17 @@ function libraryDirectories(system: Root): string[] {
   ]);
 }
 
-/** Where they are on this machine. */
+/** Where they are on this machine. A multiarch system's other C libraries are no part of its builds. */
 export function cLibraryFiles(system: Root): string[] {
-  return libraryDirectories(system)
+  const suffix = cLibraryOf(system) === 'musl' ? '-linux-musl' : '-linux-gnu';
+  const isOwn = (directory: string): boolean =>
+    !directory.includes('-linux-') || (directory.includes(suffix) && !isForeign(directory));
+  const directories = libraryDirectories(system);
+  const native = `/${machine()}-linux-`;
+  const isForeign = (directory: string): boolean =>
+    !directory.includes(native) && directories.some((other) => other.includes(native));
+  return directories
+    .filter(isOwn)
     .flatMap((directory) => ['libc.so.6', 'libc.so'].map((name) => system.locate(`${directory}/${name}`)))
     .filter(isFile);
 }

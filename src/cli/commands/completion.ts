@@ -1,7 +1,7 @@
 import { oneOf } from '../../model/settings.ts';
 import { openCatalog } from '../../operations/recipes.ts';
 import type { Command } from '../command.ts';
-import { type CommandListing, COMMANDS } from '../command-list.ts';
+import type { CommandListing } from '../command-list.ts';
 import { flagsOf } from '../shared/flags.ts';
 import { type Completable, COMPLETION_SCRIPTS } from '../ui/completion.ts';
 import { printLines, writeOut } from '../ui/terminal.ts';
@@ -38,6 +38,6 @@ export const command: Command = {
       return printLines(isInstalled ? context.root.names() : openCatalog(context, () => undefined).names());
     }
     const write = COMPLETION_SCRIPTS[oneOf('the shell', shell, ['bash', 'zsh', 'fish'])];
-    writeOut(write(await Promise.all(COMMANDS.map(describe))));
+    writeOut(write(await Promise.all(context.commands.map(describe))));
   },
 };

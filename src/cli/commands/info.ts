@@ -1,78 +1,10 @@
-import { fullVersion, type Recipe } from '../../model/recipe.ts';
-import { formatSpec, parseSpec } from '../../model/spec.ts';
-import type { Catalog } from '../../repo/catalog.ts';
-import { readAbout } from '../../repo/search.ts';
-import { withoutPassword } from '../../sources/transfer.ts';
-import { findArchive } from '../../store/archives.ts';
-import { CptError } from '../../system/errors.ts';
-import type { Command, CommandContext } from '../command.ts';
-import { findRecipe, isPath, openCatalog } from '../shared/recipes.ts';
+import type { PackageInfo } from '../../model/public-types.ts';
+import { describePackage } from '../../operations/info.ts';
+import type { Command } from '../command.ts';
 import { printable, printJson, printLines } from '../ui/terminal.ts';
 
-type Info = Record<string, string | string[] | undefined>;
-
-function installedState(name: string, { root }: CommandContext): Info {
-  const entry = root.entry(name);
-  if (!entry) return {};
-  return {
-    installed: fullVersion(entry.id),
-    reason: root.automatic().has(name) ? 'a dependency' : 'asked for',
-    requirement: root.requested().get(name),
-    prefix: entry.prefix,
-  };
-}
-
-function sourcesOf(recipe: Recipe): Info {
-  try {
-    return { sources: recipe.sources('ignored').map(({ text }) => withoutPassword(text)) };
-  } catch (error) {
-    if (!(error instanceof CptError) || error.code !== 'not-found') throw error;
-    return { unavailable: error.message };
-  }
-}
-
-async function ofRecipe(recipe: Recipe, catalog: Catalog, context: CommandContext): Promise<Info> {
-  const { id, directory, dependencies } = recipe;
-  const versions = catalog.searched.flatMap((repository) =>
-    catalog
-      .offered(repository, id.name)
-      .filter(({ defect }) => !defect)
-      .map(({ version }) => `${version}::${repository.name}`),
-  );
-  // A package that cannot be built can still be described.
-  const archive = await findArchive(recipe, context.settings, () => undefined).catch(() => undefined);
-  return {
-    ...id,
-    ...recipe.about(),
-    directory,
-    dependencies: dependencies.map(
-      ({ spec, kind }) => formatSpec(spec) + (kind === 'runtime' ? '' : ` (${kind})`),
-    ),
-    ...sourcesOf(recipe),
-    versions,
-    archive: archive?.path,
-    ...installedState(id.name, context),
-  };
-}
-
-async function describe(operand: string, catalog: Catalog, context: CommandContext): Promise<Info> {
-  const spec = isPath(operand) ? undefined : parseSpec(operand);
-  const declined = spec && !catalog.best(spec).length && catalog.findDeclined(spec);
-  if (declined) return ofRecipe(declined, catalog, context);
-  const entry = spec?.name === operand && !catalog.best(spec).length && context.root.entry(operand);
-  if (!entry) return ofRecipe(await findRecipe(operand, catalog, context), catalog, context);
-  const directory = context.root.entryDirectory(operand);
-  return {
-    ...entry.id,
-    ...readAbout(directory),
-    directory,
-    dependencies: entry.requires.map(formatSpec),
-    ...installedState(operand, context),
-  };
-}
-
-function linesOf(info: Info): string[] {
-  return Object.entries(info).flatMap(([key, value = []]) =>
+function linesOf(info: PackageInfo): string[] {
+  return Object.entries<string | string[] | undefined>({ ...info }).flatMap(([key, value = []]) =>
     [value].flat().map((text, index) => printable(`${(index ? '' : `${key}:`).padEnd(14)}${text}`)),
   );
 }
@@ -81,7 +13,7 @@ export const command: Command = {
   operands: '[package]',
   access: 'query',
   async run([operand = '.'], context) {
-    const info = await describe(operand, openCatalog(context), context);
+    const info = await describePackage(operand, context);
     if (context.flags.has('json')) printJson(info);
     else printLines(linesOf(info));
   },

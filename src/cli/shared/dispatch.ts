@@ -107,6 +107,7 @@ async function runCommand(word: string, args: string[]): Promise<number> {
         caller,
         flags,
         origins,
+        commands: COMMANDS,
         call: [found.name, ...args],
       })) ?? 0
     );

@@ -1,7 +1,7 @@
 // Opens a download that is an archive, a program, or a compressed program.
 import fs from 'node:fs';
 import { decompress } from '../../archive/compression.ts';
-import { extractArchive } from '../../archive/extract.ts';
+import { extractSource } from '../../archive/extract.ts';
 import { invalidArchive } from '../../archive/member.ts';
 import type { Step } from '../../model/layout.ts';
 import { freeSpace, listDirectory, lstat, writeFully } from '../../system/files.ts';
@@ -50,7 +50,7 @@ export async function openAsset(file: string, step: Pick, scratch: string): Prom
     return whole;
   }
 
-  await extractArchive(file, whole);
+  await extractSource(file, whole);
   // To tar, a leading ./ is one of the directories to strip. Unpacking has dropped it already.
   const fitsAt = (depth: number): boolean =>
     step.files.every(({ source }) => directoriesAt(whole, depth).some((top) => lstat(`${top}/${source}`)));

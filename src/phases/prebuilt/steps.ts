@@ -1,6 +1,6 @@
 // Carries out a layout's steps on the staged prefix.
 import { basename, dirname } from 'node:path';
-import { extractArchive } from '../../archive/extract.ts';
+import { extractSource } from '../../archive/extract.ts';
 import type { Mapping, Step } from '../../model/layout.ts';
 import type { FetchedSource } from '../../sources/fetch.ts';
 import { asCptError, errorAt } from '../../system/errors.ts';
@@ -59,7 +59,7 @@ async function carryOut(step: Step, staging: Staging): Promise<void> {
       if (step.form === 'file') return copyPlainFile(path, prefix.vacate(`${step.into}/${fileName}`));
       // Apart and then moved, so that it cannot write through the symlinks of an earlier one.
       return context.workspace.withDirectory('asset', async (scratch) => {
-        await extractArchive(path, scratch);
+        await extractSource(path, scratch);
         mergeTree(scratch, prefix.directory(step.into));
       });
     }

@@ -35,7 +35,7 @@ function withDownload<T>(
     try {
       await (id
         ? downloadFor(id, url, partial, settings, emit)
-        : download(url, partial, settings, () => undefined));
+        : download(url, partial, settings, () => undefined, { maxBytes: MAX_INDEX_BYTES }));
       return use(partial);
     } catch (error) {
       if (!(error instanceof TransferFailure)) throw error;
@@ -107,7 +107,7 @@ async function open(context: Context, given: string): Promise<BinaryCache | unde
   const keys = trustedKeys(root);
 
   return withDownload(context, `${url}/${INDEX_FILE}`, seenFile, undefined, (file) => {
-    const text = fs.statSync(file).size > MAX_INDEX_BYTES ? '' : fs.readFileSync(file, 'utf8');
+    const text = fs.readFileSync(file, 'utf8');
     const index = openIndex(
       text,
       keys,

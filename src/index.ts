@@ -1,0 +1,106 @@
+// The library. It prints nothing, asks nothing, and keeps nothing from one call to the next.
+import type {
+  BulkPackage,
+  Event,
+  FileProblem,
+  InstalledPackage,
+  PackageInfo,
+  Plan,
+  SearchResult,
+} from './model/public-types.ts';
+import { build } from './operations/build.ts';
+import { bulk } from './operations/bulk.ts';
+import type { OperationContext, Report } from './operations/context.ts';
+import { describePackage } from './operations/info.ts';
+import { install } from './operations/install.ts';
+import { libraryCaller, planOf } from './operations/library-call.ts';
+import { openCatalogLeniently } from './operations/recipes.ts';
+import { remove } from './operations/remove.ts';
+import { changeRoot } from './operations/root-change.ts';
+import { describePlace, findPlaces } from './operations/search.ts';
+import { update } from './operations/update.ts';
+import { verifyInstalled } from './operations/verify.ts';
+import { globMatcher } from './repo/search.ts';
+import { CptError } from './system/errors.ts';
+
+export { CptError } from './system/errors.ts';
+export type * from './model/public-types.ts';
+
+/** What is left out comes from the configuration and the environment, as for the command. */
+export interface OpenOptions {
+  root?: string;
+  repositories?: string[];
+  /** As CPT_CACHE. */
+  cache?: string;
+  onEvent?: (event: Event) => void;
+}
+
+export interface CallOptions {
+  /** Stops the call, which cleans up and then fails with the code `interrupted`. */
+  signal?: AbortSignal;
+  dryRun?: boolean;
+  force?: boolean;
+}
+
+export interface Cpt {
+  build(packages: string[], options?: CallOptions): Promise<Plan>;
+  install(packages: string[], options?: CallOptions): Promise<Plan>;
+  remove(packages: string[], options?: CallOptions & { recursive?: boolean }): Promise<Plan>;
+  update(options?: CallOptions & { rebuild?: boolean }): Promise<Plan>;
+  /** The last transaction, or all back to and including `id`. */
+  rollback(options?: CallOptions & { id?: number }): Promise<Plan>;
+  /** A package that fails is in the result, and no error. */
+  bulk(
+    options?: CallOptions & { packages?: string[]; report?: string },
+  ): Promise<{ packages: BulkPackage[] }>;
+  list(): Promise<InstalledPackage[]>;
+  search(pattern: string): Promise<SearchResult[]>;
+  info(name: string): Promise<PackageInfo>;
+  verify(packages?: string[]): Promise<FileProblem[]>;
+}
+
+/** To a command, no package means that of the current directory, which a program must not get by accident. */
+function some(packages: string[]): string[] {
+  if (Array.isArray(packages) && packages.length && packages.every((each) => typeof each === 'string'))
+    return packages;
+  throw new CptError('usage', 'give an array of one or more packages');
+}
+
+/** Fails if the configuration does. */
+export async function open({ root, repositories, cache, onEvent }: OpenOptions = {}): Promise<Cpt> {
+  const call = libraryCaller({ root, repositories, cache }, onEvent);
+  const change = (
+    options: CallOptions,
+    operate: (context: OperationContext) => Promise<Report>,
+  ): Promise<Plan> => call(options, async (context) => planOf(await operate(context), context.root));
+  await call({}, () => undefined);
+
+  return {
+    build: (packages, options = {}) => change(options, (context) => build(some(packages), context)),
+    install: (packages, options = {}) => change(options, (context) => install(some(packages), context)),
+    remove: (packages, options = {}) =>
+      change(options, (context) => remove(some(packages), context, { recursive: options.recursive })),
+    update: (options = {}) => change(options, (context) => update(context, { rebuild: options.rebuild })),
+    rollback: (options = {}) =>
+      change(options, async (context) => ({
+        change: await changeRoot({ type: 'rollback', id: options.id }, context),
+      })),
+    bulk: (options = {}) =>
+      call(options, async (context) => {
+        const { packages } = await bulk(options.packages ? some(options.packages) : [], context, {
+          report: options.report,
+        });
+        return { packages: packages.map(({ id, status, reason, log }) => ({ ...id, status, reason, log })) };
+      }),
+    list: () => call({}, (context) => context.root.ids()),
+    search: (pattern) =>
+      call({}, (context) => {
+        const catalog = openCatalogLeniently(context);
+        return findPlaces(globMatcher(pattern), catalog, context.root).map((place) =>
+          describePlace(place, catalog, context),
+        );
+      }),
+    info: (name) => call({}, (context) => describePackage(name, context)),
+    verify: (packages = []) => call({}, (context) => verifyInstalled(packages, context.root)),
+  };
+}

@@ -1,0 +1,74 @@
+// Describes one package: its recipe, and how it stands in the root.
+import { readAbout } from '../formats/about.ts';
+import type { PackageInfo } from '../model/public-types.ts';
+import { fullVersion, type Recipe } from '../model/recipe.ts';
+import { formatSpec, parseSpec } from '../model/spec.ts';
+import type { Catalog } from '../repo/catalog.ts';
+import { withoutPassword } from '../sources/transfer.ts';
+import { findArchive } from '../store/archives.ts';
+import { CptError } from '../system/errors.ts';
+import type { OperationContext } from './context.ts';
+import { findRecipe, isPath, openCatalog } from './recipes.ts';
+
+type Fields = Partial<PackageInfo>;
+
+function installedState(name: string, { root }: OperationContext): Fields {
+  const entry = root.entry(name);
+  if (!entry) return {};
+  return {
+    installed: fullVersion(entry.id),
+    reason: root.automatic().has(name) ? 'a dependency' : 'asked for',
+    requirement: root.requirementOf(name),
+    prefix: entry.prefix,
+  };
+}
+
+function sourcesOf(recipe: Recipe): Fields {
+  try {
+    return { sources: recipe.sources('ignored').map(({ text }) => withoutPassword(text)) };
+  } catch (error) {
+    if (!(error instanceof CptError) || error.code !== 'not-found') throw error;
+    return { unavailable: error.message };
+  }
+}
+
+async function ofRecipe(recipe: Recipe, catalog: Catalog, context: OperationContext): Promise<PackageInfo> {
+  const { id, directory, dependencies } = recipe;
+  const versions = catalog.searched.flatMap((repository) =>
+    catalog
+      .offered(repository, id.name)
+      .filter(({ defect }) => !defect)
+      .map(({ version }) => `${version}::${repository.name}`),
+  );
+  // A package that cannot be built can still be described.
+  const archive = await findArchive(recipe, context.settings, () => undefined).catch(() => undefined);
+  return {
+    ...id,
+    ...recipe.about(),
+    directory,
+    dependencies: dependencies.map(
+      ({ spec, kind }) => formatSpec(spec) + (kind === 'runtime' ? '' : ` (${kind})`),
+    ),
+    ...sourcesOf(recipe),
+    versions,
+    archive: archive?.path,
+    ...installedState(id.name, context),
+  };
+}
+
+export async function describePackage(operand: string, context: OperationContext): Promise<PackageInfo> {
+  const catalog = openCatalog(context);
+  const spec = isPath(operand) ? undefined : parseSpec(operand);
+  const declined = spec && !catalog.best(spec).length && catalog.findDeclined(spec);
+  if (declined) return ofRecipe(declined, catalog, context);
+  const entry = spec?.name === operand && !catalog.best(spec).length && context.root.entry(operand);
+  if (!entry) return ofRecipe(await findRecipe(operand, catalog, context), catalog, context);
+  const directory = context.root.entryDirectory(operand);
+  return {
+    ...entry.id,
+    ...readAbout(directory),
+    directory,
+    dependencies: entry.requires.map(formatSpec),
+    ...installedState(operand, context),
+  };
+}

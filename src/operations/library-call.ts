@@ -1,0 +1,139 @@
+// What the library does around an operation, as the command line does around it in its own way.
+import { resolve } from 'node:path';
+import type { Emit, Event } from '../model/events.ts';
+import type { Event as PublicEvent, Plan as PublicPlan } from '../model/public-types.ts';
+import { fullVersion } from '../model/recipe.ts';
+import type { Root } from '../root/database/root.ts';
+import { warnIfUnfinished } from '../root/history/unfinished.ts';
+import { asCptError, CptError, messageOf, throwAll } from '../system/errors.ts';
+import { withInterruption } from '../system/processes/interrupt.ts';
+import { readConfiguration } from './configuration.ts';
+import type { OperationContext, Report } from './context.ts';
+
+const PUBLIC_EVENTS: Record<PublicEvent['type'], true> = {
+  warning: true,
+  notice: true,
+  'download-started': true,
+  'download-progress': true,
+  'build-started': true,
+  'build-output': true,
+  'script-output': true,
+  'hook-output': true,
+  'build-finished': true,
+  'build-failed': true,
+  'build-skipped': true,
+  'lock-waiting': true,
+  changed: true,
+  message: true,
+};
+
+const isPublic = (event: Event): event is Extract<Event, { type: PublicEvent['type'] }> =>
+  event.type in PUBLIC_EVENTS;
+
+interface Places {
+  root?: string;
+  repositories?: string[];
+  cache?: string;
+}
+
+type Call = <T>(
+  options: { signal?: AbortSignal; dryRun?: boolean; force?: boolean },
+  work: (context: OperationContext) => T | Promise<T>,
+) => Promise<T>;
+
+/** Several failures become the first, with the others among its details. */
+function asOneError(thrown: unknown): unknown {
+  if (!(thrown instanceof AggregateError)) return asCptError(thrown) ?? thrown;
+  const [first, ...others] = thrown.errors.map(asOneError);
+  if (!(first instanceof CptError)) return first;
+  return new CptError(first.code, first.message, {
+    ...first,
+    details: [...first.details, ...others.map((other) => `also: ${messageOf(other)}`)],
+    cause: thrown,
+  });
+}
+
+/** An empty path would be the current directory. */
+function absolute(option: string, path: string): string {
+  if (typeof path !== 'string' || !path) throw new CptError('usage', `${option} needs a directory`);
+  return resolve(path);
+}
+
+export function libraryCaller(
+  { root, repositories, cache }: Places,
+  onEvent?: (event: PublicEvent) => void,
+): Call {
+  const repositoryPath = repositories?.map((path) => absolute('repositories', path));
+  const overrides = Object.entries({ root, cache }).flatMap(([option, path]) =>
+    path === undefined
+      ? []
+      : [{ name: `CPT_${option.toUpperCase()}`, value: absolute(option, path), origin: option }],
+  );
+
+  return async (options, work) => {
+    if (typeof options !== 'object' || Array.isArray(options))
+      throw new CptError('usage', 'the options are one object');
+    const { signal, dryRun = false, force } = options;
+    const controller = new AbortController();
+    const abort = (): void =>
+      controller.abort(new CptError('interrupted', 'interrupted', { cause: signal?.reason }));
+    // A listener that throws must not cut a transaction off halfway, so it is an interrupt.
+    let listenerFailure: { error: unknown } | undefined;
+    const emit: Emit = (event) => {
+      try {
+        if (isPublic(event)) onEvent?.(event);
+      } catch (error) {
+        listenerFailure ??= { error };
+        abort();
+      }
+    };
+
+    signal?.addEventListener('abort', abort);
+    try {
+      if (signal?.aborted) abort();
+      controller.signal.throwIfAborted();
+      const { root, settings, warnings } = readConfiguration({
+        environment: { ...process.env },
+        overrides,
+        readsUserFile: true,
+      });
+      Object.assign(settings, {
+        dryRun,
+        terminal: false,
+        force: force ?? settings.force,
+        repositoryPath: repositoryPath ?? settings.repositoryPath,
+      });
+      for (const message of warnings) emit({ type: 'warning', message });
+      const result = await withInterruption({ signal: controller.signal }, async () => {
+        await warnIfUnfinished(root, emit);
+        return work({ root, settings, emit, caller: {} });
+      });
+      if (listenerFailure) throw listenerFailure.error;
+      return result;
+    } catch (error) {
+      throw listenerFailure ? listenerFailure.error : asOneError(error);
+    } finally {
+      signal?.removeEventListener('abort', abort);
+    }
+  };
+}
+
+/** Throws what went wrong on the way, although the rest is done. */
+export function planOf({ built = [], proposal = {}, change, failures = [] }: Report, root: Root): PublicPlan {
+  throwAll(failures);
+  const { plan, rebuilds = [] } = proposal;
+  const incoming = [...(plan?.installs ?? []), ...rebuilds.filter(({ id }) => root.idOf(id.name))];
+  const planned = incoming.map(({ id }) => {
+    const old = root.idOf(id.name);
+    return { name: id.name, from: old && fullVersion(old), to: fullVersion(id) };
+  });
+  return {
+    builds: [
+      ...built,
+      ...(plan?.builds ?? []).map(({ id }) => id),
+      ...rebuilds.map(({ id, reason }) => ({ ...id, reason })),
+    ],
+    changes: change?.packages ?? planned,
+    notes: change?.notes ?? [],
+  };
+}

@@ -1,0 +1,52 @@
+// Finds packages by name.
+import { readAbout } from '../formats/about.ts';
+import type { SearchResult } from '../model/public-types.ts';
+import { isPackageName } from '../model/spec.ts';
+import type { Catalog } from '../repo/catalog.ts';
+import type { Context } from '../root/context.ts';
+import type { Root } from '../root/database/root.ts';
+import { CptError, unlessBug } from '../system/errors.ts';
+
+export interface Place {
+  name: string;
+  /** Null for an entry of the database. */
+  repository: string | null;
+  path: string;
+}
+
+/** In search order, the database last if `root` is given. */
+export function findPlaces(wanted: (name: string) => boolean, catalog: Catalog, root?: Root): Place[] {
+  const offered = catalog.searched.flatMap((repository) =>
+    repository.list(wanted).map(({ name, path }) => ({ name, repository: repository.name, path })),
+  );
+  const installed = root
+    ?.names()
+    .filter(wanted)
+    .map((name) => ({ name, repository: null, path: root.entryDirectory(name) }));
+  return [...offered, ...(installed ?? [])];
+}
+
+export function nothingMatches(pattern: string, catalog: Catalog): CptError {
+  return /[*?[]/.test(pattern) || !isPackageName(pattern)
+    ? new CptError('not-found', `no package matches ${pattern}`)
+    : catalog.notFound({ name: pattern });
+}
+
+/** A broken package is a warning, and is still found by its name. */
+export function describePlace(place: Place, catalog: Catalog, { root, emit }: Context): SearchResult {
+  try {
+    const recipe =
+      place.repository === null ? undefined : catalog.at(place.repository, place.name, place.path);
+    const id = recipe?.id ?? root.idOf(place.name);
+    return {
+      ...place,
+      version: id?.version,
+      release: id?.release,
+      ...(recipe?.about() ?? readAbout(place.path)),
+    };
+  } catch (error) {
+    const known = unlessBug(error);
+    emit({ type: 'warning', message: known.message });
+    return place;
+  }
+}
