@@ -73,7 +73,9 @@ export async function contentDigest(archive: string): Promise<string> {
 
 export async function differingPaths(a: string, b: string): Promise<string[]> {
   const [left, right] = [await listContents(a), await listContents(b)];
-  return [...new Set([...left.keys(), ...right.keys()])]
+  const paths = [...new Set([...left.keys(), ...right.keys()])]
     .filter((path) => left.get(path) !== right.get(path))
     .sort();
+  // The entry holds a digest of the others.
+  return paths.length > 1 ? paths.filter((path) => !path.endsWith(`/${INFO_FILE}`)) : paths;
 }

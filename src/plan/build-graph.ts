@@ -64,13 +64,10 @@ export class BuildGraph {
         for (const member of path) member.problem ??= problem;
       },
     };
-    for (let reached = postOrder(targets, everyNeed); ;) {
-      const order = orderBreakingCycles(reached, firm);
-      // A stand-in may bring more packages, and leave others unneeded.
-      const [before, now] = [new Set(reached), postOrder(targets, everyNeed)];
-      if (now.length === before.size && now.every((node) => before.has(node))) return order;
-      reached = now;
-    }
+    // From the targets down, as the solver does. A stand-in may bring more packages, and leave others unneeded.
+    const reached = postOrder(targets, everyNeed);
+    orderBreakingCycles([...targets, ...reached], firm);
+    return postOrder(postOrder(targets, everyNeed), firm);
   }
 
   private specsOf({ recipe, present }: BuildNode): Spec[] {
