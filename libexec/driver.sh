@@ -18,6 +18,17 @@ if [ -n "$_cpt_missing" ]; then
     die "not defined:$_cpt_missing"
 fi
 
+# What is built for CPT_RUN_ROOT installs below it, and a link leads that to the top of DESTDIR.
+_cpt_link_run_root() {
+    mkdir -p "$DESTDIR${CPT_RUN_ROOT%/*}"
+    ln -sfn "$DESTDIR" "$DESTDIR$CPT_RUN_ROOT"
+}
+
+_cpt_unlink_run_root() {
+    rm "$DESTDIR$CPT_RUN_ROOT"
+    (cd "$DESTDIR" && rmdir -p ".${CPT_RUN_ROOT%/*}") 2>/dev/null || :
+}
+
 : "${_cpt_phases:=pkg_init src_fetch src_unpack src_prepare src_configure src_make src_check src_install}"
 _cpt_phases="$_cpt_phases "
 while [ -n "$_cpt_phases" ]; do
@@ -29,10 +40,12 @@ while [ -n "$_cpt_phases" ]; do
         pkg_* | src_*)
             _cpt_report "phase $_cpt_phase"
             set -e
+            [ "$_cpt_phase${CPT_RUN_ROOT:+ elsewhere}" != 'src_install elsewhere' ] || _cpt_link_run_root
             "$_cpt_phase" 9>&-
             # The phase may have turned -e off, and testing it with || would do the same.
             _cpt_status=$?
             [ "$_cpt_status" -eq 0 ] || exit "$_cpt_status"
+            [ "$_cpt_phase${CPT_RUN_ROOT:+ elsewhere}" != 'src_install elsewhere' ] || _cpt_unlink_run_root
             ;;
         *) die 2 "no such phase: $_cpt_phase" ;;
     esac

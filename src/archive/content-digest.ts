@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { encodeBytes } from '../system/bytes.ts';
 import { readChunks } from '../system/files.ts';
 import { isWithin } from '../system/paths.ts';
-import { INSTALLED_DIRECTORY } from './entry.ts';
+import { INFO_FILE, INSTALLED_DIRECTORY } from './entry.ts';
 import type { Member } from './member.ts';
 import { readArchive } from './read.ts';
 import type { OutgoingMember } from './tar-writer.ts';

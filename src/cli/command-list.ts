@@ -62,5 +62,3 @@ export const APPLY_CHANGE: CommandListing = {
   summary: 'make a planned change as root',
   load: () => import('./commands/apply-change.ts'),
 };
-
-export type { CommandListing } from './command.ts';

@@ -1,6 +1,6 @@
 // The help that no command declares itself: which come first, their groups in the manual, and examples.
 import { COMMANDS } from './command-list.ts';
-import { findExtensions } from './shared/lookup.ts';
+import { findExtensions } from './extensions.ts';
 
 const EVERYDAY = 'search info build install update remove list rollback history owns clean doctor';
 
@@ -112,7 +112,7 @@ export function everydayHelp(): string[] {
 }
 
 export function fullHelp(): string[] {
-  const extensions = [...findExtensions().keys()];
+  const extensions = [...findExtensions(COMMANDS).keys()];
   return [
     USAGE,
     ...Object.entries(GROUPS).flatMap(([title, names]) => ['', `${title}:`, ...listed(names)]),

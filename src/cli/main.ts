@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { decodeBytes } from '../system/bytes.ts';
 import { readBytes } from '../system/files.ts';
-import { dispatch } from './shared/dispatch.ts';
+import { dispatch } from './dispatch.ts';
 import { withSignals } from './signals.ts';
 import { reportError } from './ui/errors.ts';
 

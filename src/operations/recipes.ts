@@ -19,7 +19,7 @@ export function openCatalog(
   return new Catalog(
     new Repositories(settings.repositoryPath, root.locate(REPOSITORIES_DIRECTORY), onBroken),
     emit,
-    settings.prefix,
+    settings,
   );
 }
 
@@ -94,7 +94,11 @@ export async function forSoundRecipes(
       (error: unknown) => failures.push(error),
     );
   }
-  await work([...recipes]).catch((error: unknown) => failures.push(error));
+  await (
+    await import('../store/cache-users.ts')
+  )
+    .usingCache(context.settings, () => work([...recipes]))
+    .catch((error: unknown) => failures.push(error));
   throwAll(failures);
 }
 

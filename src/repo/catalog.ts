@@ -6,11 +6,11 @@ import type { Candidate, Repository } from '../formats/format.ts';
 import { FORMATS } from '../formats/index.ts';
 import { openLonePackage, yamlPackageAt } from '../formats/yaml/store.ts';
 import type { Emit } from '../model/events.ts';
-import { DEFAULT_PREFIX } from '../model/layout.ts';
 import type { Recipe } from '../model/recipe.ts';
 import { formatSpec, isPackageName, type Spec } from '../model/spec.ts';
 import { compareVersions } from '../model/version.ts';
 import { CptError } from '../system/errors.ts';
+import { type Destination, placed } from './destination.ts';
 import { firstChoice, fits, fullSpec, isUsable, type Match } from './match.ts';
 import { packageNotFound } from './not-found.ts';
 import { packageNames, type Repositories } from './repositories.ts';
@@ -24,10 +24,10 @@ export class Catalog {
   private readonly offers = new Map<Repository, Map<string, Candidate[]>>();
   private readonly recipes = new Map<Candidate, Recipe>();
   private readonly reported = new Set<string>();
-  private readonly prefix: string;
+  private readonly destination: Destination;
 
-  constructor(repositories: Repositories, emit: Emit, prefix = DEFAULT_PREFIX) {
-    this.prefix = prefix;
+  constructor(repositories: Repositories, emit: Emit, destination: Destination) {
+    this.destination = destination;
     this.repositories = repositories;
     this.emit = emit;
     this.searched = [...repositories.listed, ...repositories.implied(repositories.listed)];
@@ -200,7 +200,7 @@ export class Catalog {
     const known = this.recipes.get(candidate);
     if (known) return known;
     const loaded = candidate.load();
-    const recipe = loaded.inPrefix?.(this.prefix) ?? loaded;
+    const recipe = placed(loaded, this.destination);
     this.recipes.set(candidate, recipe);
     return recipe;
   }

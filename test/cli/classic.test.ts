@@ -146,7 +146,7 @@ test('commands are found by program name, by prefix, and on PATH', async () => {
   expect(await w.fails('r', 'ap')).toContain('did you mean app?');
 
   const programs = Object.keys(JSON.parse(fs.readFileSync('package.json', 'utf8')).bin);
-  expect(programs).toEqual([
+  expect(programs.filter((name) => name !== 'cpt-lib')).toEqual([
     'cpt',
     ...COMMANDS.filter(({ classic }) => classic).map(({ name }) => `cpt-${name}`),
   ]);

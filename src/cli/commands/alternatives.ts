@@ -76,15 +76,12 @@ export const command: Command = {
       await warnIfUnfinished(context.root, context.emit);
       return list(context);
     }
-    const [{ changeRoot }, { asRootIfNeeded }, { swapAlternatives }] = await Promise.all([
-      import('../shared/session.ts'),
-      import('../shared/elevate.ts'),
-      import('../../root/transaction/changes.ts'),
+    const swaps = name === '-' && path === undefined ? swapsFromInput() : [toSwap(name, path)];
+    if (swaps.length === 0) return 0;
+    const [{ changeRoot }, { printReport }] = await Promise.all([
+      import('../../operations/root-change.ts'),
+      import('../ui/plans.ts'),
     ]);
-    return asRootIfNeeded(context, async () => {
-      const swaps = name === '-' && path === undefined ? swapsFromInput() : [toSwap(name, path)];
-
-      if (swaps.length) await changeRoot(swapAlternatives(swaps), context);
-    });
+    return printReport({ change: await changeRoot({ type: 'swap', swaps }, context) }, context);
   },
 };

@@ -1,6 +1,6 @@
 import { build } from '../../operations/build.ts';
 import type { Command } from '../command.ts';
-import { BUILD_FLAGS } from '../shared/flags.ts';
+import { BUILD_FLAGS } from '../flags.ts';
 import { printReport } from '../ui/plans.ts';
 
 export const command: Command = {

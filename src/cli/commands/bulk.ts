@@ -2,7 +2,7 @@ import { type BulkResult, countOf, STATUSES } from '../../builder/result.ts';
 import { formatSpec } from '../../model/spec.ts';
 import { bulk } from '../../operations/bulk.ts';
 import type { Command, CommandContext } from '../command.ts';
-import { BUILD_FLAGS } from '../shared/flags.ts';
+import { BUILD_FLAGS } from '../flags.ts';
 import { reportError } from '../ui/errors.ts';
 import { printLines } from '../ui/terminal.ts';
 

@@ -1,3 +1,5 @@
+import { openCatalog } from '../../operations/recipes.ts';
+import { findSubject } from '../../operations/upstream-subjects.ts';
 import { CptError } from '../../system/errors.ts';
 import { interruptible } from '../../system/processes/interrupt.ts';
 import { bump } from '../../upstream/bump.ts';
@@ -5,9 +7,7 @@ import { errorAbout } from '../../upstream/packages.ts';
 import { isPlainVersion } from '../../upstream/versions.ts';
 import { Web } from '../../upstream/web.ts';
 import type { Command } from '../command.ts';
-import { REFETCH_FLAG } from '../shared/flags.ts';
-import { openCatalog } from '../shared/recipes.ts';
-import { findSubject } from '../shared/subjects.ts';
+import { REFETCH_FLAG } from '../flags.ts';
 import { printable, printLines } from '../ui/terminal.ts';
 
 export const command: Command = {

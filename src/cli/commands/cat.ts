@@ -1,6 +1,6 @@
+import { installedOrCurrent } from '../../operations/installed.ts';
 import { decodeBytes } from '../../system/bytes.ts';
 import type { Command } from '../command.ts';
-import { installedOrCurrent } from '../shared/installed.ts';
 import { paint, printJson, writeErr, writeOut } from '../ui/terminal.ts';
 
 export const command: Command = {

@@ -1,7 +1,7 @@
+import { forSoundRecipes } from '../../operations/recipes.ts';
+import { DIALECT_FLAGS, writeChecksums } from '../checksums.ts';
 import type { Command } from '../command.ts';
-import { DIALECT_FLAGS, writeChecksums } from '../shared/checksums.ts';
-import { BUILD_FLAGS } from '../shared/flags.ts';
-import { forSoundRecipes } from '../shared/recipes.ts';
+import { BUILD_FLAGS } from '../flags.ts';
 import { command as buildAndInstall } from './bi.ts';
 
 export const command: Command = {

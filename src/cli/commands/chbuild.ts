@@ -1,6 +1,6 @@
 import { openScratchShell } from '../../operations/shell.ts';
 import type { Command } from '../command.ts';
-import { SHELL_FLAGS } from '../shared/flags.ts';
+import { SHELL_FLAGS } from '../flags.ts';
 
 export const command: Command = {
   operands: '[package...]',

@@ -1,9 +1,9 @@
+import { forSoundRecipes, openCatalog } from '../../operations/recipes.ts';
 import { listPackages } from '../../repo/repositories.ts';
 import { CptError } from '../../system/errors.ts';
+import { DIALECT_FLAGS, writeChecksums } from '../checksums.ts';
 import type { Command } from '../command.ts';
-import { DIALECT_FLAGS, writeChecksums } from '../shared/checksums.ts';
-import { REFETCH_FLAG } from '../shared/flags.ts';
-import { forSoundRecipes, openCatalog } from '../shared/recipes.ts';
+import { REFETCH_FLAG } from '../flags.ts';
 
 export const command: Command = {
   operands: '[package...]',

@@ -1,8 +1,7 @@
 import { oneOf } from '../../model/settings.ts';
 import { openCatalog } from '../../operations/recipes.ts';
-import type { Command } from '../command.ts';
-import type { CommandListing } from '../command-list.ts';
-import { flagsOf } from '../shared/flags.ts';
+import type { Command, CommandListing } from '../command.ts';
+import { flagsOf } from '../flags.ts';
 import { type Completable, COMPLETION_SCRIPTS } from '../ui/completion.ts';
 import { printLines, writeOut } from '../ui/terminal.ts';
 

@@ -1,4 +1,4 @@
 import type { Command } from '../command.ts';
-import { entryFileCommand } from '../shared/entry-file.ts';
+import { entryFileCommand } from '../entry-file.ts';
 
 export const command: Command = entryFileCommand('depends');

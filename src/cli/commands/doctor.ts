@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import { openCatalog } from '../../operations/recipes.ts';
 import { withBuildContext } from '../../phases/build-context.ts';
 import { databaseProblems } from '../../root/database/health.ts';
 import { cannotStart } from '../../sandbox/bubblewrap.ts';
@@ -9,8 +10,7 @@ import { ancestorsOf } from '../../system/paths.ts';
 import { findProgram } from '../../system/processes/programs.ts';
 import { plural } from '../../system/text.ts';
 import type { Command, CommandContext } from '../command.ts';
-import { findHiddenExtensions } from '../shared/lookup.ts';
-import { openCatalog } from '../shared/recipes.ts';
+import { findHiddenExtensions } from '../extensions.ts';
 import { printable, printResults } from '../ui/terminal.ts';
 
 interface Result {
@@ -91,8 +91,8 @@ const CHECKS: Record<string, (context: CommandContext) => Result[] | Promise<Res
     );
   },
 
-  extensions: () =>
-    Array.from(findHiddenExtensions(), ([name, path]) => ({
+  extensions: ({ commands }) =>
+    Array.from(findHiddenExtensions(commands), ([name, path]) => ({
       status: 'warning',
       message: `${path} is hidden by the command \`cpt ${name}\``,
       remedy: `run it as cpt-${name}, or rename it`,

@@ -1,7 +1,7 @@
 import { isFileSource } from '../../model/recipe.ts';
+import { forSoundRecipes } from '../../operations/recipes.ts';
 import { SourceFetcher } from '../../sources/fetch.ts';
 import type { Command } from '../command.ts';
-import { forSoundRecipes } from '../shared/recipes.ts';
 
 export const command: Command = {
   operands: '[package...]',

@@ -1,9 +1,9 @@
 import { basename } from 'node:path';
 import { oneOf } from '../../model/settings.ts';
+import { provideClydeHome } from '../../operations/clyde-home.ts';
 import { CptError, unlessBug } from '../../system/errors.ts';
 import { under } from '../../system/paths.ts';
 import type { Command, CommandContext } from '../command.ts';
-import { provideClydeHome } from '../shared/clyde-home.ts';
 import { type Activation, activationLines, SHELLS } from '../ui/activation.ts';
 import { printJson, printLines } from '../ui/terminal.ts';
 

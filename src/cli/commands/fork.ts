@@ -1,12 +1,12 @@
 import fs from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { DIGESTS_FILE, INFO_FILE, SCRIPT_FILE } from '../../archive/entry.ts';
+import { findRecipe, openCatalog } from '../../operations/recipes.ts';
 import { CptError } from '../../system/errors.ts';
 import { isDirectory, lstat, temporaryBeside } from '../../system/files.ts';
 import { isWithin } from '../../system/paths.ts';
 import { copyPlainFile, copyTree, makeDirectory, removeTree, walkThroughLinks } from '../../system/tree.ts';
 import type { Command } from '../command.ts';
-import { findRecipe, openCatalog } from '../shared/recipes.ts';
 import { printLines } from '../ui/terminal.ts';
 
 const OF_THE_DATABASE = ['manifest', 'etcsums', INFO_FILE, SCRIPT_FILE, DIGESTS_FILE];

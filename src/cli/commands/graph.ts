@@ -1,9 +1,9 @@
 import { postOrder } from '../../model/graph.ts';
 import { type Dependency, type Recipe, runsTests } from '../../model/recipe.ts';
+import { findRecipes, openCatalog } from '../../operations/recipes.ts';
 import type { Catalog } from '../../repo/catalog.ts';
 import type { Command, CommandContext } from '../command.ts';
-import { TEST_FLAGS } from '../shared/flags.ts';
-import { findRecipes, openCatalog } from '../shared/recipes.ts';
+import { TEST_FLAGS } from '../flags.ts';
 import { printJson, printLines } from '../ui/terminal.ts';
 
 interface GraphNode {

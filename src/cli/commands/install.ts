@@ -2,7 +2,7 @@ import { parseSpec } from '../../model/spec.ts';
 import { install } from '../../operations/install.ts';
 import { CptError } from '../../system/errors.ts';
 import type { Command } from '../command.ts';
-import { BUILD_FLAGS, SKIP_SCRIPTS_FLAG } from '../shared/flags.ts';
+import { BUILD_FLAGS, SKIP_SCRIPTS_FLAG } from '../flags.ts';
 import { printReport } from '../ui/plans.ts';
 
 function parseRequirements(text: string): Map<string, string> {

@@ -1,13 +1,13 @@
 import fs from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
+import { currentName } from '../../operations/installed.ts';
+import { openCatalog } from '../../operations/recipes.ts';
+import { findPlaces } from '../../operations/search.ts';
 import { CptError } from '../../system/errors.ts';
 import { stat } from '../../system/files.ts';
 import { isBelow } from '../../system/paths.ts';
 import { makeDirectories, removeTree } from '../../system/tree.ts';
 import type { Command } from '../command.ts';
-import { currentName } from '../shared/installed.ts';
-import { findPlaces } from '../shared/places.ts';
-import { openCatalog } from '../shared/recipes.ts';
 import { printLines } from '../ui/terminal.ts';
 
 export const command: Command = {

@@ -1,12 +1,12 @@
 import { resolve } from 'node:path';
 import { parseSpec } from '../../model/spec.ts';
+import { isPath, openCatalog } from '../../operations/recipes.ts';
 import type { Catalog } from '../../repo/catalog.ts';
 import { Linter } from '../../repo/lint/lint.ts';
 import { CptError } from '../../system/errors.ts';
 import { stat } from '../../system/files.ts';
 import { plural } from '../../system/text.ts';
 import type { Command } from '../command.ts';
-import { isPath, openCatalog } from '../shared/recipes.ts';
 import { printable, printResults } from '../ui/terminal.ts';
 
 /** A package's or a repository's path, a spec, or a repository's name. */

@@ -1,10 +1,10 @@
+import { currentName } from '../../operations/installed.ts';
+import { openCatalogLeniently } from '../../operations/recipes.ts';
+import { findPlaces, nothingMatches } from '../../operations/search.ts';
 import { globMatcher, readAbout } from '../../repo/search.ts';
 import { lastAuthor } from '../../repo/sync.ts';
 import { isDirectory, isFile } from '../../system/files.ts';
 import type { Command } from '../command.ts';
-import { currentName } from '../shared/installed.ts';
-import { findPlaces, nothingMatches } from '../shared/places.ts';
-import { openCatalogLeniently } from '../shared/recipes.ts';
 import { printable, printResults } from '../ui/terminal.ts';
 
 export const command: Command = {

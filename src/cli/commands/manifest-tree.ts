@@ -1,6 +1,6 @@
+import { installedOrCurrent } from '../../operations/installed.ts';
 import { sortBytewise } from '../../system/bytes.ts';
 import type { Command } from '../command.ts';
-import { installedOrCurrent } from '../shared/installed.ts';
 import { printJson, printLines } from '../ui/terminal.ts';
 
 /** A file is null. */

@@ -2,7 +2,7 @@ import { planInputs } from '../../operations/plan-inputs.ts';
 import { findRecipes, openCatalog } from '../../operations/recipes.ts';
 import { planOrder } from '../../plan/plans.ts';
 import type { Command } from '../command.ts';
-import { TEST_FLAGS } from '../shared/flags.ts';
+import { TEST_FLAGS } from '../flags.ts';
 import { printResults } from '../ui/terminal.ts';
 
 export const command: Command = {

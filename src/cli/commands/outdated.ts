@@ -1,12 +1,12 @@
 import { resolve } from 'node:path';
+import { openCatalog } from '../../operations/recipes.ts';
+import { findSubject } from '../../operations/upstream-subjects.ts';
 import { throwAll } from '../../system/errors.ts';
 import { plural } from '../../system/text.ts';
 import { checkAll } from '../../upstream/check.ts';
 import { allSubjects } from '../../upstream/packages.ts';
 import { Web } from '../../upstream/web.ts';
 import type { Command } from '../command.ts';
-import { openCatalog } from '../shared/recipes.ts';
-import { findSubject } from '../shared/subjects.ts';
 import { printable, printJson, printLines } from '../ui/terminal.ts';
 
 export const command: Command = {

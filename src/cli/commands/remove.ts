@@ -1,6 +1,6 @@
 import { remove } from '../../operations/remove.ts';
 import type { Command } from '../command.ts';
-import { SKIP_SCRIPTS_FLAG } from '../shared/flags.ts';
+import { SKIP_SCRIPTS_FLAG } from '../flags.ts';
 import { printReport } from '../ui/plans.ts';
 
 export const command: Command = {

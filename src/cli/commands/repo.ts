@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { oneOf } from '../../model/settings.ts';
 import { openCatalogLeniently } from '../../operations/recipes.ts';
+import { transactionContext } from '../../operations/root-change.ts';
 import { syncRepositories } from '../../operations/sync.ts';
 import type { Repositories, Repository } from '../../repo/repositories.ts';
 import { addRepository, parseAddition, removeRepositories } from '../../repo/store.ts';
@@ -12,8 +13,7 @@ import { CptError } from '../../system/errors.ts';
 import { isDirectory } from '../../system/files.ts';
 import { BUNDLED_REPOSITORIES } from '../../system/installation.ts';
 import type { Command, CommandContext } from '../command.ts';
-import { asRootIfNeeded } from '../shared/elevate.ts';
-import { transactionContext } from '../shared/session.ts';
+import { asRootIfNeeded } from '../elevation.ts';
 import { printable, printLines, printResults } from '../ui/terminal.ts';
 
 type Action = (

@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import { formatSpec } from '../../model/spec.ts';
+import { findRecipe, openCatalog } from '../../operations/recipes.ts';
 import { readBytes } from '../../system/files.ts';
 import { joinLines } from '../../system/text.ts';
 import type { Command } from '../command.ts';
-import { printFile } from '../shared/entry-file.ts';
-import { findRecipe, openCatalog } from '../shared/recipes.ts';
+import { printFile } from '../entry-file.ts';
 
 export const command: Command = {
   operands: '[package]',

@@ -1,9 +1,9 @@
 import { postOrder } from '../../model/graph.ts';
+import { currentName } from '../../operations/installed.ts';
 import { dependentsOf } from '../../plan/reasons.ts';
 import { sortBytewise } from '../../system/bytes.ts';
 import { decodeText, splitLines } from '../../system/text.ts';
 import type { Command } from '../command.ts';
-import { currentName } from '../shared/installed.ts';
 import { printResults } from '../ui/terminal.ts';
 
 export const command: Command = {

@@ -1,12 +1,12 @@
 import { postOrder } from '../../model/graph.ts';
 import { type BuiltPackage, fullVersion, type Recipe } from '../../model/recipe.ts';
 import { satisfies, tryParseSpec } from '../../model/spec.ts';
+import { findRecipe, openCatalog } from '../../operations/recipes.ts';
 import type { Catalog } from '../../repo/catalog.ts';
 import { readAbout } from '../../repo/search.ts';
 import { billOfMaterials, type Material } from '../../reports/sbom.ts';
 import type { Root } from '../../root/database/root.ts';
 import type { Command, CommandContext } from '../command.ts';
-import { findRecipe, openCatalog } from '../shared/recipes.ts';
 import { printJson } from '../ui/terminal.ts';
 
 /** Its sources are known while a repository still has that version. */

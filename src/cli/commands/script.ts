@@ -1,6 +1,6 @@
+import { findRecipe, openCatalog } from '../../operations/recipes.ts';
 import { assembleScript } from '../../phases/script.ts';
 import type { Command } from '../command.ts';
-import { findRecipe, openCatalog } from '../shared/recipes.ts';
 import { printJson, writeOut } from '../ui/terminal.ts';
 
 export const command: Command = {

@@ -1,34 +1,12 @@
 import fs from 'node:fs';
-import type { About } from '../../model/recipe.ts';
-import type { Catalog } from '../../repo/catalog.ts';
-import { globMatcher, readAbout, textMatcher } from '../../repo/search.ts';
-import { throwAll, unlessBug } from '../../system/errors.ts';
-import type { Command, CommandContext } from '../command.ts';
-import { currentName } from '../shared/installed.ts';
-import { findPlaces, nothingMatches, type Place } from '../shared/places.ts';
-import { openCatalogLeniently } from '../shared/recipes.ts';
+import type { SearchResult } from '../../model/public-types.ts';
+import { currentName } from '../../operations/installed.ts';
+import { openCatalogLeniently } from '../../operations/recipes.ts';
+import { describePlace, findPlaces, nothingMatches, type Place } from '../../operations/search.ts';
+import { globMatcher, textMatcher } from '../../repo/search.ts';
+import { throwAll } from '../../system/errors.ts';
+import type { Command } from '../command.ts';
 import { printable, printResults } from '../ui/terminal.ts';
-
-type Described = Place & About & { version?: string; release?: string };
-
-/** A broken package is a warning, and is still found by its name. */
-function describe(place: Place, catalog: Catalog, { root, emit }: CommandContext): Described {
-  try {
-    const recipe =
-      place.repository === null ? undefined : catalog.at(place.repository, place.name, place.path);
-    const id = recipe?.id ?? root.idOf(place.name);
-    return {
-      ...place,
-      version: id?.version,
-      release: id?.release,
-      ...(recipe?.about() ?? readAbout(place.path)),
-    };
-  } catch (error) {
-    const known = unlessBug(error);
-    emit({ type: 'warning', message: known.message });
-    return place;
-  }
-}
 
 export const command: Command = {
   operands: '[pattern...]',
@@ -46,8 +24,8 @@ export const command: Command = {
     const find = (wanted: (name: string) => boolean): Place[] =>
       findPlaces(wanted, catalog, flags.has('no-database') ? undefined : context.root);
     const limited = <T>(items: T[]): T[] => (flags.has('single') ? items.slice(0, 1) : items);
-    const described = (places: Place[]): Described[] =>
-      places.map((place) => describe(place, catalog, context));
+    const described = (places: Place[]): SearchResult[] =>
+      places.map((place) => describePlace(place, catalog, context));
 
     if (flags.has('query')) {
       const matches = textMatcher(patterns.join(' '), flags.has('fixed'));

@@ -1,7 +1,7 @@
+import { installedOrCurrent } from '../../operations/installed.ts';
 import type { Root } from '../../root/database/root.ts';
 import { lstat } from '../../system/files.ts';
 import type { Command } from '../command.ts';
-import { installedOrCurrent } from '../shared/installed.ts';
 import { printJson, printLines } from '../ui/terminal.ts';
 
 interface Row {

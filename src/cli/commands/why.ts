@@ -1,8 +1,8 @@
 import { parseSpec } from '../../model/spec.ts';
+import { currentName } from '../../operations/installed.ts';
+import { openCatalog } from '../../operations/recipes.ts';
 import { chainsTo, dependentsOf, runtimeNeeds } from '../../plan/reasons.ts';
 import type { Command, CommandContext } from '../command.ts';
-import { currentName } from '../shared/installed.ts';
-import { openCatalog } from '../shared/recipes.ts';
 import { printJson, printLines } from '../ui/terminal.ts';
 
 /** For a package that is not installed: the recipes that would bring it. */

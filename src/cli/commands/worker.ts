@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { runWorker } from '../../builder/executors/queue/worker.ts';
 import { CptError } from '../../system/errors.ts';
 import type { Command } from '../command.ts';
-import { BASE_FLAG, JOBS_FLAG, NO_SANDBOX } from '../shared/flags.ts';
+import { BASE_FLAG, JOBS_FLAG, NO_SANDBOX } from '../flags.ts';
 
 export const command: Command = {
   flags: [

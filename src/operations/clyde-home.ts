@@ -2,9 +2,9 @@
 import fs from 'node:fs';
 import { homedir } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
-import { sha256 } from '../../system/digest.ts';
-import { errnoOf } from '../../system/errors.ts';
-import { makeDirectories } from '../../system/tree.ts';
+import { sha256 } from '../system/digest.ts';
+import { errnoOf } from '../system/errors.ts';
+import { makeDirectories } from '../system/tree.ts';
 
 function linkIn(directory: string, prefix: string): string {
   const home = resolve(directory, 'clyde-homes', sha256(prefix).slice(0, 12));

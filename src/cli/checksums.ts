@@ -1,10 +1,10 @@
-import type { Recipe } from '../../model/recipe.ts';
-import { oneOf } from '../../model/settings.ts';
-import { SourceFetcher } from '../../sources/fetch.ts';
-import { digestFile } from '../../system/digest.ts';
-import { errorAt } from '../../system/errors.ts';
-import type { CommandContext, Flag } from '../command.ts';
-import { writeOut } from '../ui/terminal.ts';
+import type { Recipe } from '../model/recipe.ts';
+import { oneOf } from '../model/settings.ts';
+import { SourceFetcher } from '../sources/fetch.ts';
+import { digestFile } from '../system/digest.ts';
+import { errorAt } from '../system/errors.ts';
+import type { CommandContext, Flag } from './command.ts';
+import { writeOut } from './ui/terminal.ts';
 
 export const DIALECT_FLAGS: Flag[] = [
   { syntax: '-s, --sha256', help: 'write SHA-256, whatever the port has now' },

@@ -1,7 +1,7 @@
-import { decodeBytes, decodeLines } from '../../system/bytes.ts';
-import type { Command, CommandContext } from '../command.ts';
-import { printJson, writeOut } from '../ui/terminal.ts';
-import { installedOrCurrent } from './installed.ts';
+import { installedOrCurrent } from '../operations/installed.ts';
+import { decodeBytes, decodeLines } from '../system/bytes.ts';
+import type { Command, CommandContext } from './command.ts';
+import { printJson, writeOut } from './ui/terminal.ts';
 
 /** As it is, or as a JSON array of its lines. */
 export function printFile(content: Buffer | undefined, { flags }: CommandContext): void {

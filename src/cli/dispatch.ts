@@ -1,16 +1,16 @@
 // From the command line to a running command.
 import { Command as Parser, CommanderError, Option } from 'commander';
-import { type Configuration, readConfiguration } from '../../operations/configuration.ts';
-import { warnIfUnfinished } from '../../root/history/unfinished.ts';
-import { CptError } from '../../system/errors.ts';
-import { lstat } from '../../system/files.ts';
-import { callerAtTerminal } from '../caller.ts';
-import type { Command, Flag } from '../command.ts';
-import { APPLY_CHANGE, type CommandListing, COMMANDS } from '../command-list.ts';
-import { ELEVATED, ElevatedFailure } from '../elevated.ts';
-import { plainReporter } from '../ui/plain.ts';
-import { chooseColor, isLive, printLines, writeOut } from '../ui/terminal.ts';
+import { type Configuration, readConfiguration } from '../operations/configuration.ts';
+import { warnIfUnfinished } from '../root/history/unfinished.ts';
+import { CptError } from '../system/errors.ts';
+import { lstat } from '../system/files.ts';
+import { callerAtTerminal } from './caller.ts';
+import type { Command, CommandListing, Flag } from './command.ts';
+import { APPLY_CHANGE, COMMANDS } from './command-list.ts';
+import { ELEVATED, ElevatedFailure } from './elevated.ts';
 import { flagsOf } from './flags.ts';
+import { plainReporter } from './ui/plain.ts';
+import { chooseColor, isLive, printLines, writeOut } from './ui/terminal.ts';
 
 /** Set by the bundler, from package.json. */
 declare const CPT_VERSION: string;
@@ -46,7 +46,7 @@ async function parse(
     return { operands: parser.args, flags };
   } catch (error) {
     if (!(error instanceof CommanderError)) throw error;
-    if (error.code === 'commander.helpDisplayed') printLines((await import('../help.ts')).examplesOf(name));
+    if (error.code === 'commander.helpDisplayed') printLines((await import('./help.ts')).examplesOf(name));
     if (error.exitCode === 0) return undefined;
     const [message = '', ...details] = error.message.replace(/^error: /, '').split('\n');
     throw new CptError('usage', message, { details, hint: `see \`cpt ${name} --help\`` });
@@ -79,7 +79,7 @@ async function runCommand(word: string, args: string[]): Promise<number> {
     [...COMMANDS, APPLY_CHANGE].find(({ name, alias }) => word === name || word === alias) ??
     (await import('./lookup.ts')).lookUp(word);
   if (typeof found === 'string')
-    return (await import('./lookup.ts')).runExtension(found, args, configure([]).settings.environment);
+    return (await import('./extensions.ts')).runExtension(found, args, configure([]).settings.environment);
   const { command } = await found.load();
   const call = await parse(found, command, args);
   if (!call) return 0;
@@ -89,7 +89,7 @@ async function runCommand(word: string, args: string[]): Promise<number> {
   chooseColor(settings.color);
   const reporter =
     command.access !== 'query' && !settings.verbose && isLive()
-      ? (await import('../ui/live/reporter.ts')).liveReporter(!command.reportsBuilds)
+      ? (await import('./ui/live/reporter.ts')).liveReporter(!command.reportsBuilds)
       : plainReporter(settings.verbose, !command.reportsBuilds || settings.jobs === 1);
   const { emit } = reporter;
   const isNew = !lstat(root.directory) && !process.env[ELEVATED];
@@ -135,7 +135,7 @@ export async function dispatch(program: string, args: string[]): Promise<number>
   } else if (word === 'help' && rest[0]) return runCommand(rest[0], ['--help']);
   else if (word !== undefined && word !== 'help') return runCommand(word, rest);
   else if (rest.every((arg) => arg === '-h' || arg === '--help')) {
-    const help = await import('../help.ts');
+    const help = await import('./help.ts');
     printLines(args.length ? help.fullHelp() : help.everydayHelp());
   } else throw new CptError('usage', 'no command given', { hint: '`cpt --help` lists them' });
   return 0;

@@ -1,10 +1,10 @@
 import fs from 'node:fs';
 import { resolve } from 'node:path';
-import { parseColor, userRoot } from '../../model/settings.ts';
-import { Root } from '../../root/database/root.ts';
-import { CptError } from '../../system/errors.ts';
-import { isDirectory, isFile } from '../../system/files.ts';
-import type { Command, Flag } from '../command.ts';
+import { parseColor, userRoot } from '../model/settings.ts';
+import { Root } from '../root/database/root.ts';
+import { CptError } from '../system/errors.ts';
+import { isDirectory, isFile } from '../system/files.ts';
+import type { Command, Flag } from './command.ts';
 
 function directoryFlag(flag: string, value: string, base = '.'): string {
   // An unset shell variable must not turn into the current directory, or into /.

@@ -1,0 +1,26 @@
+// Fits a recipe to where its files will be. That is part of its digest, so the archive suits no other place.
+import type { Recipe } from '../model/recipe.ts';
+import type { Settings } from '../model/settings.ts';
+
+export type Destination = Pick<Settings, 'prefix' | 'userRoot'>;
+
+const RUN_ROOT = 'CPT_RUN_ROOT';
+/** Build systems cannot be trusted with any other prefix. */
+const PLAIN_PATH = /^[\w./+-]+$/;
+
+export function placed(recipe: Recipe, { prefix, userRoot }: Destination): Recipe {
+  if (recipe.inPrefix) return recipe.inPrefix(prefix);
+  if (!userRoot || !PLAIN_PATH.test(userRoot)) return recipe;
+  const part = {
+    title: 'run root',
+    text: `export ${RUN_ROOT}=${userRoot} LD_RUN_PATH=${userRoot}/usr/lib\n`,
+  };
+  return {
+    ...recipe,
+    instructions() {
+      const instructions = recipe.instructions();
+      const asks = instructions.parts.some(({ builtIn, text }) => !builtIn && text.includes(RUN_ROOT));
+      return asks ? { ...instructions, parts: [part, ...instructions.parts] } : instructions;
+    },
+  };
+}
