@@ -1,5 +1,4 @@
 // A shell in the sandbox, for `cpt shell` and `cpt chbuild`.
-import fs from 'node:fs';
 import { isatty } from 'node:tty';
 import type { PackageArchive, Recipe } from '../model/recipe.ts';
 import { type BuildContext, withBuildContext } from '../phases/build-context.ts';
@@ -12,6 +11,7 @@ import type { Job } from '../sandbox/job.ts';
 import type { Dependency } from '../sandbox/layers/unpacked-packages.ts';
 import { SourceFetcher } from '../sources/fetch.ts';
 import { findFailedBuild } from '../store/failed-builds.ts';
+import { writeFile } from '../system/files.ts';
 import { libexec } from '../system/installation.ts';
 import { quote } from '../system/processes/quoting.ts';
 
@@ -67,7 +67,7 @@ export function buildShell(
       type: 'notice',
       message: `${name}: a shell in ${failed ? 'the failed build' : 'the prepared sources'}; the phases are functions`,
     });
-    fs.writeFileSync(`${runner.tree.input}/startup`, libexec('shell.sh'));
+    writeFile(`${runner.tree.input}/startup`, libexec('shell.sh'));
     return enter(context, runner.tree, runner.job(), name.replace(/[^\w.+-]/g, '?'), command);
   });
 }
@@ -86,7 +86,7 @@ export function scratchShell(
     const tree = new BuildDirectory(scratch, 'chbuild', sandbox);
     tree.create();
     tree.supplyInput(undefined, '');
-    fs.writeFileSync(`${tree.input}/startup`, '');
+    writeFile(`${tree.input}/startup`, '');
     writeQueryTools(tree.input, layers.queried, context.provided, layers.packages);
     await context.hooks.run('pre-chroot', { destination: tree.work });
     tree.reclaim();

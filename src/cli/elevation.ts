@@ -6,6 +6,7 @@ import type { Elevation } from '../operations/context.ts';
 import { mayNotChange, needsRoot, type RootChange } from '../operations/root-change.ts';
 import type { Context } from '../root/context.ts';
 import { CptError } from '../system/errors.ts';
+import { writeFile } from '../system/files.ts';
 import { PROGRAM } from '../system/installation.ts';
 import { handOver } from '../system/processes/handover.ts';
 import { findProgram } from '../system/processes/programs.ts';
@@ -78,7 +79,7 @@ export function elevationOf(context: Context): Elevation {
     apply: (change) =>
       withWorkspace(context.settings, (workspace) => {
         const file = `${workspace.directory('change')}/change.json`;
-        fs.writeFileSync(file, JSON.stringify({ format: CHANGE_FORMAT, change }));
+        writeFile(file, JSON.stringify({ format: CHANGE_FORMAT, change }));
         const status = asRoot(context, ['apply-change', file]);
         return status ? Promise.reject(new ElevatedFailure(status)) : Promise.resolve();
       }),

@@ -8,7 +8,7 @@ import type { Context } from '../root/context.ts';
 import type { Root } from '../root/database/root.ts';
 import { decodeBytes, encodeBytes, osPath, sortBytewise } from '../system/bytes.ts';
 import { CptError } from '../system/errors.ts';
-import { isFile, listDirectory, readBytes } from '../system/files.ts';
+import { isFile, listDirectory, readBytes, writeFile } from '../system/files.ts';
 import { libexec, PROGRAM } from '../system/installation.ts';
 import { handOver, runUnattended } from '../system/processes/handover.ts';
 import { throwIfInterrupted } from '../system/processes/interrupt.ts';
@@ -148,7 +148,7 @@ function writeExchange([place = '', ...others]: string[], files: { name: string;
   try {
     fs.mkdirSync(place, { recursive: true });
     directory = fs.mkdtempSync(`${place}/cpt-hook-`);
-    for (const { name, text } of files) fs.writeFileSync(`${directory}/${name}`, encodeBytes(text));
+    for (const { name, text } of files) writeFile(`${directory}/${name}`, encodeBytes(text));
     return directory;
   } catch (error) {
     if (directory) fs.rmSync(directory, { recursive: true, force: true });

@@ -7,7 +7,7 @@ import type { Settings } from '../model/settings.ts';
 import { isPackageName } from '../model/spec.ts';
 import { didYouMean } from '../model/suggest.ts';
 import { CptError } from '../system/errors.ts';
-import { isDirectory, lstat, temporaryBeside } from '../system/files.ts';
+import { isDirectory, lstat, temporaryBeside, writeFile } from '../system/files.ts';
 import { openGit } from '../system/processes/git.ts';
 import { accountFor, runTool } from '../system/processes/run-tool.ts';
 import { makeDirectories, removeTree } from '../system/tree.ts';
@@ -35,7 +35,7 @@ async function fetchRepository(url: string, directory: string, settings: Setting
   fs.mkdirSync(directory);
   if (system === 'rsync' || address.startsWith('rsync://')) {
     await mirrorWithRsync(address, directory, settings);
-    if (!lstat(join(directory, '.rsync'))) fs.writeFileSync(join(directory, '.rsync'), `${address}\n`);
+    if (!lstat(join(directory, '.rsync'))) writeFile(join(directory, '.rsync'), `${address}\n`);
   } else if (system === 'hg') await runTool(directory, ['hg', 'clone', '--', address, '.']);
   else if (system === 'fossil') {
     await runTool(directory, ['fossil', 'clone', '--no-open', address, '.fossil']);

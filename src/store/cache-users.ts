@@ -5,7 +5,7 @@ import type net from 'node:net';
 import type { Settings } from '../model/settings.ts';
 import { describeHolder, isAlive, listenAt, newHolderName } from '../root/transaction/lock-holder.ts';
 import { unlessBug } from '../system/errors.ts';
-import { listDirectory, lstat, mayAccess, putInPlace, readBytes } from '../system/files.ts';
+import { listDirectory, lstat, mayAccess, putInPlace, readBytes, writeFile } from '../system/files.ts';
 import { isWithin, parentOf } from '../system/paths.ts';
 import { interruptible, pause } from '../system/processes/interrupt.ts';
 import { joinLines } from '../system/text.ts';
@@ -89,9 +89,7 @@ export function usingCache<T>(
   return announced(place, 'using', async (directory) => {
     while ((await findLive(place, 'cleaning')).length) await pause(POLL_MS);
     return work((names) => {
-      void ifPossible(() =>
-        putInPlace(`${directory}/names`, (file) => fs.writeFileSync(file, joinLines(names))),
-      );
+      void ifPossible(() => putInPlace(`${directory}/names`, (file) => writeFile(file, joinLines(names))));
     });
   });
 }

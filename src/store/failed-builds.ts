@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import type { PackageId } from '../model/recipe.ts';
 import type { Settings } from '../model/settings.ts';
 import { errnoOf } from '../system/errors.ts';
-import { isDirectory, lstat } from '../system/files.ts';
+import { isDirectory, lstat, writeFile } from '../system/files.ts';
 import { makeDirectories, removeTree } from '../system/tree.ts';
 import type { Workspace } from '../system/workspace.ts';
 
@@ -38,7 +38,7 @@ export function keepFailedBuild(
     if (!settings.keepWork) return fs.renameSync(scratch, place);
   } catch (error) {
     if (errnoOf(error) !== 'EXDEV') throw error;
-    fs.writeFileSync(`${scratch}/disposable`, '');
+    writeFile(`${scratch}/disposable`, '');
   }
   workspace.keep(scratch);
   fs.symlinkSync(scratch, place);

@@ -1,11 +1,10 @@
 // What is known of each archive that was built, and outlasts it: `NAME#VERSION-RELEASE.json` in the cache.
-import fs from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Inputs } from '../model/inputs.ts';
 import { fullVersion, type PackageArchive, type PackageId } from '../model/recipe.ts';
 import type { Spec } from '../model/spec.ts';
 import { sha256File } from '../system/digest.ts';
-import { putInPlace, readBytes, stat } from '../system/files.ts';
+import { putInPlace, readBytes, stat, writeFile } from '../system/files.ts';
 import { makeDirectories } from '../system/tree.ts';
 
 const FORMAT = 1;
@@ -75,7 +74,7 @@ export class Records {
     };
     makeDirectories(this.directory);
     putInPlace(this.fileOf(id), (partial) =>
-      fs.writeFileSync(partial, JSON.stringify({ format: FORMAT, ...record })),
+      writeFile(partial, JSON.stringify({ format: FORMAT, ...record })),
     );
   }
 

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { decodeBytes, encodeBytes } from '../system/bytes.ts';
 import { asCptError, type CptError, errorAt } from '../system/errors.ts';
-import { inheritAttributes, lstat, readBytes, temporaryBeside } from '../system/files.ts';
+import { inheritAttributes, lstat, readBytes, temporaryBeside, writeFile } from '../system/files.ts';
 
 /** A file as it was read. */
 export interface Original {
@@ -29,7 +29,7 @@ export function changedMeanwhile(path: string): CptError {
 }
 
 function stage({ original: { path }, text }: Edit, temporary: string): void {
-  fs.writeFileSync(temporary, encodeBytes(text), { flush: true });
+  writeFile(temporary, encodeBytes(text), { flush: true });
   inheritAttributes(path, temporary);
 }
 

@@ -189,3 +189,12 @@ test('builds run where there is no seccomp', async () => {
   const refusal = `case " $* " in *' --seccomp '*) echo 'bwrap: prctl(PR_SET_SECCOMP) reported EINVAL'; exit 1; esac`;
   expect(await w.lines('b', 'a', intercepting(w, 'bwrap', refusal))).toEqual(['built']);
 });
+
+test('the root of --user is where its packages say', async () => {
+  const w = new World();
+  const root = `${w.env.HOME}/.local/share/cpt`;
+  w.port('dep', { build: 'mkdir -p "$1/usr/share"; echo found > "$1/usr/share/cpt-test"' });
+  w.port('a', { depends: 'dep', build: `cat ${root}/usr/share/cpt-test; cp /bin/sh "$1/stripped"` });
+  const { stdout, stderr } = await w.ok('b', '--user', 'a');
+  expect([stdout, stderr]).toEqual(['found\n', expect.not.stringContaining('warning')]);
+});

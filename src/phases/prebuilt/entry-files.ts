@@ -5,6 +5,7 @@ import { isFileSource, type Recipe } from '../../model/recipe.ts';
 import type { FetchedSource } from '../../sources/fetch.ts';
 import { withoutPassword } from '../../sources/transfer.ts';
 import { sha256File } from '../../system/digest.ts';
+import { writeFile } from '../../system/files.ts';
 import { joinLines } from '../../system/text.ts';
 
 export function writeEntryFiles(
@@ -25,5 +26,5 @@ export function writeEntryFiles(
   };
   fs.mkdirSync(directory);
   for (const [name, lines] of Object.entries(files))
-    if (lines.length) fs.writeFileSync(`${directory}/${name}`, joinLines(lines));
+    if (lines.length) writeFile(`${directory}/${name}`, joinLines(lines));
 }

@@ -1,10 +1,9 @@
 // Ed25519 keys, as PEM files.
 import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject } from 'node:crypto';
-import fs from 'node:fs';
 import { dirname } from 'node:path';
 import type { Root } from '../../root/database/root.ts';
 import { CptError } from '../../system/errors.ts';
-import { listDirectory, lstat, readBytes } from '../../system/files.ts';
+import { listDirectory, lstat, readBytes, writeFile } from '../../system/files.ts';
 import { makeDirectories } from '../../system/tree.ts';
 
 export const KEYS_DIRECTORY = '/etc/cpt/keys';
@@ -19,8 +18,8 @@ export function generateKey(path: string): string {
     });
   const { privateKey, publicKey } = generateKeyPairSync('ed25519');
   makeDirectories(dirname(path));
-  fs.writeFileSync(path, privateKey.export({ type: 'pkcs8', format: 'pem' }), { mode: 0o600, flag: 'wx' });
-  fs.writeFileSync(publicPath, publicKey.export({ type: 'spki', format: 'pem' }), { flag: 'wx' });
+  writeFile(path, privateKey.export({ type: 'pkcs8', format: 'pem' }), { mode: 0o600, flag: 'wx' });
+  writeFile(publicPath, publicKey.export({ type: 'spki', format: 'pem' }), { flag: 'wx' });
   return publicPath;
 }
 

@@ -9,7 +9,7 @@ import { keyOf, portableKeyOf } from '../../model/inputs.ts';
 import { fullVersion, type PackageArchive } from '../../model/recipe.ts';
 import { syncPath } from '../../root/transaction/durability.ts';
 import { sha256File } from '../../system/digest.ts';
-import { isFile, listDirectory, putInPlace, readBytes } from '../../system/files.ts';
+import { isFile, listDirectory, putInPlace, readBytes, writeFile } from '../../system/files.ts';
 import { makeDirectories } from '../../system/tree.ts';
 import type { Records } from '../records.ts';
 import { type Index, INDEX_FILE, openIndex, type Published, signIndex } from './signed-index.ts';
@@ -93,7 +93,7 @@ export async function publish(
 
     const index = { serial: Math.max(Date.now(), old.serial + 1), packages: [...packages.values()] };
     syncPath(join(directory, 'archives'));
-    putDurably(indexFile, (partial) => fs.writeFileSync(partial, signIndex(index, key)));
+    putDurably(indexFile, (partial) => writeFile(partial, signIndex(index, key)));
     syncPath(directory);
     const listed = new Set([...old.packages, ...index.packages].map(({ file }) => file));
     const isOurs = (name: string): boolean => /-[0-9a-f]{16}\.tar\.\w+$/.test(name);

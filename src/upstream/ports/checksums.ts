@@ -1,5 +1,4 @@
 // The checksums of a `sources` file that is not written yet.
-import fs from 'node:fs';
 import { join } from 'node:path';
 import { RecipeDirectory } from '../../formats/recipe-directory.ts';
 import { sourceMethods } from '../../formats/sources-file.ts';
@@ -8,6 +7,7 @@ import { provideDownload } from '../../sources/download-cache.ts';
 import { withoutPassword } from '../../sources/transfer.ts';
 import { encodeBytes } from '../../system/bytes.ts';
 import { digestFile } from '../../system/digest.ts';
+import { writeFile } from '../../system/files.ts';
 import { withWorkspace } from '../../system/workspace.ts';
 import type { Tools } from '../tools.ts';
 import { upstreamError } from '../upstream.ts';
@@ -55,7 +55,7 @@ export function draftChecksums(
   const { settings, emit } = tools;
   return withWorkspace(settings, async ({ top: scratch }) => {
     const draft = join(scratch, 'sources');
-    fs.writeFileSync(draft, encodeBytes(sources));
+    writeFile(draft, encodeBytes(sources));
     const methods = sourceMethods(id.name, new DraftDirectory(directory, draft), {
       expand: (word) => word.replace(/\$\{(PN|PV)\}/g, (text, name: string) => variables[name] ?? text),
       unpacking: () => 'copy',
