@@ -138,4 +138,4 @@ await bundleApart(
   'mjs',
 );
 await bundleProgram();
-if (fs.existsSync('src/index.ts')) await bundleLibrary();
+await bundleLibrary();

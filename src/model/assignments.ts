@@ -91,9 +91,10 @@ class Reader {
       if (other) throw this.runsNothing(other);
       if (tilde) return !isQuoted && (offset || startsValue) ? (this.variables.HOME ?? whole) : whole;
       if (escaped === undefined) return this.variables[plain ?? braced ?? ''] ?? '';
-      return escaped === '\n' ? '' : isQuoted && !/[$`"\\]/.test(escaped) ? whole : escaped;
+      return isQuoted && !/[$`"\\]/.test(escaped) ? whole : escaped;
     };
-    return text.replace(SPECIAL, replace);
+    // Lines are joined first, since that may join a name.
+    return text.replace(/\\./gs, (pair) => (pair === '\\\n' ? '' : pair)).replace(SPECIAL, replace);
   }
 }
 

@@ -10,7 +10,7 @@ const PLAIN_PATH = /^[\w./+-]+$/;
 
 export function placed(recipe: Recipe, { prefix, userRoot }: Destination): Recipe {
   if (recipe.inPrefix) return recipe.inPrefix(prefix);
-  if (!userRoot || !PLAIN_PATH.test(userRoot)) return recipe;
+  if (!userRoot || !recipe.inherits || !PLAIN_PATH.test(userRoot)) return recipe;
   const part = {
     title: 'run root',
     text: `export ${RUN_ROOT}=${userRoot} LD_RUN_PATH=${userRoot}/usr/lib\n`,

@@ -40,6 +40,7 @@ async function transfer(url: URL, attempt: Attempt): Promise<void> {
     await (await import('./http.ts')).transferHttp(url, attempt);
   } catch (error) {
     if (!(error instanceof RedirectToFtp) || url.protocol === 'ftp:') throw error;
+    attempt.checkUrl?.(error.url);
     await transfer(error.url, attempt);
   }
 }
@@ -50,7 +51,11 @@ export async function download(
   path: string,
   settings: Settings,
   onRetry: (reason: string, delayMs: number) => void,
-  { onProgress = () => undefined, maxBytes }: { onProgress?: Progress; maxBytes?: number } = {},
+  {
+    onProgress = () => undefined,
+    maxBytes,
+    checkUrl,
+  }: { onProgress?: Progress; maxBytes?: number } & Pick<Attempt, 'checkUrl'> = {},
 ): Promise<void> {
   if (!URL.canParse(url)) throw new TransferFailure('not a URL', false);
   const limit = sizeLimit(settings, maxBytes);
@@ -64,6 +69,7 @@ export async function download(
       try {
         return await transfer(new URL(url), {
           file,
+          checkUrl,
           timeoutMs: settings.downloadTimeoutMs,
         });
       } catch (error) {

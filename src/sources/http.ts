@@ -42,10 +42,13 @@ function accept({ status, statusText, headers }: Reply, file: PartialFile): void
   );
 }
 
-export function transferHttp(url: URL, { file, timeoutMs }: Attempt): Promise<void> {
+export function transferHttp(url: URL, { file, timeoutMs, checkUrl }: Attempt): Promise<void> {
   // Checksums are over the bytes as published, whatever Content-Encoding claims.
   const request = {
-    headersFor: () => requestHeaders(file),
+    headersFor(hop: URL) {
+      checkUrl?.(hop);
+      return requestHeaders(file);
+    },
     decodes: false,
     maxRedirects: MAX_REDIRECTS,
     timeoutMs,

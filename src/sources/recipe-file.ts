@@ -14,14 +14,22 @@ import { TransferFailure, withoutPassword } from './transfer.ts';
 const MAX_BYTES = 16_000_000;
 const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 
+/** The file holds the checksums, so whoever could change it on its way would choose what is installed. */
+const isSecure = ({ protocol, hostname }: URL): boolean =>
+  protocol === 'https:' || (protocol === 'http:' && LOOPBACK.test(hostname));
+
+function checkUrl(url: URL): void {
+  if (!isSecure(url))
+    throw new TransferFailure(`redirected to ${withoutPassword(url.href)}, which is not https`, false);
+}
+
 /** Downloads it anew each time, since nothing says what it should hold. Returns its path in the cache. */
 export async function fetchRecipeFile(address: string, settings: Settings): Promise<string> {
   const shown = withoutPassword(address);
   const url = URL.canParse(address) ? new URL(address) : undefined;
   const name = /[^/]+\.ya?ml$/.exec(url?.pathname ?? '')?.[0];
   if (!url || !name) throw new CptError('usage', `${shown} is not the URL of a YAML file`);
-  // The file holds the checksums, so whoever could change it on its way would choose what is installed.
-  if (url.protocol !== 'https:' && !(url.protocol === 'http:' && LOOPBACK.test(url.hostname))) {
+  if (!isSecure(url)) {
     throw new CptError('usage', `${shown} is not an https URL`, {
       hint: 'use https, or download the file, read it, and give its path',
     });
@@ -32,7 +40,7 @@ export async function fetchRecipeFile(address: string, settings: Settings): Prom
   const partial = temporaryBeside(path);
   return interruptible(async () => {
     try {
-      await download(address, partial, settings, () => undefined, { maxBytes: MAX_BYTES });
+      await download(address, partial, settings, () => undefined, { maxBytes: MAX_BYTES, checkUrl });
       fs.renameSync(partial, path);
       return path;
     } catch (error) {

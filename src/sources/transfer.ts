@@ -111,6 +111,8 @@ export interface Attempt {
   file: PartialFile;
   /** How long the server may stay silent. */
   timeoutMs: number;
+  /** Throws for an address that a redirect must not lead to. */
+  checkUrl?: (url: URL) => void;
 }
 
 const FIRST_DELAY_MS = 250;

@@ -16,8 +16,6 @@ import { asCptError } from '../../system/errors.ts';
 import { buildPackage } from '../build-package.ts';
 import type { BuildOrder } from './build-order.ts';
 
-export type { BuildOrder } from './build-order.ts';
-
 class BuildMachine {
   readonly context: BuildContext;
   private readonly jobs: number | undefined;

@@ -1,3 +1,4 @@
+import { needsRoot, transactionContext } from '../../operations/root-change.ts';
 import { listRecords, pruneHistory } from '../../root/history/history.ts';
 import { asWriter, isWritable } from '../../root/transaction/transaction.ts';
 import { whileCleaning } from '../../store/cache-users.ts';
@@ -6,8 +7,7 @@ import { formatSize } from '../../system/bytes.ts';
 import { isBelow } from '../../system/paths.ts';
 import { removeTree, treeSize } from '../../system/tree.ts';
 import type { Command, CommandContext } from '../command.ts';
-import { asRoot, needsRoot } from '../shared/elevate.ts';
-import { transactionContext } from '../shared/session.ts';
+import { asRoot } from '../elevation.ts';
 import { printLines } from '../ui/terminal.ts';
 
 const KINDS: Record<Leftover | 'history', string> = {

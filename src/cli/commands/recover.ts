@@ -1,10 +1,10 @@
+import { transactionContext } from '../../operations/root-change.ts';
 import { unfinishedWork } from '../../root/history/unfinished.ts';
 import { liveHolder } from '../../root/transaction/lock-holder.ts';
 import { asWriter } from '../../root/transaction/transaction.ts';
 import { CptError } from '../../system/errors.ts';
 import type { Command } from '../command.ts';
-import { asRootIfNeeded } from '../shared/elevate.ts';
-import { transactionContext } from '../shared/session.ts';
+import { asRootIfNeeded } from '../elevation.ts';
 import { printLines } from '../ui/terminal.ts';
 
 const PLANS = {

@@ -1,6 +1,6 @@
-import { type Finding, verifyPackages } from '../../root/database/verify.ts';
+import { verifyInstalled } from '../../operations/verify.ts';
+import type { Finding } from '../../root/database/verify.ts';
 import type { Command } from '../command.ts';
-import { installedNames } from '../shared/installed.ts';
 import { printResults } from '../ui/terminal.ts';
 
 function describe({ package: name, path, problem, edited }: Finding): string {
@@ -13,8 +13,7 @@ export const command: Command = {
   takesInstalled: true,
   access: 'query',
   async run(operands, { root, flags }) {
-    const names = operands.length ? installedNames(operands, root) : root.ids().map(({ name }) => name);
-    const findings = await verifyPackages(root, names);
+    const findings = await verifyInstalled(operands, root);
     printResults(findings, flags.has('json'), describe);
     return findings.every(({ edited }) => edited) ? 0 : 1;
   },

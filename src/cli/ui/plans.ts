@@ -70,5 +70,3 @@ export function printReport({ proposal, change, failures }: Report, { root, sett
     printLines([...change.packages.map((each) => describeChange(each, false)), ...change.notes]);
   return failures?.length ? 1 : 0;
 }
-
-export { describeChange };

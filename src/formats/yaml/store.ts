@@ -63,7 +63,7 @@ function dialectOf(directory: string): Dialect | undefined {
 function readPackage(path: string): YamlDocument {
   const document = readDocument(fileOf(path));
   if (document.top.content !== null) return document;
-  throw document.top.error('the file is empty', 'describe a package there, or remove it');
+  throw document.top.error('not a package: the file is empty', 'describe a package there, or remove it');
 }
 
 function candidatesIn(document: YamlDocument, place: PackagePlace): Candidate[] {

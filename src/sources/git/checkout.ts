@@ -3,13 +3,19 @@ import fs from 'node:fs';
 import { join, posix } from 'node:path';
 import type { Settings } from '../../model/settings.ts';
 import { sha256 } from '../../system/digest.ts';
-import { messageOf } from '../../system/errors.ts';
+import { fullDiskIn, messageOf } from '../../system/errors.ts';
 import { listDirectory } from '../../system/files.ts';
+import { isWithin } from '../../system/paths.ts';
+import { throwIfInterrupted } from '../../system/processes/interrupt.ts';
+import { removeTree } from '../../system/tree.ts';
 import { TransferFailure } from '../transfer.ts';
 import { type CheckoutNeeds, setTimes, type VersionControl, type Warn } from '../version-control.ts';
-import { listRefs, Repository, withoutLogin } from './repository.ts';
+import { listRefs, type Remote, Repository, withoutLogin } from './repository.ts';
 import { listSubmodules } from './submodules.ts';
 import { deepenToTag, describesItself, fetchTags } from './tags.ts';
+
+/** Ends the name of a checkout that lacks a submodule, and is fetched anew each time. */
+const PARTIAL = '-partial';
 
 const mayBeCommit = (ref: string): boolean => /^[0-9a-f]{7,64}$/i.test(ref);
 
@@ -39,7 +45,8 @@ async function fetchCommit(repository: Repository, ref: string, name: string | u
 class Checkout {
   /** All that a build can tell one checkout from another by. */
   readonly facts: string[] = [];
-  readonly repositories: Repository[] = [];
+  repositories: Repository[] = [];
+  isWhole = true;
   private readonly settings: Settings;
   private readonly needs: CheckoutNeeds;
   private readonly warn: Warn;
@@ -79,22 +86,31 @@ class Checkout {
     return commit;
   }
 
+  /** Many a port never looks into a submodule whose address is dead or private. */
+  private passOver(place: string, directory: string, { url }: Remote, error: unknown): void {
+    const cause = messageOf(error).trim().split('\n').at(-1)?.replaceAll(url, withoutLogin(url));
+    this.warn(`the submodule ${place}, from ${withoutLogin(url)}, cannot be had and stays empty: ${cause}`);
+    for (const name of listDirectory(directory)) removeTree(`${directory}/${name}`);
+    this.repositories = this.repositories.filter((each) => !isWithin(each.directory, directory));
+    this.isWhole = false;
+  }
+
   private async fillSubmodules(parent: Repository, above: string): Promise<void> {
     for (const { name, path, commit, remote } of await listSubmodules(parent)) {
       const place = posix.join(above, path);
       if (this.needs.supplied.includes(place)) continue;
       const directory = join(fs.realpathSync(parent.directory), path);
+      // Where names ignore case, a symlink of the commit's could stand in for the directory.
+      if (fs.realpathSync(directory) !== directory || listDirectory(directory).length) {
+        throw new Error(`something else is in the place of the submodule ${place}`);
+      }
       try {
-        // Where names ignore case, a symlink of the commit's could stand in for the directory.
-        if (fs.realpathSync(directory) !== directory || listDirectory(directory).length) {
-          throw new Error('something else is in its place');
-        }
         await this.fill(new Repository(directory, remote, this.settings), commit, place);
       } catch (error) {
-        throw new Error(
-          `the submodule ${place}, from ${withoutLogin(remote.url)}, cannot be had\n${messageOf(error)}`,
-          { cause: error },
-        );
+        if (error instanceof TransferFailure || fullDiskIn(messageOf(error), directory)) throw error;
+        throwIfInterrupted();
+        this.passOver(place, directory, remote, error);
+        continue;
       }
       // With this, a build's own `git submodule update --init` finds nothing to do.
       await parent.run('config', `submodule.${name}.url`, withoutLogin(remote.url));
@@ -105,7 +121,8 @@ class Checkout {
 /** A checkout's name is its commit, a dash, and a digest of its submodules' commits and its tags. */
 export function git(settings: Settings, needs: CheckoutNeeds, warn: Warn): VersionControl {
   return {
-    async revision({ url, ref = 'HEAD' }, known) {
+    async revision({ url, ref = 'HEAD' }, cached) {
+      const known = cached.filter((name) => !name.endsWith(PARTIAL));
       const pinned = mayBeCommit(ref) && known.find((name) => name.startsWith(ref.toLowerCase()));
       if (pinned) return pinned;
       const refs = await listRefs({ url, isTrusted: true }, [ref, `${ref}^{}`], settings);
@@ -121,7 +138,7 @@ export function git(settings: Settings, needs: CheckoutNeeds, warn: Warn): Versi
       const time = Number(await top.run('log', '-1', '--format=%ct'));
       setTimes(directory, time);
       for (const repository of checkout.repositories) await repository.settle(time);
-      return `${commit}-${sha256(checkout.facts.join('\0')).slice(0, 12)}`;
+      return `${commit}-${sha256(checkout.facts.join('\0')).slice(0, 12)}${checkout.isWhole ? '' : PARTIAL}`;
     },
   };
 }

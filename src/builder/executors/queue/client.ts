@@ -12,7 +12,7 @@ import { CptError } from '../../../system/errors.ts';
 import { isDirectory, isFile, listDirectory, putInPlace, readBytes } from '../../../system/files.ts';
 import { makeDirectories, removeTree } from '../../../system/tree.ts';
 import type { Toolchain } from '../../toolchain.ts';
-import type { BuildOrder } from '../build-machine.ts';
+import type { BuildOrder } from '../build-order.ts';
 import type { Executor, WithExecutor } from '../executor.ts';
 import { type Connection, STORE_KEY, withConnection } from './connection.ts';
 import { type Failure, Store } from './store.ts';

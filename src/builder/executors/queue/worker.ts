@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { Context } from '../../../root/context.ts';
 import { logPath } from '../../../store/build-log.ts';
 import { asCptError, CptError, messageOf } from '../../../system/errors.ts';
-import { isDirectory, isFile } from '../../../system/files.ts';
+import { isDirectory, isFile, writeFile } from '../../../system/files.ts';
 import { currentSignal, throwIfInterrupted } from '../../../system/processes/interrupt.ts';
 import { makeDirectories } from '../../../system/tree.ts';
 import { identifyToolchain } from '../../toolchain.ts';
@@ -41,7 +41,7 @@ async function carryOut(key: string, store: Store, context: Context, jobs: numbe
         machine.build({ ...order, archive }),
       );
       addLog(directory);
-      fs.writeFileSync(join(directory, 'toolchain'), `${identifyToolchain(settings).digest}\n`);
+      writeFile(join(directory, 'toolchain'), `${identifyToolchain(settings).digest}\n`);
     });
     emit({
       type: 'build-finished',
@@ -57,7 +57,7 @@ async function carryOut(key: string, store: Store, context: Context, jobs: numbe
     };
     emit({ type: 'build-failed', id });
     await store.publish(store.pathOf('failures', key), (directory) => {
-      fs.writeFileSync(join(directory, 'error.json'), JSON.stringify(failure));
+      writeFile(join(directory, 'error.json'), JSON.stringify(failure));
       addLog(directory);
     });
   }

@@ -1,2 +1,0 @@
-export { needsRoot } from '../../operations/root-change.ts';
-export { asRoot, asRootIfNeeded } from '../elevation.ts';

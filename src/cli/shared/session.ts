@@ -1,1 +1,0 @@
-export { transactionContext } from '../../operations/root-change.ts';
