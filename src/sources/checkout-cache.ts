@@ -84,15 +84,13 @@ export async function provideCheckout(
     const details = linesOf(error);
     const inStore = (directory: string): string[] =>
       revisionsIn(directory).map((name) => join(directory, name));
-    const earlier = inStore(storeFor(address));
-    const latest = inStore(store)[0] ?? earlier.find((path) => !lstat(join(path, '.gitmodules')));
-    if (!latest) {
-      if (earlier.length) details.push('the checkout in the cache lacks its submodules');
-      throw new CptError('download', `${source.origin}: cannot fetch ${url}`, { details });
-    }
+    const [[ofThisFormat], [earlier]] = [inStore(store), inStore(storeFor(address))];
+    const latest = ofThisFormat ?? earlier;
+    if (!latest) throw new CptError('download', `${source.origin}: cannot fetch ${url}`, { details });
+    const lack = !ofThisFormat && lstat(join(latest, '.gitmodules')) ? ', which lacks its submodules' : '';
     emit({
       type: 'warning',
-      message: `cannot fetch ${url} (${details[0]}); using ${basename(latest)} from the cache`,
+      message: `cannot fetch ${url} (${details[0]}); using ${basename(latest)} from the cache${lack}`,
     });
     return latest;
   } finally {

@@ -77,7 +77,11 @@ test('a file installs from a path or an https URL, under the name that it gives'
 
   const tls = certificate(w);
   const { url } = await serve(
-    { '/t.yaml': text, '/local.yaml': text.replaceAll(w.server.url, 'file:///etc') },
+    {
+      '/moved.yaml': (_, response) => response.writeHead(302, { location: 'ftp://127.0.0.1:9/t.yaml' }).end(),
+      '/t.yaml': text,
+      '/local.yaml': text.replaceAll(w.server.url, 'file:///etc'),
+    },
     tls,
   );
   const trusting = { env: { NODE_EXTRA_CA_CERTS: tls.file } };
@@ -86,6 +90,7 @@ test('a file installs from a path or an https URL, under the name that it gives'
   expect(await w.fails('i', `${url}/absent.yaml`, trusting)).toContain('HTTP 404');
   expect(await w.fails('i', `${url}/local.yaml`, trusting)).toContain('may not use file:');
   expect((await w.run('i', `${url.replace('https', 'ftp')}/t.yaml`)).stderr).toContain('not an https URL');
+  expect(await w.fails('i', `${url}/moved.yaml`, trusting)).toContain('which is not https');
   expect(await w.fails('i', 'absent.yaml')).toContain('no such file');
 });
 

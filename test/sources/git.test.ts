@@ -129,14 +129,18 @@ test("a server's submodule cannot name a repository of this machine, and another
     `git init -q; ${addSubmodule(w.path('private'), 'lib')} ${commit('top')} git update-server-info`,
   );
   const source = `git+${(await serveFiles(w.path('git'))).url}/.git`;
-  w.port('a', { sources: source });
-  expect(await w.fails('d', 'a')).toMatch(/the submodule lib.*\n.*transport 'file' not allowed/);
-  expect(w.cached('sources')).toEqual([]);
+  w.port('a', { sources: source, build: 'cat file; ls -A lib' });
+  // It is tried again each time, and the port builds without it meanwhile.
+  for (const command of ['d', 'b'])
+    expect(await w.ok(command, 'a')).toMatchObject({
+      stdout: command === 'b' ? 'top\n' : '',
+      stderr: expect.stringMatching(/the submodule lib.*stays empty.*transport 'file' not allowed/),
+    });
   w.port('a', { sources: `${source}\nown lib`, 'own/file': 'own\n', build: 'cat file lib/file' });
   expect(await w.lines('b', 'a')).toEqual(['top', 'own']);
 });
 
-test('a checkout from before submodules were fetched serves only offline, and only if it has none', async () => {
+test('a checkout from before submodules were fetched serves only offline, and says what it lacks', async () => {
   const w = new World();
   const revision = shell(w, 'git', `git init -q; ${commit('fresh')} git rev-parse HEAD`);
   const address = `file://${w.path('git')}#${revision}`;
@@ -148,7 +152,7 @@ test('a checkout from before submodules were fetched serves only offline, and on
   const offline = { env: { CPT_CACHE: w.path('offline') } };
   expect(await w.lines('b', 'a', offline)).toEqual(['old']);
   writeFiles(w.path('offline', old), { '.gitmodules': '' });
-  expect(await w.fails('d', 'a', offline)).toContain('lacks its submodules');
+  expect((await w.ok('d', 'a', offline)).stderr).toContain('lacks its submodules');
 });
 
 test('repo add, update and outdated reach a server as sources do', async () => {
