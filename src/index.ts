@@ -11,15 +11,15 @@ import type {
 import { build } from './operations/build.ts';
 import { bulk } from './operations/bulk.ts';
 import type { OperationContext, Report } from './operations/context.ts';
-import { describePackage } from './operations/info.ts';
 import { install } from './operations/install.ts';
 import { libraryCaller, planOf } from './operations/library-call.ts';
-import { openCatalogLeniently } from './operations/recipes.ts';
+import { openCatalogLeniently } from './operations/operands/recipes.ts';
+import { describePackage } from './operations/queries/info.ts';
+import { describePlace, findPlaces } from './operations/queries/search.ts';
+import { verifyInstalled } from './operations/queries/verify.ts';
 import { remove } from './operations/remove.ts';
 import { changeRoot } from './operations/root-change.ts';
-import { describePlace, findPlaces } from './operations/search.ts';
 import { update } from './operations/update.ts';
-import { verifyInstalled } from './operations/verify.ts';
 import { globMatcher } from './repo/search.ts';
 import { CptError } from './system/errors.ts';
 

@@ -1,4 +1,4 @@
-import { installedOrCurrent } from '../operations/installed.ts';
+import { installedOrCurrent } from '../operations/operands/installed.ts';
 import { decodeBytes, decodeLines } from '../system/bytes.ts';
 import type { Command, CommandContext } from './command.ts';
 import { printJson, writeOut } from './ui/terminal.ts';

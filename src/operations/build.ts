@@ -3,8 +3,8 @@ import { planBuild } from '../plan/plans.ts';
 import { ArchiveProvider } from './archive-provider.ts';
 import { buildPlan } from './building.ts';
 import type { OperationContext, Report } from './context.ts';
+import { findRecipes, namedRepositories, openCatalog } from './operands/recipes.ts';
 import { planInputs } from './plan-inputs.ts';
-import { findRecipes, namedRepositories, openCatalog } from './recipes.ts';
 import { recoverFirst } from './root-change.ts';
 
 export interface BuildOptions {

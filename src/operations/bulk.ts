@@ -12,8 +12,8 @@ import { usingCache } from '../store/cache-users.ts';
 import { CptError } from '../system/errors.ts';
 import { makeDirectories } from '../system/tree.ts';
 import type { OperationContext } from './context.ts';
+import { findRecipes, openCatalog } from './operands/recipes.ts';
 import { planInputs } from './plan-inputs.ts';
-import { findRecipes, openCatalog } from './recipes.ts';
 
 export interface BulkOptions {
   /** A git commit: only what a change since then can affect. */

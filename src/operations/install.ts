@@ -13,7 +13,7 @@ import { CptError } from '../system/errors.ts';
 import { isDirectory, isFile } from '../system/files.ts';
 import { ArchiveProvider } from './archive-provider.ts';
 import type { OperationContext, Report } from './context.ts';
-import { findRecipe, isUrl, namedRepositories, openCatalog, orCurrent } from './recipes.ts';
+import { findRecipe, isUrl, namedRepositories, openCatalog, orCurrent } from './operands/recipes.ts';
 import { changeRoot, checkMayChange, recoverFirst } from './root-change.ts';
 
 /** What the root is to remember of the packages, by name. */

@@ -1,7 +1,7 @@
 import { baseSystem } from '../plan/reasons.ts';
 import { planRemoval } from '../plan/removal.ts';
 import type { OperationContext, Report } from './context.ts';
-import { installedOrCurrent } from './installed.ts';
+import { installedOrCurrent } from './operands/installed.ts';
 import { changeRoot, recoverFirst } from './root-change.ts';
 
 export interface RemoveOptions {

@@ -7,8 +7,8 @@ import { CptError } from '../system/errors.ts';
 import { ArchiveProvider } from './archive-provider.ts';
 import { buildPlan } from './building.ts';
 import type { OperationContext } from './context.ts';
+import { findRecipe, findRecipes, openCatalog } from './operands/recipes.ts';
 import { planInputs } from './plan-inputs.ts';
-import { findRecipe, findRecipes, openCatalog } from './recipes.ts';
 
 /** A shell in the package's build. Returns its status. */
 export function openBuildShell(

@@ -9,9 +9,9 @@ import { CptError } from '../system/errors.ts';
 import { ArchiveProvider } from './archive-provider.ts';
 import type { OperationContext, Report } from './context.ts';
 import { installPlan } from './install.ts';
+import { openCatalog } from './operands/recipes.ts';
 import { planInputs } from './plan-inputs.ts';
 import { findRebuilds, rebuild } from './rebuild.ts';
-import { openCatalog } from './recipes.ts';
 import { checkMayChange, recoverFirst } from './root-change.ts';
 import { syncRepositories } from './sync.ts';
 

@@ -1,5 +1,5 @@
-import { openCatalog } from '../../operations/recipes.ts';
-import { findSubject } from '../../operations/upstream-subjects.ts';
+import { openCatalog } from '../../operations/operands/recipes.ts';
+import { findSubject } from '../../operations/operands/upstream-subjects.ts';
 import { CptError } from '../../system/errors.ts';
 import { interruptible } from '../../system/processes/interrupt.ts';
 import { bump } from '../../upstream/bump.ts';

@@ -1,4 +1,4 @@
-import { installedOrCurrent } from '../../operations/installed.ts';
+import { installedOrCurrent } from '../../operations/operands/installed.ts';
 import { decodeBytes } from '../../system/bytes.ts';
 import type { Command } from '../command.ts';
 import { paint, printJson, writeErr, writeOut } from '../ui/terminal.ts';

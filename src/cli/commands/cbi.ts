@@ -1,4 +1,4 @@
-import { forSoundRecipes } from '../../operations/recipes.ts';
+import { forSoundRecipes } from '../../operations/operands/recipes.ts';
 import { DIALECT_FLAGS, writeChecksums } from '../checksums.ts';
 import type { Command } from '../command.ts';
 import { BUILD_FLAGS } from '../flags.ts';

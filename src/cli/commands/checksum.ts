@@ -1,4 +1,4 @@
-import { forSoundRecipes, openCatalog } from '../../operations/recipes.ts';
+import { forSoundRecipes, openCatalog } from '../../operations/operands/recipes.ts';
 import { listPackages } from '../../repo/repositories.ts';
 import { CptError } from '../../system/errors.ts';
 import { DIALECT_FLAGS, writeChecksums } from '../checksums.ts';

@@ -1,5 +1,5 @@
 import { oneOf } from '../../model/settings.ts';
-import { openCatalog } from '../../operations/recipes.ts';
+import { openCatalog } from '../../operations/operands/recipes.ts';
 import type { Command, CommandListing } from '../command.ts';
 import { flagsOf } from '../flags.ts';
 import { type Completable, COMPLETION_SCRIPTS } from '../ui/completion.ts';

@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { openCatalog } from '../../operations/recipes.ts';
+import { openCatalog } from '../../operations/operands/recipes.ts';
 import { withBuildContext } from '../../phases/build-context.ts';
 import { databaseProblems } from '../../root/database/health.ts';
 import { cannotStart } from '../../sandbox/bubblewrap.ts';

@@ -1,5 +1,5 @@
 import { isFileSource } from '../../model/recipe.ts';
-import { forSoundRecipes } from '../../operations/recipes.ts';
+import { forSoundRecipes } from '../../operations/operands/recipes.ts';
 import { SourceFetcher } from '../../sources/fetch.ts';
 import type { Command } from '../command.ts';
 

@@ -3,7 +3,7 @@ import { checkCompressor } from '../../archive/compression.ts';
 import { writeArchive } from '../../archive/write.ts';
 import { fullVersion } from '../../model/recipe.ts';
 import { compressionOf } from '../../model/settings.ts';
-import { installedOrCurrent } from '../../operations/installed.ts';
+import { installedOrCurrent } from '../../operations/operands/installed.ts';
 import { installedMembers } from '../../root/database/export.ts';
 import { interruptible } from '../../system/processes/interrupt.ts';
 import type { Command } from '../command.ts';

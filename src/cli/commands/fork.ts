@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { DIGESTS_FILE, INFO_FILE, SCRIPT_FILE } from '../../archive/entry.ts';
-import { findRecipe, openCatalog } from '../../operations/recipes.ts';
+import { findRecipe, openCatalog } from '../../operations/operands/recipes.ts';
 import { CptError } from '../../system/errors.ts';
 import { isDirectory, lstat, temporaryBeside } from '../../system/files.ts';
 import { isWithin } from '../../system/paths.ts';

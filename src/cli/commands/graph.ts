@@ -1,6 +1,6 @@
 import { postOrder } from '../../model/graph.ts';
 import { type Dependency, type Recipe, runsTests } from '../../model/recipe.ts';
-import { findRecipes, openCatalog } from '../../operations/recipes.ts';
+import { findRecipes, openCatalog } from '../../operations/operands/recipes.ts';
 import type { Catalog } from '../../repo/catalog.ts';
 import type { Command, CommandContext } from '../command.ts';
 import { TEST_FLAGS } from '../flags.ts';

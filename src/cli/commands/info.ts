@@ -1,5 +1,5 @@
 import type { PackageInfo } from '../../model/public-types.ts';
-import { describePackage } from '../../operations/info.ts';
+import { describePackage } from '../../operations/queries/info.ts';
 import type { Command } from '../command.ts';
 import { printable, printJson, printLines } from '../ui/terminal.ts';
 

@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { currentName } from '../../operations/installed.ts';
-import { openCatalog } from '../../operations/recipes.ts';
-import { findPlaces } from '../../operations/search.ts';
+import { currentName } from '../../operations/operands/installed.ts';
+import { openCatalog } from '../../operations/operands/recipes.ts';
+import { findPlaces } from '../../operations/queries/search.ts';
 import { CptError } from '../../system/errors.ts';
 import { stat } from '../../system/files.ts';
 import { isBelow } from '../../system/paths.ts';

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { parseSpec } from '../../model/spec.ts';
-import { isPath, openCatalog } from '../../operations/recipes.ts';
+import { isPath, openCatalog } from '../../operations/operands/recipes.ts';
 import type { Catalog } from '../../repo/catalog.ts';
 import { Linter } from '../../repo/lint/lint.ts';
 import { CptError } from '../../system/errors.ts';

@@ -1,6 +1,6 @@
 import type { PackageId } from '../../model/recipe.ts';
 import { satisfies, tryParseSpec } from '../../model/spec.ts';
-import { currentName } from '../../operations/installed.ts';
+import { currentName } from '../../operations/operands/installed.ts';
 import { notInstalled, type Root } from '../../root/database/root.ts';
 import { CptError, throwAll } from '../../system/errors.ts';
 import type { Command } from '../command.ts';

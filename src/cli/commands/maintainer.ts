@@ -1,6 +1,6 @@
-import { currentName } from '../../operations/installed.ts';
-import { openCatalogLeniently } from '../../operations/recipes.ts';
-import { findPlaces, nothingMatches } from '../../operations/search.ts';
+import { currentName } from '../../operations/operands/installed.ts';
+import { openCatalogLeniently } from '../../operations/operands/recipes.ts';
+import { findPlaces, nothingMatches } from '../../operations/queries/search.ts';
 import { globMatcher, readAbout } from '../../repo/search.ts';
 import { lastAuthor } from '../../repo/sync.ts';
 import { isDirectory, isFile } from '../../system/files.ts';

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { oneOf } from '../../model/settings.ts';
-import { openCatalogLeniently } from '../../operations/recipes.ts';
+import { openCatalogLeniently } from '../../operations/operands/recipes.ts';
 import {
   guessIdentity,
   NEW_FORMATS,

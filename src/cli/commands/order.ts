@@ -1,5 +1,5 @@
+import { findRecipes, openCatalog } from '../../operations/operands/recipes.ts';
 import { planInputs } from '../../operations/plan-inputs.ts';
-import { findRecipes, openCatalog } from '../../operations/recipes.ts';
 import { planOrder } from '../../plan/plans.ts';
 import type { Command } from '../command.ts';
 import { TEST_FLAGS } from '../flags.ts';

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
-import { openCatalog } from '../../operations/recipes.ts';
-import { findSubject } from '../../operations/upstream-subjects.ts';
+import { openCatalog } from '../../operations/operands/recipes.ts';
+import { findSubject } from '../../operations/operands/upstream-subjects.ts';
 import { throwAll } from '../../system/errors.ts';
 import { plural } from '../../system/text.ts';
 import { checkAll } from '../../upstream/check.ts';

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { oneOf } from '../../model/settings.ts';
-import { openCatalogLeniently } from '../../operations/recipes.ts';
+import { openCatalogLeniently } from '../../operations/operands/recipes.ts';
 import { transactionContext } from '../../operations/root-change.ts';
 import { syncRepositories } from '../../operations/sync.ts';
 import type { Repositories, Repository } from '../../repo/repositories.ts';

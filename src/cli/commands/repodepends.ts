@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { formatSpec } from '../../model/spec.ts';
-import { findRecipe, openCatalog } from '../../operations/recipes.ts';
+import { findRecipe, openCatalog } from '../../operations/operands/recipes.ts';
 import { readBytes } from '../../system/files.ts';
 import { joinLines } from '../../system/text.ts';
 import type { Command } from '../command.ts';

@@ -1,5 +1,5 @@
 import { postOrder } from '../../model/graph.ts';
-import { currentName } from '../../operations/installed.ts';
+import { currentName } from '../../operations/operands/installed.ts';
 import { dependentsOf } from '../../plan/reasons.ts';
 import { sortBytewise } from '../../system/bytes.ts';
 import { decodeText, splitLines } from '../../system/text.ts';

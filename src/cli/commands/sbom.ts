@@ -1,7 +1,7 @@
 import { postOrder } from '../../model/graph.ts';
 import { type BuiltPackage, fullVersion, type Recipe } from '../../model/recipe.ts';
 import { satisfies, tryParseSpec } from '../../model/spec.ts';
-import { findRecipe, openCatalog } from '../../operations/recipes.ts';
+import { findRecipe, openCatalog } from '../../operations/operands/recipes.ts';
 import type { Catalog } from '../../repo/catalog.ts';
 import { readAbout } from '../../repo/search.ts';
 import { billOfMaterials, type Material } from '../../reports/sbom.ts';

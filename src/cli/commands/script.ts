@@ -1,4 +1,4 @@
-import { findRecipe, openCatalog } from '../../operations/recipes.ts';
+import { findRecipe, openCatalog } from '../../operations/operands/recipes.ts';
 import { assembleScript } from '../../phases/script.ts';
 import type { Command } from '../command.ts';
 import { printJson, writeOut } from '../ui/terminal.ts';

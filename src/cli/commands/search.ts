@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import type { SearchResult } from '../../model/public-types.ts';
-import { currentName } from '../../operations/installed.ts';
-import { openCatalogLeniently } from '../../operations/recipes.ts';
-import { describePlace, findPlaces, nothingMatches, type Place } from '../../operations/search.ts';
+import { currentName } from '../../operations/operands/installed.ts';
+import { openCatalogLeniently } from '../../operations/operands/recipes.ts';
+import { describePlace, findPlaces, nothingMatches, type Place } from '../../operations/queries/search.ts';
 import { globMatcher, textMatcher } from '../../repo/search.ts';
 import { throwAll } from '../../system/errors.ts';
 import type { Command } from '../command.ts';

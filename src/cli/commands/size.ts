@@ -1,4 +1,4 @@
-import { installedOrCurrent } from '../../operations/installed.ts';
+import { installedOrCurrent } from '../../operations/operands/installed.ts';
 import type { Root } from '../../root/database/root.ts';
 import { lstat } from '../../system/files.ts';
 import type { Command } from '../command.ts';

@@ -1,4 +1,4 @@
-import { verifyInstalled } from '../../operations/verify.ts';
+import { verifyInstalled } from '../../operations/queries/verify.ts';
 import type { Finding } from '../../root/database/verify.ts';
 import type { Command } from '../command.ts';
 import { printResults } from '../ui/terminal.ts';

@@ -1,6 +1,6 @@
 import { parseSpec } from '../../model/spec.ts';
-import { currentName } from '../../operations/installed.ts';
-import { openCatalog } from '../../operations/recipes.ts';
+import { currentName } from '../../operations/operands/installed.ts';
+import { openCatalog } from '../../operations/operands/recipes.ts';
 import { chainsTo, dependentsOf, runtimeNeeds } from '../../plan/reasons.ts';
 import type { Command, CommandContext } from '../command.ts';
 import { printJson, printLines } from '../ui/terminal.ts';

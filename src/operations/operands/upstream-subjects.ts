@@ -1,9 +1,9 @@
 import { resolve } from 'node:path';
-import type { CommandContext } from '../cli/command.ts';
-import { parseSpec } from '../model/spec.ts';
-import type { Catalog } from '../repo/catalog.ts';
-import { CptError } from '../system/errors.ts';
-import { portSubject, type Subject, yamlSubjectAt, yamlSubjectNamed } from '../upstream/packages.ts';
+import type { CommandContext } from '../../cli/command.ts';
+import { parseSpec } from '../../model/spec.ts';
+import type { Catalog } from '../../repo/catalog.ts';
+import { CptError } from '../../system/errors.ts';
+import { portSubject, type Subject, yamlSubjectAt, yamlSubjectNamed } from '../../upstream/packages.ts';
 import { findRecipe, isPath, isUrl } from './recipes.ts';
 
 /** The package whose upstream an operand means. */

@@ -1,11 +1,11 @@
 // Finds packages by name.
-import { readAbout } from '../formats/about.ts';
-import type { SearchResult } from '../model/public-types.ts';
-import { isPackageName } from '../model/spec.ts';
-import type { Catalog } from '../repo/catalog.ts';
-import type { Context } from '../root/context.ts';
-import type { Root } from '../root/database/root.ts';
-import { CptError, unlessBug } from '../system/errors.ts';
+import { readAbout } from '../../formats/about.ts';
+import type { SearchResult } from '../../model/public-types.ts';
+import { isPackageName } from '../../model/spec.ts';
+import type { Catalog } from '../../repo/catalog.ts';
+import type { Context } from '../../root/context.ts';
+import type { Root } from '../../root/database/root.ts';
+import { CptError, unlessBug } from '../../system/errors.ts';
 
 export interface Place {
   name: string;

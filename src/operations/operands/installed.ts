@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
-import { formatSpec, parseSpec, satisfies } from '../model/spec.ts';
-import type { Root } from '../root/database/root.ts';
-import { CptError } from '../system/errors.ts';
+import { formatSpec, parseSpec, satisfies } from '../../model/spec.ts';
+import type { Root } from '../../root/database/root.ts';
+import { CptError } from '../../system/errors.ts';
 
 /** A theory package's directory is NAME#VERSION. */
 export function currentName(): string {

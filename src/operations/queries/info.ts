@@ -1,14 +1,14 @@
 // Describes one package: its recipe, and how it stands in the root.
-import { readAbout } from '../formats/about.ts';
-import type { PackageInfo } from '../model/public-types.ts';
-import { fullVersion, type Recipe } from '../model/recipe.ts';
-import { formatSpec, parseSpec } from '../model/spec.ts';
-import type { Catalog } from '../repo/catalog.ts';
-import { withoutPassword } from '../sources/transfer.ts';
-import { findArchive } from '../store/archives.ts';
-import { CptError } from '../system/errors.ts';
-import type { OperationContext } from './context.ts';
-import { findRecipe, isPath, openCatalog } from './recipes.ts';
+import { readAbout } from '../../formats/about.ts';
+import type { PackageInfo } from '../../model/public-types.ts';
+import { fullVersion, type Recipe } from '../../model/recipe.ts';
+import { formatSpec, parseSpec } from '../../model/spec.ts';
+import type { Catalog } from '../../repo/catalog.ts';
+import { withoutPassword } from '../../sources/transfer.ts';
+import { findArchive } from '../../store/archives.ts';
+import { CptError } from '../../system/errors.ts';
+import type { OperationContext } from '../context.ts';
+import { findRecipe, isPath, openCatalog } from '../operands/recipes.ts';
 
 type Fields = Partial<PackageInfo>;
 

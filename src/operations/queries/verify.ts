@@ -1,7 +1,7 @@
-import type { FileProblem } from '../model/public-types.ts';
-import type { Root } from '../root/database/root.ts';
-import { verifyPackages } from '../root/database/verify.ts';
-import { installedNames } from './installed.ts';
+import type { FileProblem } from '../../model/public-types.ts';
+import type { Root } from '../../root/database/root.ts';
+import { verifyPackages } from '../../root/database/verify.ts';
+import { installedNames } from '../operands/installed.ts';
 
 /** No operand means every package. */
 export function verifyInstalled(operands: string[], root: Root): Promise<FileProblem[]> {

@@ -1,16 +1,16 @@
 // From operands to recipes.
 import { resolve } from 'node:path';
-import { isYamlName } from '../formats/yaml/store.ts';
-import type { Recipe } from '../model/recipe.ts';
-import { parseSpec } from '../model/spec.ts';
-import { Catalog } from '../repo/catalog.ts';
-import { fullSpec } from '../repo/match.ts';
-import { Repositories } from '../repo/repositories.ts';
-import type { Context } from '../root/context.ts';
-import { REPOSITORIES_DIRECTORY } from '../root/database/root.ts';
-import { CptError, messageOf, throwAll } from '../system/errors.ts';
-import { isFile, stat } from '../system/files.ts';
-import type { OperationContext } from './context.ts';
+import { isYamlName } from '../../formats/yaml/store.ts';
+import type { Recipe } from '../../model/recipe.ts';
+import { parseSpec } from '../../model/spec.ts';
+import { Catalog } from '../../repo/catalog.ts';
+import { fullSpec } from '../../repo/match.ts';
+import { Repositories } from '../../repo/repositories.ts';
+import type { Context } from '../../root/context.ts';
+import { REPOSITORIES_DIRECTORY } from '../../root/database/root.ts';
+import { CptError, messageOf, throwAll } from '../../system/errors.ts';
+import { isFile, stat } from '../../system/files.ts';
+import type { OperationContext } from '../context.ts';
 
 export function openCatalog(
   { settings, root, emit }: Context,
@@ -33,7 +33,7 @@ export const isPath = (operand: string): boolean =>
   operand === '.' || operand.includes('/') || isYamlName(operand);
 
 async function fromUrl(url: string, catalog: Catalog, { settings }: OperationContext): Promise<Recipe> {
-  const { fetchRecipeFile, refuseLocalSources } = await import('../sources/recipe-file.ts');
+  const { fetchRecipeFile, refuseLocalSources } = await import('../../sources/recipe-file.ts');
   const recipe = catalog.inDirectory(await fetchRecipeFile(url, settings));
   refuseLocalSources(recipe);
   return recipe;
@@ -95,7 +95,7 @@ export async function forSoundRecipes(
     );
   }
   await (
-    await import('../store/cache-users.ts')
+    await import('../../store/cache-users.ts')
   )
     .usingCache(context.settings, () => work([...recipes]))
     .catch((error: unknown) => failures.push(error));
