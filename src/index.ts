@@ -12,6 +12,7 @@ import { build } from './operations/build.ts';
 import { bulk } from './operations/bulk.ts';
 import type { OperationContext, Report } from './operations/context.ts';
 import { install } from './operations/install.ts';
+import { type ArgumentName, checked, checkOptions } from './operations/library-arguments.ts';
 import { libraryCaller, planOf } from './operations/library-call.ts';
 import { openCatalogLeniently } from './operations/operands/recipes.ts';
 import { describePackage } from './operations/queries/info.ts';
@@ -21,7 +22,6 @@ import { remove } from './operations/remove.ts';
 import { changeRoot } from './operations/root-change.ts';
 import { update } from './operations/update.ts';
 import { globMatcher } from './repo/search.ts';
-import { CptError } from './system/errors.ts';
 
 export { CptError } from './system/errors.ts';
 export type * from './model/public-types.ts';
@@ -59,48 +59,49 @@ export interface Cpt {
   verify(packages?: string[]): Promise<FileProblem[]>;
 }
 
-/** To a command, no package means that of the current directory, which a program must not get by accident. */
-function some(packages: string[]): string[] {
-  if (Array.isArray(packages) && packages.length && packages.every((each) => typeof each === 'string'))
-    return packages;
-  throw new CptError('usage', 'give an array of one or more packages');
-}
+const OF_EVERY_CHANGE: ArgumentName[] = ['signal', 'dryRun', 'force'];
 
 /** Fails if the configuration does. */
-export async function open({ root, repositories, cache, onEvent }: OpenOptions = {}): Promise<Cpt> {
-  const call = libraryCaller({ root, repositories, cache }, onEvent);
-  const change = (
+export async function open(places: OpenOptions = {}): Promise<Cpt> {
+  checkOptions(places, ['root', 'repositories', 'cache', 'onEvent']);
+  const call = libraryCaller(places, places.onEvent);
+  const change = async (
     options: CallOptions,
+    own: ArgumentName[],
     operate: (context: OperationContext) => Promise<Report>,
-  ): Promise<Plan> => call(options, async (context) => planOf(await operate(context), context.root));
+  ): Promise<Plan> => {
+    checkOptions(options, [...OF_EVERY_CHANGE, ...own]);
+    return call(options, async (context) => planOf(await operate(context), context.root));
+  };
   await call({}, () => undefined);
 
   return {
-    build: (packages, options = {}) => change(options, (context) => build(some(packages), context)),
-    install: (packages, options = {}) => change(options, (context) => install(some(packages), context)),
+    build: (packages, options = {}) =>
+      change(options, [], (context) => build(checked('packages', packages), context)),
+    install: (packages, options = {}) =>
+      change(options, [], (context) => install(checked('packages', packages), context)),
     remove: (packages, options = {}) =>
-      change(options, (context) => remove(some(packages), context, { recursive: options.recursive })),
-    update: (options = {}) => change(options, (context) => update(context, { rebuild: options.rebuild })),
+      change(options, ['recursive'], (context) => remove(checked('packages', packages), context, options)),
+    update: (options = {}) => change(options, ['rebuild'], (context) => update(context, options)),
     rollback: (options = {}) =>
-      change(options, async (context) => ({
+      change(options, ['id'], async (context) => ({
         change: await changeRoot({ type: 'rollback', id: options.id }, context),
       })),
-    bulk: (options = {}) =>
-      call(options, async (context) => {
-        const { packages } = await bulk(options.packages ? some(options.packages) : [], context, {
-          report: options.report,
-        });
-        return { packages: packages.map(({ id, status, reason, log }) => ({ ...id, status, reason, log })) };
-      }),
+    async bulk(options = {}) {
+      checkOptions(options, [...OF_EVERY_CHANGE, 'packages', 'report']);
+      const { packages } = await call(options, (context) => bulk(options.packages ?? [], context, options));
+      return { packages: packages.map(({ id, status, reason, log }) => ({ ...id, status, reason, log })) };
+    },
     list: () => call({}, (context) => context.root.ids()),
     search: (pattern) =>
       call({}, (context) => {
         const catalog = openCatalogLeniently(context);
-        return findPlaces(globMatcher(pattern), catalog, context.root).map((place) =>
+        return findPlaces(globMatcher(checked('pattern', pattern)), catalog, context.root).map((place) =>
           describePlace(place, catalog, context),
         );
       }),
-    info: (name) => call({}, (context) => describePackage(name, context)),
-    verify: (packages = []) => call({}, (context) => verifyInstalled(packages, context.root)),
+    info: (name) => call({}, (context) => describePackage(checked('name', name), context)),
+    verify: (installed = []) =>
+      call({}, (context) => verifyInstalled(checked('installed', installed), context.root)),
   };
 }

@@ -86,7 +86,7 @@ test('every failure is a CptError, and stopping one call stops no other', async 
     const calls = [one.install(['slow'], { signal: stop.signal }), two.install(['a']), three.install(['b'])];
     return [
       ...(await Promise.all(calls.map(failure))),
-      ...(await Promise.all([two.build(['bad', 'worse']), two.install(['absent']), two.remove([]), two.rollback(1), open({ root: '' }), throwing.build(['slow'])].map(failure))),
+      ...(await Promise.all([two.build(['bad', 'worse']), two.install(['absent']), two.remove([]), two.rollback(1), open({ root: '' }), open(places.root), open({ rot: places.root }), two.verify('a'), throwing.build(['slow'])].map(failure))),
       await failure(two.remove(['a'], { signal: stop.signal })),
     ];`,
   );
@@ -96,6 +96,9 @@ test('every failure is a CptError, and stopping one call stops no other', async 
     'no failure',
     'build',
     'not-found',
+    'usage',
+    'usage',
+    'usage',
     'usage',
     'usage',
     'usage',

@@ -60,7 +60,11 @@ export class Builder {
     this.options = options;
     this.nodes = nodes;
     this.tasks = nodes.filter(({ present }) => !present);
-    this.freshness = new Freshness(context, options.reuse);
+    this.freshness = new Freshness(
+      context,
+      options.reuse,
+      (name) => this.machineFor(context.settings.variablesOf(name)).hasCompiler,
+    );
     this.libc = cLibraryOfBuilds(context.settings);
   }
 

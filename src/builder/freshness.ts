@@ -6,6 +6,7 @@ import {
   explainChange,
   type Inputs,
   TESTS,
+  TOOLCHAIN,
 } from '../model/inputs.ts';
 import { fullVersion, type PackageArchive } from '../model/recipe.ts';
 import type { BuildNode } from '../plan/build-graph.ts';
@@ -32,10 +33,12 @@ export class Freshness {
   readonly records: Records;
   private readonly context: Context;
   private readonly reuse: Reuse;
+  private readonly hasCompiler: (name: string) => boolean;
   private readonly shelves: Records[];
   private readonly known = new Map<BuildNode, (BuildRecord | undefined)[]>();
 
-  constructor(context: Context, reuse: Reuse) {
+  constructor(context: Context, reuse: Reuse, hasCompiler: (name: string) => boolean) {
+    this.hasCompiler = hasCompiler;
     const ofBulk = new Records(context.settings.cache, 'keys');
     this.context = context;
     this.reuse = reuse;
@@ -102,11 +105,16 @@ export class Freshness {
     return records;
   }
 
-  private changes({ standIns = [] }: BuildNode, before: Inputs, now: Inputs): string[] {
+  private changes({ id }: BuildNode, before: Inputs, now: Inputs): string[] {
     const changed = changedInputs(before, now);
     if (this.reuse === 'same key') return changed;
-    // A compiler that was built with its own last version would otherwise never be done.
-    const passedOver = [TESTS, BASE_SYSTEM, ...standIns.map(dependencyInput)];
+    // A compiler that is built with its own last version would never be done, nor would a machine with none.
+    const passedOver = [
+      TESTS,
+      BASE_SYSTEM,
+      dependencyInput(id.name),
+      ...(this.hasCompiler(id.name) ? [] : [TOOLCHAIN]),
+    ];
     // One that only tests need comes and goes. A new line in the recipe shows in the recipe.
     const isOnOneSide = (name: string): boolean =>
       name.startsWith(dependencyInput('')) && !(name in before && name in now);

@@ -20,8 +20,6 @@ export interface CommandContext extends OperationContext {
   /** The command's name and all its arguments. */
   call: string[];
   commands: CommandListing[];
-  /** By name: the `file:line`, `environment` or flag that set each variable. */
-  origins: ReadonlyMap<string, string>;
 }
 
 export interface Command {

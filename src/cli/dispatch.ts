@@ -83,7 +83,7 @@ async function runCommand(word: string, args: string[]): Promise<number> {
   const { command } = await found.load();
   const call = await parse(found, command, args);
   if (!call) return 0;
-  const { root, settings, origins, warnings } = configure(call.flags);
+  const { root, settings, warnings } = configure(call.flags);
   const flags = new Map(call.flags.map(({ name, value }) => [name, value]));
 
   chooseColor(settings.color);
@@ -106,7 +106,6 @@ async function runCommand(word: string, args: string[]): Promise<number> {
         emit,
         caller,
         flags,
-        origins,
         commands: COMMANDS,
         call: [found.name, ...args],
       })) ?? 0

@@ -41,9 +41,10 @@ export function asRoot(context: Context, args: string[]): number {
       ),
     ),
     CPT_ROOT: root.directory,
-    CPT_PATH: settings.repositoryPath.join(':'),
+    // Absolute, but only if they are set, since the root's file may be closed to this user.
+    ...(settings.repositoryPath.length && { CPT_PATH: settings.repositoryPath.join(':') }),
+    ...(settings.hook && { CPT_HOOK: settings.hook }),
     CPT_CACHE: dirname(settings.cache),
-    CPT_HOOK: settings.hook ?? '',
     // Root must leave nothing of its own in the user's directories.
     CPT_TMPDIR: '',
     CPT_PID: '',

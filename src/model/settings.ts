@@ -10,6 +10,8 @@ export type Compression = (typeof COMPRESSIONS)[number];
 export interface Settings {
   /** The caller's variables, over those of the configuration files. */
   environment: Environment;
+  /** By name: the `file:line`, `environment` or flag that set each of those. */
+  origins: ReadonlyMap<string, string>;
   /** The build variables that the root sets for one package. */
   variablesOf(name: string): Record<string, string>;
   /** Whether other programs, such as hooks, may have cpt's standard input and output. */
@@ -97,8 +99,13 @@ export function parseSize(name: string, text: string): number {
   throw new CptError('usage', `${name} must be a size such as 500M or 20G, not ${JSON.stringify(text)}`);
 }
 
-export function compressionOf({ compression }: Settings): Compression {
-  return oneOf('CPT_COMPRESS', compression, COMPRESSIONS);
+export function compressionOf({ compression, origins }: Settings): Compression {
+  const origin = origins.get('CPT_COMPRESS');
+  return oneOf(
+    origin?.startsWith('/') ? `${origin}: CPT_COMPRESS` : 'CPT_COMPRESS',
+    compression,
+    COMPRESSIONS,
+  );
 }
 
 const homeOf = (env: Environment): string => env.HOME || homedir();
@@ -120,6 +127,7 @@ export function settingsFromEnvironment(env: Environment): Settings {
     parseNumber(name, text(name), /^(?=.*[1-9])\d{1,6}(\.\d+)?$/, 'seconds above 0');
   return {
     environment: env,
+    origins: new Map(),
     variablesOf: () => ({}),
     terminal: true,
     root: resolve(text('CPT_ROOT')),

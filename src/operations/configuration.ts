@@ -21,8 +21,6 @@ const ROOT_FILE = '/etc/cpt/config';
 const PACKAGE_FILES = '/etc/cpt/env';
 
 export interface Configuration extends Pick<Context, 'root' | 'settings'> {
-  /** By name: the `file:line`, `environment` or flag that set each variable. */
-  origins: Map<string, string>;
   warnings: string[];
 }
 
@@ -139,17 +137,29 @@ export function readConfiguration(sources: ConfigurationSources): Configuration 
     given.CPT_BUILD_ENV,
   ].flatMap(splitWords);
   for (const line of lines) checkLine(line, passedToBuilds);
+  // Hooks and extensions may have CPT_ variables of their own, so a slip of the pen is only a warning.
+  for (const { name, origin } of lines.filter(
+    (line) => line.name.startsWith('CPT_') && !(line.name in DEFAULT_VALUES),
+  )) {
+    const guess = didYouMean(
+      name.slice('CPT_'.length),
+      Object.keys(DEFAULT_VALUES).map((known) => known.slice('CPT_'.length)),
+    );
+    if (guess)
+      warnings.push(`${origin}: cpt does not read ${name}; ${guess.replace(/\b[A-Z_]+\b/g, 'CPT_$&')}`);
+  }
 
-  const settings: Settings = {
-    ...settingsFromEnvironment(variables),
-    root: root.directory,
-    userRoot: directory === userRoot(environment) ? root.directory : undefined,
-    variablesOf: packageVariables(root, variables),
-  };
   const origins = new Map([
     ...lines.map(({ name, origin }) => [name, origin] as const),
     ...Object.keys(environment).map((name) => [name, 'environment'] as const),
     ...overrides.map(({ name, origin }) => [name, origin] as const),
   ]);
-  return { root, settings, origins, warnings: [...new Set(warnings)] };
+  const settings: Settings = {
+    ...settingsFromEnvironment(variables),
+    origins,
+    root: root.directory,
+    userRoot: directory === userRoot(environment) ? root.directory : undefined,
+    variablesOf: packageVariables(root, variables),
+  };
+  return { root, settings, warnings: [...new Set(warnings)] };
 }

@@ -6,6 +6,7 @@ import { isYamlName } from '../formats/yaml/store.ts';
 import type { PackageArchive, Recipe } from '../model/recipe.ts';
 import { findBreakage } from '../packaging/linkage/breakage.ts';
 import { archivesOf, type Plan, withoutStaging } from '../plan/plans.ts';
+import { cLibraryOf, suitsCLibrary } from '../root/c-library.ts';
 import { roomIn } from '../root/transaction/areas.ts';
 import type { Incoming } from '../root/transaction/changes.ts';
 import type { Outcome } from '../root/transaction/transaction.ts';
@@ -70,6 +71,14 @@ export async function installTargets(
       message: `${name} needs ${library}, which the new ${droppedBy} lacks; rebuild it with \`cpt bi ${name}\``,
     });
   }
+  const libc = cLibraryOf(context.root);
+  for (const archive of targets
+    .filter((target) => 'path' in target)
+    .filter((target) => !suitsCLibrary(target, libc)))
+    context.emit({
+      type: 'warning',
+      message: `${archive.path} was built for ${archive.libc}, but the root has ${libc}`,
+    });
   const requirements = new Map(options.requirements);
   for (const target of targets)
     if ('requirement' in target && target.requirement) requirements.set(target.id.name, target.requirement);

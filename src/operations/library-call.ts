@@ -53,26 +53,16 @@ function asOneError(thrown: unknown): unknown {
   });
 }
 
-/** An empty path would be the current directory. */
-function absolute(option: string, path: string): string {
-  if (typeof path !== 'string' || !path) throw new CptError('usage', `${option} needs a directory`);
-  return resolve(path);
-}
-
 export function libraryCaller(
   { root, repositories, cache }: Places,
   onEvent?: (event: PublicEvent) => void,
 ): Call {
-  const repositoryPath = repositories?.map((path) => absolute('repositories', path));
+  const repositoryPath = repositories?.map((path) => resolve(path));
   const overrides = Object.entries({ root, cache }).flatMap(([option, path]) =>
-    path === undefined
-      ? []
-      : [{ name: `CPT_${option.toUpperCase()}`, value: absolute(option, path), origin: option }],
+    path === undefined ? [] : [{ name: `CPT_${option.toUpperCase()}`, value: resolve(path), origin: option }],
   );
 
   return async (options, work) => {
-    if (typeof options !== 'object' || Array.isArray(options))
-      throw new CptError('usage', 'the options are one object');
     const { signal, dryRun = false, force } = options;
     const controller = new AbortController();
     const abort = (): void =>

@@ -1,4 +1,5 @@
 // Finds and builds the installed packages whose inputs have changed.
+import type { Entry } from '../archive/entry.ts';
 import { describeArchive } from '../archive/package-reader.ts';
 import { Builder } from '../builder/builder.ts';
 import { onThisMachine, withExecutor } from '../builder/executors/executor.ts';
@@ -49,6 +50,31 @@ function withBuilder<T>(
   );
 }
 
+/** The others are named. */
+function comparableOf(current: Recipe[], inputs: PlanInputs, { root, emit }: Context): Recipe[] {
+  const searched = new Set(inputs.catalog.searched.map(({ name }) => name));
+  const leaveOut = (
+    recipes: Recipe[],
+    isLeft: (entry?: Entry) => boolean,
+    why: (names: string) => string,
+  ): Recipe[] => {
+    const left = recipes.filter(({ id }) => isLeft(root.entry(id.name)));
+    if (left.length)
+      emit({ type: 'warning', message: `left alone, ${why(left.map(({ id }) => id.name).join(', '))}` });
+    return recipes.filter((recipe) => !left.includes(recipe));
+  };
+  const recorded = leaveOut(
+    current,
+    (entry) => !entry?.inputs,
+    (names) => `with no record of their inputs: ${names}; \`cpt bi NAME\` makes one`,
+  );
+  return leaveOut(
+    recorded,
+    (entry) => !!entry?.id.repository && !searched.has(entry.id.repository),
+    (names) => `since they came from a repository that is not searched: ${names}`,
+  );
+}
+
 /** Builds nothing. A package whose inputs cannot be worked out is reported and left. */
 export async function findRebuilds(
   { upgrades, current }: Updates,
@@ -56,19 +82,11 @@ export async function findRebuilds(
   context: Context,
 ): Promise<Rebuilds> {
   const { root, settings, emit } = context;
-  const isRecorded = ({ id }: Recipe): boolean => !!root.entry(id.name)?.inputs;
-  const unrecorded = current.filter((recipe) => !isRecorded(recipe)).map(({ id }) => id.name);
-  if (unrecorded.length)
-    emit({
-      type: 'warning',
-      message: `left alone, with no record of their inputs: ${unrecorded.join(', ')}; \`cpt bi NAME\` makes one`,
-    });
-
   const quietly: Emit = (event) => void (event.type.startsWith('build') || emit(event));
   const dry = { root, settings: { ...settings, dryRun: true }, emit: quietly };
   const upgraded = upgrades.map(({ recipe }) => recipe);
   const failures = new Set<CptError>();
-  for (let candidates = current.filter(isRecorded); ;) {
+  for (let candidates = comparableOf(current, inputs, context); ;) {
     const nodes = graphOf([...upgraded, ...candidates], inputs);
     const results = await withBuilder(nodes, dry, async (builder) => {
       await builder.run();

@@ -38,14 +38,14 @@ async function sync(context: OperationContext): Promise<CptError[]> {
 function survey(catalog: Catalog, { root, emit }: Context): Updates {
   const { missing, configured } = catalog.repositories;
   const updates = findUpdates(root, catalog);
-  const { held, orphaned, failures } = updates;
+  const { held, strayed, orphaned, failures } = updates;
   failures.unshift(
     ...missing.map(
       (directory) => new CptError('not-found', `CPT_PATH names ${directory}, which is not a directory`),
     ),
   );
   for (const error of failures) emit({ type: 'error', error });
-  for (const message of held) emit({ type: 'warning', message });
+  for (const message of [...held, ...strayed]) emit({ type: 'warning', message });
   if (orphaned.length) {
     const names = [
       ...orphaned.slice(0, NAMES_SHOWN),
@@ -74,7 +74,7 @@ async function upgrade(catalog: Catalog, context: OperationContext, options: Upd
     upgrades: updates.upgrades.map(({ installed, recipe }) => ({ from: installed, to: recipe.id })),
   });
   if (recipes.length === 0) {
-    const isWhole = failures.length + updates.orphaned.length + updates.held.length === 0;
+    const isWhole = failures.length + updates.orphaned.length + updates.strayed.length === 0;
     emit({ type: 'notice', message: isWhole ? 'everything is up to date' : 'nothing else has an update' });
     return { failures };
   }

@@ -17,8 +17,6 @@ export interface BuildNode {
   /** An archive or an installed package. */
   present?: Exclude<Supply, { from: 'recipe' }>;
   needs: BuildNode[];
-  /** The names among its needs that are met by what is installed, to break a cycle. */
-  standIns?: string[];
 }
 
 /** Where a dependency comes from. Undefined is one that the host supplies. */
@@ -98,7 +96,6 @@ export class BuildGraph {
     const [supply] = supplies;
     if (!supply || !supplies.every(Boolean)) return false;
     from.needs = from.needs.map((need) => (need === to ? this.nodeOf(supply) : need));
-    (from.standIns ??= []).push(name);
     return true;
   }
 }

@@ -15,6 +15,8 @@ export interface Updates {
   upgrades: Upgrade[];
   /** Why a package stays as it is although a repository has another version. */
   held: string[];
+  /** Why a package does not follow the recipe of another repository than its own. */
+  strayed: string[];
   /** The packages that no repository offers. */
   orphaned: string[];
   /** The recipes of the packages that are up to date. */
@@ -60,12 +62,8 @@ export function reasonToStay(
 /** As in CPT 7, any other version is an update, a lower one too. A package with no recipe stays. */
 export function findUpdates(root: Root, catalog: Catalog): Updates {
   const [installed, requested, named] = [root.entries(), root.requested(), root.namedRepositories()];
-  const { held, orphaned, current, failures }: Omit<Updates, 'upgrades'> = {
-    held: [],
-    orphaned: [],
-    current: [],
-    failures: [],
-  };
+  const updates: Updates = { upgrades: [], held: [], strayed: [], orphaned: [], current: [], failures: [] };
+  const { held, strayed, orphaned, current, failures } = updates;
   const upgrades = new Map<string, Upgrade>();
   for (const entry of installed) {
     try {
@@ -81,7 +79,7 @@ export function findUpdates(root: Root, catalog: Catalog): Updates {
         );
 
       const stays = recipe && reasonToStay(entry, recipe, catalog, root);
-      if (stays) held.push(`${name} stays as it is: ${stays}`);
+      if (stays) strayed.push(`${name} stays as it is: ${stays}`);
       else if (!recipe) orphaned.push(formatSpec({ name, repository }));
       else if (fullVersion(recipe.id) === fullVersion(id)) current.push(recipe);
       else if (!isAheadOf(recipe, id, catalog)) upgrades.set(name, { installed: id, recipe });
@@ -104,5 +102,5 @@ export function findUpdates(root: Root, catalog: Catalog): Updates {
       }
     }
   }
-  return { upgrades: [...upgrades.values()], held, orphaned, current, failures };
+  return { ...updates, upgrades: [...upgrades.values()] };
 }

@@ -1,5 +1,4 @@
 // Which C library a system has. A program that is built for one does not run on the other.
-import { machine } from 'node:os';
 import type { Provenance } from '../model/inputs.ts';
 import { isFile, listDirectory, readHead, someInDirectory } from '../system/files.ts';
 import type { Root } from './database/root.ts';
@@ -15,17 +14,9 @@ function libraryDirectories(system: Root): string[] {
   ]);
 }
 
-/** Where they are on this machine. A multiarch system's other C libraries are no part of its builds. */
+/** Where they are on this machine. Those of other architectures too, since stored keys cover them. */
 export function cLibraryFiles(system: Root): string[] {
-  const suffix = cLibraryOf(system) === 'musl' ? '-linux-musl' : '-linux-gnu';
-  const isOwn = (directory: string): boolean =>
-    !directory.includes('-linux-') || (directory.includes(suffix) && !isForeign(directory));
-  const directories = libraryDirectories(system);
-  const native = `/${machine()}-linux-`;
-  const isForeign = (directory: string): boolean =>
-    !directory.includes(native) && directories.some((other) => other.includes(native));
-  return directories
-    .filter(isOwn)
+  return libraryDirectories(system)
     .flatMap((directory) => ['libc.so.6', 'libc.so'].map((name) => system.locate(`${directory}/${name}`)))
     .filter(isFile);
 }

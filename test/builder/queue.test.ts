@@ -244,3 +244,15 @@ test('a store that goes away ends the run and is named, and the next run works',
   await until(() => /failed|built in/.test(workers[0].result.stderr) && fs.existsSync(w.path('store')));
   expect((await bulk(w, ...queue)).statuses).toEqual({ a: 'built', b: 'built' });
 });
+
+test("a package's own variables reach the worker, in a job that an older one refuses", async () => {
+  const w = new World();
+  const { queue } = await farm(w, { count: 1 });
+  w.port('a', { build: 'test "$OWN" = yes' });
+  w.write({ 'etc/cpt/env/a': 'OWN=yes' });
+  const { a } = (await bulk(w, ...queue)).packages;
+  expect([a.status, JSON.parse(fs.readFileSync(w.path('store/inputs', a.key, 'job.json'))).format]).toEqual([
+    'built',
+    2,
+  ]);
+});

@@ -61,20 +61,16 @@ test.skipIf(fs.readFileSync('/bin/sh').includes('ld-musl'))(
       /is for glibc, not musl[^]*warning: the root has musl, but builds use the glibc of the host/,
     );
 
+    expect((await w.ok('i', `${w.cache}/bin/a#1-1.tar.gz`)).stderr).toContain(
+      'was built for glibc, but the root has musl',
+    );
+    await w.ok('r', 'a');
+
     // One that CPT 7 built says nothing, and suits any.
     fs.copyFileSync(w.archive('a', '1', {}), `${w.cache}/bin/a#1-1.tar.gz`);
     expect(await planFor('musl', MUSL)).toEqual(['install a 1-1']);
   },
 );
-
-test("another architecture's C library is no part of the toolchain", async () => {
-  const w = new World();
-  const base = smallSystem(w, 'base', {});
-  w.port('a');
-  await bulk(w, '--base', base);
-  writeFiles(base, { 'usr/lib/m68k-linux-musl/libc.so': '' });
-  expect((await bulk(w, '--base', base)).statuses).toEqual({ a: 'cached' });
-});
 
 test('with --user the bundled libraries build for where the package will run', async () => {
   const w = new World();

@@ -143,3 +143,11 @@ test('a bad CPT_COMPRESS stops only what packs', async () => {
       stderr: expect.stringContaining('CPT_COMPRESS'),
     });
 });
+
+test('a misspelt setting is a warning, and a bad compression names its line when it is needed', async () => {
+  const w = new World();
+  w.port('a');
+  w.write({ 'etc/cpt/config': 'CPT_SANDBX=0\nCPT_COMPRESS=zstd\nCPT_FOR_MY_HOOK=1\n' });
+  expect((await w.ok('l')).stderr).toMatch(/^warning: \S+config:1: .*did you mean CPT_SANDBOX\?\n$/);
+  expect((await w.run('b', 'a')).stderr).toContain('config:2: CPT_COMPRESS must be');
+});

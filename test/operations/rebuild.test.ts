@@ -105,3 +105,36 @@ test('install takes what build made under other variables, and the entry has the
   expect([await rebuilt(w, { CFLAGS: '-next' }), w.read('flags')]).toEqual([{}, '-next\n']);
   expect(fs.existsSync(`${w.cache}/keys`)).toBe(false);
 });
+
+test("a package from a directory of one's own is left, and a fork in a better repository is followed", async () => {
+  const w = new World();
+  for (const name of ['own', 'forked']) w.port(name);
+  await w.ok('i', w.port('own', { build: ': patched' }, w.path('mine')));
+  await w.ok('i', 'forked');
+  w.port('forked', { build: ': patched' }, w.path('overlay'));
+  w.env.CPT_PATH = `${w.path('overlay')}:${w.repo}`;
+  expect(await w.ok('u', '--rebuild', '--dry-run')).toMatchObject({
+    stdout: 'rebuild forked#1::overlay: the recipe changed\n',
+    stderr: expect.stringContaining('a repository that is not searched: own\n'),
+  });
+});
+
+test.each(['x', 'y'])(
+  'a change to %s reaches the other member of its cycle, and then it settles',
+  async (changed) => {
+    const w = new World();
+    const other = changed === 'x' ? 'y' : 'x';
+    await w.ok(
+      'i',
+      w.archive('x', '1', { 'usr/share/cpt-test/x': '' }),
+      w.archive('y', '1', { 'usr/share/cpt-test/y': '' }),
+    );
+    w.port(changed, { depends: `${other} make`, build: installs(changed, '$CFLAGS') });
+    w.port(other, { depends: `${changed} make`, build: `cp /usr/share/cpt-test/${changed} "$1/copy"` });
+    await w.ok('bi', 'x', 'y');
+    w.write({ [`etc/cpt/env/${changed}`]: 'CFLAGS=-new' });
+    await rebuilt(w);
+    await rebuilt(w);
+    expect([w.read('copy'), await rebuilt(w)]).toEqual(['-new\n', {}]);
+  },
+);

@@ -47,6 +47,9 @@ test('install, update and bulk take published archives, and build nothing', asyn
   await client.ok('u', '-y');
   expect(client.read('usr/share/cpt-test/lib')).toBe('2\n');
   expect((await bulk(client)).statuses).toEqual({ tool: 'cached', 'lib+': 'cached', app: 'cached' });
+  // Its toolchain is not the publisher's, since it has none.
+  await client.ok('u', '--rebuild', '-y');
+  expect((await client.ok('u', '--rebuild')).stderr).toContain('everything is up to date');
 });
 
 test('an archive of another recipe or other variables is not taken, and a cache that is away costs a build', async () => {

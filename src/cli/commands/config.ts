@@ -1,13 +1,12 @@
 import { dirname } from 'node:path';
-import type { Environment } from '../../model/settings.ts';
+import type { Environment, Settings } from '../../model/settings.ts';
 import { parseSpec } from '../../model/spec.ts';
-import { didYouMean } from '../../model/suggest.ts';
 import { DEFAULT_VALUES, TOOLCHAIN_VARIABLES } from '../../model/variables.ts';
 import { packageAssignments } from '../../operations/configuration.ts';
 import { buildEnvironment } from '../../phases/environment.ts';
 import { withoutPassword } from '../../sources/transfer.ts';
 import { quote } from '../../system/processes/quoting.ts';
-import type { Command, CommandContext } from '../command.ts';
+import type { Command } from '../command.ts';
 import { printable, printResults } from '../ui/terminal.ts';
 
 interface Row {
@@ -17,8 +16,8 @@ interface Row {
   origin: string;
 }
 
-function settingRows({ settings, origins }: CommandContext): Row[] {
-  const { environment } = settings;
+function settingRows(settings: Settings): Row[] {
+  const { environment, origins } = settings;
   const defaults: Environment = {
     ...buildEnvironment([], {}),
     ...DEFAULT_VALUES,
@@ -49,15 +48,9 @@ export const command: Command = {
   operands: '[package]',
   access: 'query',
   run([operand], context) {
-    const { root, settings, flags, emit } = context;
+    const { root, settings, flags } = context;
     const own = operand ? packageAssignments(root, parseSpec(operand).name, settings.environment) : [];
-    const rows = [...new Map([...settingRows(context), ...own].map((row) => [row.name, row])).values()];
-    for (const { name, origin } of rows.filter(
-      (row) => row.name.startsWith('CPT_') && !(row.name in DEFAULT_VALUES),
-    )) {
-      const guess = didYouMean(name, Object.keys(DEFAULT_VALUES));
-      if (guess) emit({ type: 'warning', message: `${origin}: cpt does not read ${name}; ${guess}` });
-    }
+    const rows = [...new Map([...settingRows(settings), ...own].map((row) => [row.name, row])).values()];
     const shown = rows.map((row) => ({
       ...row,
       value: row.value.replace(/\S+:\/\/\S+/g, (url) => withoutPassword(url)),

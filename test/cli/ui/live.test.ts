@@ -146,3 +146,12 @@ test('an ambiguous name opens a picker, which can be left', async () => {
   terminal.press('C-c');
   await terminal.shows(/nothing was chosen\nstatus 1/);
 });
+
+test('bulk sums up once', async () => {
+  const world = new World();
+  for (const name of ['a', 'b']) world.port(name);
+  const terminal = new Terminal(world);
+  await terminal.run('cpt bulk');
+  await terminal.shows(/0 skipped\n[^]*\$$/);
+  expect(terminal.text().match(/2 built/g)).toHaveLength(1);
+});
