@@ -4,9 +4,13 @@ import { describeArchive } from '../archive/package-reader.ts';
 import { withBuilds } from '../builder/base-system.ts';
 import { isYamlName } from '../formats/yaml/store.ts';
 import type { PackageArchive, Recipe } from '../model/recipe.ts';
+import { formatSpec } from '../model/spec.ts';
 import { findBreakage } from '../packaging/linkage/breakage.ts';
 import { archivesOf, type Plan, withoutStaging } from '../plan/plans.ts';
+import { reasonToStay } from '../plan/update.ts';
+import type { Catalog } from '../repo/catalog.ts';
 import { cLibraryOf, suitsCLibrary } from '../root/c-library.ts';
+import type { Context } from '../root/context.ts';
 import { roomIn } from '../root/transaction/areas.ts';
 import type { Incoming } from '../root/transaction/changes.ts';
 import type { Outcome } from '../root/transaction/transaction.ts';
@@ -85,6 +89,20 @@ export async function installTargets(
   return { built: provider.built, change: await installPlan(plan, context, { ...options, requirements }) };
 }
 
+/** The name was asked for, but under a CPT_PATH that may have been dropped or mistyped. */
+function warnOfMove(recipe: Recipe, catalog: Catalog, { root, emit }: Context): void {
+  const installed = root.entry(recipe.id.name);
+  if (!installed || !reasonToStay(installed, recipe, catalog, root)) return;
+  const [missing] = catalog.repositories.missing;
+  const cause = missing
+    ? `CPT_PATH names ${missing}, which is not a directory`
+    : 'that is a bundled repository';
+  emit({
+    type: 'warning',
+    message: `${formatSpec(recipe.id)} takes the place of ${formatSpec(installed.id)}; ${cause}`,
+  });
+}
+
 /** An operand is a package, or the path of an archive. */
 export async function install(
   operands: string[],
@@ -105,6 +123,8 @@ export async function install(
     const repositories = namedRepositories(
       operands.filter((_, index) => !('path' in (targets[index] ?? {}))),
     );
+    for (const target of targets)
+      if (!('path' in target) && !repositories.has(target.id.name)) warnOfMove(target, catalog, context);
     return installTargets(targets, new ArchiveProvider(catalog, context), context, {
       ...options,
       repositories,

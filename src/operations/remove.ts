@@ -1,3 +1,4 @@
+import { didYouMean } from '../model/suggest.ts';
 import { baseSystem } from '../plan/reasons.ts';
 import { planRemoval } from '../plan/removal.ts';
 import type { OperationContext, Report } from './context.ts';
@@ -42,6 +43,13 @@ export async function reset(context: OperationContext): Promise<Report> {
   if (names.length === 0) {
     emit({ type: 'notice', message: 'every package belongs to the base system' });
     return {};
+  }
+  for (const name of [...root.base()].filter((each) => !root.idOf(each))) {
+    const guess = didYouMean(name, names);
+    emit({
+      type: 'warning',
+      message: `etc/cpt/base lists ${name}, which is not installed${guess ? `; ${guess}` : ''}`,
+    });
   }
   if (base.size === 0)
     emit({ type: 'warning', message: 'etc/cpt/base lists nothing, so this removes every package' });

@@ -34,7 +34,13 @@ const NO_SCRIPTS: ScriptRunner = { check: () => Promise.resolve(), run: () => Pr
 
 export function transactionContext(context: Context, skipsScripts = false): TransactionContext {
   const { root, settings, emit } = context;
-  return { root, settings, emit, scripts: skipsScripts ? NO_SCRIPTS : scriptRunner(root, settings, emit) };
+  return {
+    root,
+    settings,
+    emit,
+    skipsScripts,
+    scripts: skipsScripts ? NO_SCRIPTS : scriptRunner(root, settings, emit),
+  };
 }
 
 /** Comes before planning, so that no plan is made from a root that is half changed. */

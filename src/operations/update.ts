@@ -6,6 +6,7 @@ import type { Catalog } from '../repo/catalog.ts';
 import type { Context } from '../root/context.ts';
 import { SourceFetcher } from '../sources/fetch.ts';
 import { CptError } from '../system/errors.ts';
+import { lstat } from '../system/files.ts';
 import { ArchiveProvider } from './archive-provider.ts';
 import type { OperationContext, Report } from './context.ts';
 import { installPlan } from './install.ts';
@@ -45,6 +46,7 @@ function survey(catalog: Catalog, { root, emit }: Context): Updates {
     ),
   );
   for (const error of failures) emit({ type: 'error', error });
+  if (!lstat(root.directory)) strayed.push(`the root ${root.directory} does not exist`);
   for (const message of [...held, ...strayed]) emit({ type: 'warning', message });
   if (orphaned.length) {
     const names = [

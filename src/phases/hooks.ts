@@ -19,7 +19,7 @@ const HOOKS_DIRECTORY = '/etc/cpt/hooks';
 
 /** What editors, patch and package managers leave beside a file. */
 const LEFTOVER =
-  /^\.|^#.*#$|~$|\.(new|old|orig|rej|bak|save(\.\d+)?|swp|tmp|dpkg-\w+|apk-new|(rpm|pac)(new|save|orig))$/;
+  /^\.|^#.*#$|~$|\.(new|old|edited|orig|rej|bak|save(\.\d+)?|swp|tmp|dpkg-\w+|apk-new|(rpm|pac)(new|save|orig))$/;
 
 export type HookType =
   | `${'pre' | 'post'}-${'build' | 'install' | 'remove' | 'fetch'}`

@@ -9,7 +9,7 @@ import type { Jobserver } from '../sandbox/jobserver.ts';
 import type { Layers } from '../sandbox/layers/layers.ts';
 import { withJobserver } from '../sandbox/makeflags.ts';
 import type { FetchedSource } from '../sources/fetch.ts';
-import { unpackSources } from '../sources/unpack.ts';
+import { type TopDirectories, unpackSources } from '../sources/unpack.ts';
 import type { BuildLog } from '../store/build-log.ts';
 import { CptError } from '../system/errors.ts';
 import { isDirectory, readBytes } from '../system/files.ts';
@@ -37,6 +37,7 @@ export interface BuildRequest {
   provenance?: Provenance;
   /** From the caller and the configuration. */
   variables: Record<string, string>;
+  tops?: TopDirectories;
   log?: BuildLog;
   jobserver?: Jobserver;
   onPacking?: () => void;
@@ -153,7 +154,7 @@ export class PhaseRunner {
     const unpacked = parts.every(({ builtIn }) => builtIn) ? tree.work : tree.makeUnpacked();
     const newest = unpacksItself
       ? 0
-      : await unpackSources(all, unpacked, this.context.emit, this.request.recipe);
+      : await unpackSources(all, unpacked, this.context.emit, this.request.tops);
     this.environment.SOURCE_DATE_EPOCH ??= String(Math.max(newest, YEAR_1980));
     if (editable) copyPlainFile(`${tree.recipeCopy}/${editable.file}`, `${unpacked}/${editable.copy}`);
     if (!fetchesItself) await this.hook('pre-build', unpacked);

@@ -6,7 +6,7 @@ import { CptError, throwAll } from '../system/errors.ts';
 import { interruptible, throwIfInterrupted } from '../system/processes/interrupt.ts';
 import { provideCheckout } from './checkout-cache.ts';
 import { provideDownload } from './download-cache.ts';
-import { runsGitDescribe, scriptOf } from './script-uses.ts';
+import { readsHistory } from './history-use.ts';
 import { findMismatch } from './verify.ts';
 import type { CheckoutNeeds } from './version-control.ts';
 
@@ -46,7 +46,7 @@ function needsOf({ kind, destination }: Source, recipe: Recipe, sources: Source[
     .filter((other) => !isFileSource(other) || other.unpack !== 'copy')
     .filter((other) => other.destination && other.destination.startsWith(prefix))
     .map((other) => other.destination.slice(prefix.length));
-  return { isDescribed: runsGitDescribe(scriptOf(recipe), destination), supplied };
+  return { isDescribed: readsHistory(recipe), supplied };
 }
 
 export class SourceFetcher {

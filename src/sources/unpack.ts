@@ -5,7 +5,7 @@ import { extractSource } from '../archive/extract.ts';
 import { NoArchive } from '../archive/member.ts';
 import { isAlsoCopied } from '../formats/sources-file.ts';
 import type { Emit } from '../model/events.ts';
-import { type FileSource, isFileSource, type Recipe } from '../model/recipe.ts';
+import { type FileSource, isFileSource } from '../model/recipe.ts';
 import { osPath } from '../system/bytes.ts';
 import { CptError } from '../system/errors.ts';
 import { listDirectory, lstat } from '../system/files.ts';
@@ -19,7 +19,6 @@ import {
   walkTree,
 } from '../system/tree.ts';
 import type { FetchedSource } from './fetch.ts';
-import { namesDirectory, scriptOf } from './script-uses.ts';
 
 /** What macOS, and a tar that did not know pax, leave beside the top directory. */
 const LITTER = /^(\._.*|\.DS_Store|__MACOSX|pax_global_header)$/s;
@@ -47,9 +46,22 @@ function makeDestination(work: string, destination: string): string {
   return directory;
 }
 
+/**
+ * Why ports systems disagree on stripping an archive's top directory: CPT 7 keeps it after `./`, and
+ * others where macOS has left files beside it.
+ */
+export type Dispute = 'dot' | 'litter';
+
+export interface TopDirectories {
+  /** The disputes in which to keep it. */
+  kept: Dispute[];
+  /** Gets those that were met. */
+  met: Set<Dispute>;
+}
+
 interface Build {
   emit?: Emit;
-  recipe?: Recipe;
+  tops?: TopDirectories;
 }
 
 interface Unpacked {
@@ -74,7 +86,7 @@ async function unpackArchive(
   path: string,
   source: FileSource,
   apart: string,
-  { emit, recipe }: Build,
+  { emit, tops }: Build,
 ): Promise<Unpacked> {
   const whole = join(apart, 'whole');
   makeDirectory(whole);
@@ -86,17 +98,9 @@ async function unpackArchive(
 
   const top = source.unpack === 'strip-top' && topDirectory(whole);
   if (!top) return { content: whole, newest };
-  const content = `${whole}/${top}`;
-  // Not every ports system strips the top of such an archive, and CPT 7 keeps it after `./`. A script that
-  // counts on that gets it as well. A symlink would not do, since `..` would lead out of the work directory.
-  const isDisputed = startsWithDot || listDirectory(whole).length > 1;
-  if (isDisputed && !lstat(`${content}/${top}`) && recipe && namesDirectory(scriptOf(recipe), top)) {
-    const copy = join(apart, 'copy');
-    makeDirectory(copy);
-    copyWithTimes(content, copy);
-    fs.renameSync(copy, osPath(`${content}/${top}`));
-  }
-  return { content, newest };
+  const dispute = listDirectory(whole).length > 1 ? 'litter' : startsWithDot ? 'dot' : undefined;
+  if (dispute) tops?.met.add(dispute);
+  return { content: dispute && tops?.kept.includes(dispute) ? whole : `${whole}/${top}`, newest };
 }
 
 async function unpackApart({ source, path }: FetchedSource, apart: string, build: Build): Promise<Unpacked> {
@@ -142,9 +146,9 @@ export async function unpackSources(
   sources: FetchedSource[],
   work: string,
   emit?: Emit,
-  recipe?: Recipe,
+  tops?: TopDirectories,
 ): Promise<number> {
   let newest = 0;
-  for (const source of sources) newest = Math.max(newest, await unpackSource(source, work, { emit, recipe }));
+  for (const source of sources) newest = Math.max(newest, await unpackSource(source, work, { emit, tops }));
   return newest;
 }

@@ -31,6 +31,9 @@ test('a package moves to a bundled repository only when asked, also from one of 
     ['greet', 'libgreet', 'lua'],
   ]);
 
+  expect((await w.ok('i', '--dry-run', 'libgreet', { env: { CPT_PATH: '' } })).stderr).toContain(
+    'takes the place of libgreet#9::ports',
+  );
   await w.ok('i', 'libgreet::examples', { env: { CPT_PATH: '' } });
   expect((await w.ok('u', { env: { CPT_PATH: '' } })).stderr).not.toContain('libgreet');
 });
@@ -65,7 +68,8 @@ test('the first added repository says how to keep the bundled ones, and that wor
 test('a root that does not exist is named by a query, and by the command that makes it', async () => {
   const w = new World();
   const root = w.path('mistyped');
-  expect((await w.ok('l', '--root', root)).stderr).toContain(`the root ${root} does not exist`);
+  for (const command of ['l', 'u'])
+    expect((await w.ok(command, '--root', root)).stderr).toContain(`the root ${root} does not exist`);
   expect(fs.existsSync(root)).toBe(false);
   const install = async () => (await w.ok('i', '--root', root, w.archive('a', '1', {}))).stderr;
   expect(await install()).toContain(`made the new root ${root}`);

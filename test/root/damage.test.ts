@@ -182,3 +182,19 @@ test('what cpt knew of a package lapses when CPT 7 installs it, and follows its 
   });
   expect([(await w.run('verify')).stdout, problems(w)]).toEqual([`other: ${choice}: content changed\n`, []]);
 });
+
+test('rollback names a saved file that is not what was installed', async () => {
+  const w = new World();
+  for (const version of ['1', '2'])
+    await w.ok('i', w.archive('a', version, { 'usr/f': `text ${version}`, 'usr/g': version }));
+  const saved = `${w.root}/var/db/cpt/history/2/files`;
+  fs.writeFileSync(
+    fs
+      .readdirSync(saved)
+      .map((name) => `${saved}/${name}`)
+      .find((file) => fs.readFileSync(file, 'utf8') === 'text 1'),
+    '',
+  );
+  expect((await w.ok('rollback')).stderr).toContain("the history's copy of /usr/f is not what a installed");
+  expect((await w.ok('rollback')).stderr).not.toContain('copy');
+});

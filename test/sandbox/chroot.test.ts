@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { busyboxSystem } from '../support/system.ts';
-import { HOME, NODE, PROGRAM, USERS, World } from '../support/world.ts';
+import { HOME, NODE, PROGRAM, until, USERS, World } from '../support/world.ts';
 
 describe.each(USERS)('as %s', (user) => {
   test('cpt builds inside cpt chroot', async () => {
@@ -37,6 +37,10 @@ test.runIf(fs.existsSync('/etc/resolv.conf'))(
     const { status, stdout } = await w.run('chroot', w.root, '-c', 'cat /etc/resolv.conf; exit 7');
     expect([status, w.has('etc/resolv.conf')]).toEqual([7, false]);
     expect(stdout).toContain(fs.readFileSync('/etc/resolv.conf', 'utf8'));
+    const { child, result, done } = w.start(['chroot', w.root, '-c', 'echo in; while :; do :; done']);
+    await until(() => result.stdout);
+    child.kill('SIGTERM');
+    expect([(await done).status, w.has('etc/resolv.conf')]).toEqual([143, false]);
     await w.ok('chroot', w.root, '-c', 'echo mine > /etc/resolv.conf');
     await w.ok('chroot', w.root, '-c', ':');
     expect(w.read('etc/resolv.conf')).toBe('mine\n');

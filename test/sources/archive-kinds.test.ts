@@ -147,7 +147,7 @@ test('a damaged sparse map or gzip stream is refused, and a package may not be s
   expect(await w.fails('i', w.path('p#1-1.tar.gz'))).toContain('sparse tar members are not supported');
 });
 
-test('where systems disagree about the top directory, a script finds it only if it looks for it', async () => {
+test('where systems disagree about the top directory, both kinds of script build', async () => {
   const w = new World();
   writeFiles(w.path('upstream'), {
     'dot.tar.gz': tarball({ './p-1/file': 'old\n' }),
@@ -158,8 +158,13 @@ test('where systems disagree about the top directory, a script finds it only if 
   const lines = ['dot.tar.gz', 'mac.tar.gz', 'bare.tar.gz', 'change'];
   port(w, lines, `# cd p-1\n: > tool; ${FILES}`);
   expect(await w.lines('b', 'a')).toEqual(['./change', './file', './mac', './tool', './tool.c']);
-  port(w, lines, 'ls tool/ q-*/mac; cd "p-$2"; sed -f ../change file');
-  expect(await w.lines('b', 'a')).toEqual(['q-1/mac', '', 'tool/:', 'tool.c', 'new']);
+  port(w, lines, 'd=p; cd "$PWD/$d-$2"; ls -d ../*/; sed -f ../change file');
+  expect(await w.lines('b', 'a')).toEqual(['../p-1/', '../tool/', 'new']);
+  port(w, lines, 'test -f file; cd */; ls');
+  expect(await w.lines('b', 'a')).toEqual(['mac']);
+  expect(fs.readdirSync(`${w.cache}/failed`)).toEqual([]);
+  port(w, lines, 'ls file; false');
+  expect(await w.fails('b', 'a')).toMatch(/trying again[^]*failed with status 1\n {2}file\n/);
 });
 
 test("an archive that only its URL's path or a rare suffix gives away is copied and unpacked", async () => {

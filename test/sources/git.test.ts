@@ -38,7 +38,7 @@ describe.each(USERS)('as %s', (user) => {
       `git init -q; ${addSubmodule('../lib', '"a b/lib"')} ${unwanted} ${commit('one')} ${history}`,
     );
     shell(w, 'git/lib', commit('later'));
-    const descriptions = 'git describe --dirty; git describe --tags';
+    const descriptions = 'GIT=git; $GIT describe --dirty; "$GIT" describe --tags';
     const expected = shell(w, 'git/top', descriptions).split('\n');
     w.port('a', {
       sources: `git+file://${w.path('git/top')}`,

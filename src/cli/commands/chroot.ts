@@ -3,7 +3,8 @@ import { availableParallelism } from 'node:os';
 import { CptError } from '../../system/errors.ts';
 import { isDirectory, lstat, mayAccess, readBytes } from '../../system/files.ts';
 import { libexec } from '../../system/installation.ts';
-import { handOver } from '../../system/processes/handover.ts';
+import { handOverUntilInterrupted } from '../../system/processes/handover.ts';
+import { interruptible } from '../../system/processes/interrupt.ts';
 import { DEFAULT_PATH, findProgram, requireProgram } from '../../system/processes/programs.ts';
 import { makeFile } from '../../system/tree.ts';
 import type { Command } from '../command.ts';
@@ -11,7 +12,7 @@ import type { Command } from '../command.ts';
 const LENT = '# Lent by cpt chroot, which removes this file unless it is changed.\n';
 
 /** Gives a root that has no resolv.conf the host's while `work` runs. One that a killed cpt left goes too. */
-function withResolver(root: string, work: () => number): number {
+async function withResolver(root: string, work: () => Promise<number>): Promise<number> {
   const [etc, file] = [`${root}/etc`, `${root}/etc/resolv.conf`];
   const own = readBytes('/etc/resolv.conf');
   const canLend = (): boolean => !!lstat(etc)?.isDirectory() && mayAccess(etc, fs.constants.W_OK);
@@ -19,7 +20,7 @@ function withResolver(root: string, work: () => number): number {
   const lent = LENT + own.toString();
   if (!lstat(file)) makeFile(file, lent);
   try {
-    return work();
+    return await work();
   } finally {
     if (canLend() && lstat(file)?.isFile() && readBytes(file)?.toString() === lent) fs.unlinkSync(file);
   }
@@ -60,7 +61,7 @@ export const command: Command = {
     ];
     const env = { ...process.env, PATH: `${process.env.PATH}:${DEFAULT_PATH}` };
     const script = ['/bin/sh', '-c', libexec('chroot.sh'), 'sh', root, mounts ? 'yes' : 'no', ...words];
-    const enter = (): number => handOver([...unshare, ...script], { env });
-    return mounts ? withResolver(root, enter) : enter();
+    const enter = (): Promise<number> => handOverUntilInterrupted([...unshare, ...script], { env });
+    return interruptible(() => (mounts ? withResolver(root, enter) : enter()));
   },
 };

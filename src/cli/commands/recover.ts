@@ -24,8 +24,7 @@ export const command: Command = {
       return printLines(work ? [PLANS[work === 'scripts' && skipScripts ? 'skip' : work]] : []);
     return asRootIfNeeded(context, async () => {
       // Only the flag: CPT_FORCE may have been set for quite another purpose.
-      await asWriter(transactionContext(context), () => undefined, {
-        skipScripts,
+      await asWriter(transactionContext(context, skipScripts), () => undefined, {
         mayGiveUp: flags.has('force'),
       });
       if (!work) emit({ type: 'notice', message: 'no transaction is unfinished' });

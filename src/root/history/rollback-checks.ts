@@ -1,13 +1,16 @@
 // Another program may have changed the root since a transaction, so a rollback checks what a removal would.
-import { type Entry, entryDirectory, INFO_FILE, parseEntry } from '../../archive/entry.ts';
+import { DIGESTS_FILE, type Entry, entryDirectory, INFO_FILE, parseEntry } from '../../archive/entry.ts';
 import { fullVersion } from '../../model/recipe.ts';
+import { decodeLines } from '../../system/bytes.ts';
 import { CptError } from '../../system/errors.ts';
 import { readBytes } from '../../system/files.ts';
 import { findWaiting, passToWaiting } from '../database/alternatives.ts';
-import { findOwners } from '../database/owners.ts';
+import { isConfigFile } from '../database/config-files.ts';
+import { sameContent } from '../database/fingerprint.ts';
+import { findOwners, tryRealPath } from '../database/owners.ts';
 import { checkRequirements, requireKnownNeeds } from '../database/requirements.ts';
 import { isInfo, type Root, UNKNOWN_VERSION } from '../database/root.ts';
-import { type Draft, isSymlink } from '../transaction/draft.ts';
+import { type Draft, fingerprintOf, isSymlink } from '../transaction/draft.ts';
 import type { PackageChange } from './summary.ts';
 
 /** Follows the packages' versions back through the transactions, newest first. */
@@ -83,5 +86,25 @@ export function respectOwners(draft: Draft): void {
   passToWaiting(
     draft,
     findWaiting(draft, (name) => stays.has(name)),
+  );
+}
+
+const ALTERED_SHOWN = 5;
+
+/** The admin may have edited a file before it was displaced, or its copy may have been damaged since. */
+export function noteAlteredCopies(draft: Draft, name: string): void {
+  const digests = draft.changes.get(draft.realPath(`${entryDirectory(name)}/${DIGESTS_FILE}`));
+  if (digests?.type !== 'file' || typeof digests.content !== 'string') return;
+  const altered: string[] = [];
+  for (const text of decodeLines(readBytes(digests.content) ?? Buffer.alloc(0))) {
+    const line = text.slice(text.indexOf(' /') + 1);
+    const path = text.startsWith('file ') && !isConfigFile(line) && tryRealPath(draft, line);
+    const node = path && draft.changes.get(path);
+    if (node && !sameContent(fingerprintOf(node), text)) altered.push(line);
+  }
+  if (altered.length === 0) return;
+  const more = altered.length > ALTERED_SHOWN ? ` and ${altered.length - ALTERED_SHOWN} more` : '';
+  draft.notes.push(
+    `the history's copy of ${altered.slice(0, ALTERED_SHOWN).join(', ')}${more} is not what ${name} installed; if you did not edit it, run \`cpt i -f ${name}\``,
   );
 }

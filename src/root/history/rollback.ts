@@ -8,7 +8,7 @@ import { type Fingerprint, sameContent } from '../database/fingerprint.ts';
 import { type Draft, type FileNode, fingerprintOf, readNode } from '../transaction/draft.ts';
 import type { RecordedStep } from '../transaction/steps.ts';
 import { listRecords, type TransactionRecord } from './history.ts';
-import { checkDependents, respectOwners, Versions } from './rollback-checks.ts';
+import { checkDependents, noteAlteredCopies, respectOwners, Versions } from './rollback-checks.ts';
 import { HISTORY_REMEDY } from './steps-file.ts';
 import type { PackageChange } from './summary.ts';
 
@@ -121,6 +121,7 @@ export function planRollback(
   }
   const packages = [...versions.changes.values()].filter(({ from, to }) => from ?? to);
   respectOwners(draft);
+  for (const { name, to } of packages) if (to) noteAlteredCopies(draft, name);
   if (!force) checkDependents(draft, packages, draft.root.provided(provided));
   return { ids: records.map((record) => record.id), packages };
 }

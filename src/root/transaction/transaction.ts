@@ -20,6 +20,8 @@ import { prepareSteps } from './steps.ts';
 
 export interface TransactionContext extends Context {
   scripts: ScriptRunner;
+  /** `scripts` runs none, so those that are owed are dropped too. */
+  skipsScripts?: boolean;
 }
 
 export interface Outcome {
@@ -83,18 +85,16 @@ function runOwed(
 }
 
 export interface Recovery {
-  /** Drops the scripts that are owed. */
-  skipScripts?: boolean;
   /** Leaves a transaction that cannot be undone as far as it came. */
   mayGiveUp?: boolean;
 }
 
-async function recover(context: TransactionContext, { skipScripts, mayGiveUp }: Recovery): Promise<void> {
+async function recover(context: TransactionContext, { mayGiveUp }: Recovery): Promise<void> {
   const { root, emit } = context;
   await recoverFiles(root, emit, mayGiveUp);
 
   for (const record of listRecords(root).filter((each) => each.owed().length)) {
-    if (skipScripts) {
+    if (context.skipsScripts) {
       for (const owed of record.owed()) {
         owed.settle();
         emit({

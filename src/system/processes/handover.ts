@@ -48,3 +48,17 @@ export async function runUnattended(
   for (const stream of streams) stream.destroy();
   return statusOf(...(ended as Parameters<typeof statusOf>));
 }
+
+/** The same, for a caller that has to clean up: an interrupt hangs the program up, as a closed terminal would. */
+export async function handOverUntilInterrupted(
+  [program = '', ...args]: string[],
+  options: SpawnSyncOptions,
+): Promise<number> {
+  freeTerminal();
+  const [child, interrupt] = [spawn(program, args, { stdio: 'inherit', ...options }), currentSignal()];
+  const hangUp = (): void => void child.kill('SIGHUP');
+  interrupt.addEventListener('abort', hangUp);
+  const ended = once(child, 'exit').finally(() => interrupt.removeEventListener('abort', hangUp));
+  const [status, signal] = (await ended) as [number | null, NodeJS.Signals];
+  return status ?? 128 + constants.signals[signal];
+}
