@@ -158,7 +158,7 @@ test('where systems disagree about the top directory, both kinds of script build
   const lines = ['dot.tar.gz', 'mac.tar.gz', 'bare.tar.gz', 'change'];
   port(w, lines, `# cd p-1\n: > tool; ${FILES}`);
   expect(await w.lines('b', 'a')).toEqual(['./change', './file', './mac', './tool', './tool.c']);
-  port(w, lines, 'd=p; cd "$PWD/$d-$2"; ls -d ../*/; sed -f ../change file');
+  port(w, lines, 'd=p; cd "$PWD/$d-$2" 2>/dev/null; ls -d ../*/; sed -f ../change file');
   expect(await w.lines('b', 'a')).toEqual(['../p-1/', '../tool/', 'new']);
   port(w, lines, 'test -f file; cd */; ls');
   expect(await w.lines('b', 'a')).toEqual(['mac']);
