@@ -7,7 +7,8 @@ import { guard, type GuardedSink } from './guard.ts';
 import { type Room, Tally } from './limits.ts';
 import { type Member, type MemberSink, NoArchive } from './member.ts';
 import { StreamParser } from './stream-parser.ts';
-import { BLOCK, decodeHeader, parseTar } from './tar-parser.ts';
+import { decodeHeader } from './tar-header.ts';
+import { BLOCK, parseTar } from './tar-parser.ts';
 import { findZipBounds } from './zip-bounds.ts';
 
 /** A zip is found from its end, so anything may come first, such as the program that unpacks it. */
@@ -15,7 +16,7 @@ function isZip(file: string, isSource: boolean): boolean {
   const head = readHead(file, BLOCK);
   if (/^504b(0304|0506)/.test(head.toString('hex', 0, 4))) return true;
   if (!isSource || detectCompression(head) || looksLikeCpio(head)) return false;
-  return decodeHeader(head)?.nullBlock !== false && !!findZipBounds(file);
+  return decodeHeader(head)?.isEnd !== false && !!findZipBounds(file);
 }
 
 /** Yields whenever there is a moment to do something else. */

@@ -1,9 +1,8 @@
-// tar's Header checks and decodes each block. Its Parser is not used because it reads every name as
-// UTF-8, which would corrupt the names that are not.
-import { Header } from 'tar/header';
+// Reads tar. The library's Parser takes every name for UTF-8, which would corrupt the names that are not.
 import { decodeBytes } from '../system/bytes.ts';
 import { invalidArchive, type Member, type MemberSink, NoArchive } from './member.ts';
 import { type Parser, pass, take } from './stream-parser.ts';
+import { decodeHeader } from './tar-header.ts';
 import { readGnuSparse, readPaxSparse } from './tar-sparse.ts';
 
 export const BLOCK = 512;
@@ -64,23 +63,6 @@ function readPaxRecords(data: Buffer, into: Map<string, string>): void {
   }
 }
 
-/** Some old tars added the bytes up as signed, or filled the field with digits. */
-function hasOldChecksum(block: Buffer): boolean {
-  const stated = parseInt(block.toString('latin1', 148, 156), 8);
-  const bytes = Buffer.from(block).fill(' ', 148, 156);
-  return [[...bytes], [...new Int8Array(bytes)]].some((each) => each.reduce((a, b) => a + b) === stated);
-}
-
-export function decodeHeader(block: Buffer): Header | undefined {
-  try {
-    const header = new Header(block);
-    return header.cksumValid || header.nullBlock || hasOldChecksum(block) ? header : undefined;
-  } catch {
-    // A number that cannot be decoded means the same as a wrong checksum.
-    return undefined;
-  }
-}
-
 const MAX_EXTENSIONS_IN_A_ROW = 16;
 
 /** A source may use more of the format than a package. */
@@ -91,13 +73,13 @@ export function* parseTar(sink: MemberSink, isSource: boolean): Parser {
     const block = yield* take(BLOCK, !isFirst && extensions === 0);
     const header = decodeHeader(block);
     if (!header) throw isFirst ? new NoArchive() : invalidArchive('a tar header is damaged');
-    if (header.nullBlock) return;
+    if (header.isEnd) return;
     const flag = String.fromCharCode(block[156] || 0x30);
 
     // A is an access list of Solaris's, for the member that follows.
     if ('xXgLKV'.includes(flag) || (isSource && flag === 'A')) {
       const size = header.size ?? 0;
-      if (size > maxExtension || ++extensions > MAX_EXTENSIONS_IN_A_ROW) {
+      if (size < 0 || size > maxExtension || ++extensions > MAX_EXTENSIONS_IN_A_ROW) {
         throw invalidArchive('an extended tar header is too large');
       }
       const data = yield* take(size);
@@ -114,8 +96,7 @@ export function* parseTar(sink: MemberSink, isSource: boolean): Parser {
     if (!type) throw invalidArchive(`${path} has the unsupported tar type ${JSON.stringify(flag)}`);
     const size = type === 'file' || flag === 'D' ? Number(extended.get('size') ?? header.size ?? 0) : 0;
     if (!Number.isSafeInteger(size) || size < 0) throw invalidArchive(`${path} has an impossible size`);
-    const mtime =
-      Number(extended.get('mtime') ?? global.get('mtime')) || (header.mtime?.getTime() ?? 0) / 1000;
+    const mtime = Number(extended.get('mtime') ?? global.get('mtime')) || (header.mtime ?? 0);
     const member: Member = {
       path,
       type,

@@ -60,6 +60,8 @@ function* memberBlocks(
   for (const chunk of typeof from === 'string' ? readChunks(from) : [from]) {
     written += chunk.length;
     yield chunk;
+    // Asking for more would cost each small file another system call.
+    if (written === size) break;
   }
   if (written !== size) throw new CptError('build', `/${path} changed while it was being packed`);
   yield ZEROS.subarray(0, paddingAfter(size));

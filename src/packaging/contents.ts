@@ -1,9 +1,11 @@
-// The one reading of a package's files before they are packed. It serves both the digest and the search.
+// The one reading of a package's files before they are packed. It tells their kind, their digest, and
+// whether they hold the path of DESTDIR.
 import crypto from 'node:crypto';
 import { digestOfMembers } from '../archive/content-digest.ts';
 import type { OutgoingMember } from '../archive/tar-writer.ts';
-import { encodeBytes } from '../system/bytes.ts';
+import { ELF_MAGIC } from '../system/elf.ts';
 import { readChunks } from '../system/files.ts';
+import { AR_MAGIC, THIN_AR_MAGIC } from './objects/ar.ts';
 
 export interface Contents {
   digest: string;
@@ -11,30 +13,55 @@ export interface Contents {
   mentions: OutgoingMember[];
 }
 
-function hashAndSearch(file: string, size: number, wanted: Buffer): { sha256: Buffer; found: boolean } {
-  let hash: crypto.Hash | undefined;
-  let tail: Buffer | undefined;
-  let found = false;
-  for (const chunk of readChunks(file)) {
-    const seam = tail && Buffer.concat([tail, chunk.subarray(0, wanted.length)]);
-    found ||= chunk.includes(wanted) || !!seam?.includes(wanted);
-    // A Hash holds memory outside the heap, which 200,000 small files would pile up.
-    if (!hash && chunk.length === size) return { sha256: crypto.hash('sha256', chunk, 'buffer'), found };
-    (hash ??= crypto.createHash('sha256')).update(chunk);
-    tail = Buffer.from(chunk.subarray(-wanted.length));
-  }
-  return { sha256: (hash ?? crypto.createHash('sha256')).digest(), found };
+export type ObjectKind = 'elf' | 'archive' | 'thin-archive';
+
+export interface ReadMember extends OutgoingMember {
+  /** Its SHA-256, a character for each byte. Unset for an object, which strip may still change. */
+  sha256?: string;
+  isMention?: boolean;
 }
 
-export function readContents(members: OutgoingMember[], text: string | undefined): Contents {
-  const wanted = encodeBytes(text ?? '');
-  const mentions: OutgoingMember[] = [];
-  const digest = digestOfMembers(members, (member) => {
-    const { content, path, size } = member;
-    if (!text || typeof content !== 'object' || !('tree' in content)) return undefined;
-    const { sha256, found } = hashAndSearch(`${content.tree}/${path}`, size, wanted);
-    if (found) mentions.push(member);
+/** The header of a 32-bit ELF file. */
+const SMALLEST_OBJECT = 52;
+
+function kindOf(start: Buffer): ObjectKind | undefined {
+  const head = start.length < SMALLEST_OBJECT ? '' : start.toString('latin1', 0, AR_MAGIC.length);
+  if (head.startsWith(ELF_MAGIC)) return 'elf';
+  return head === AR_MAGIC ? 'archive' : head === THIN_AR_MAGIC ? 'thin-archive' : undefined;
+}
+
+/** Fills the member in, unless `stopsAtObject` and it is one: then it returns the kind. */
+export function readMember(
+  member: ReadMember,
+  file: string,
+  wanted: Buffer | undefined,
+  stopsAtObject: boolean,
+): ObjectKind | undefined {
+  let hash: crypto.Hash | undefined;
+  let tail: Buffer | undefined;
+  for (const chunk of readChunks(file)) {
+    const kind = !hash && stopsAtObject && kindOf(chunk);
+    if (kind) return kind;
+    const seam = wanted && tail && Buffer.concat([tail, chunk.subarray(0, wanted.length)]);
+    if (wanted && (chunk.includes(wanted) || seam?.includes(wanted))) member.isMention = true;
+    // A Hash holds memory outside the heap, which 200,000 small files would pile up.
+    if (!hash && chunk.length === member.size)
+      return void (member.sha256 = crypto.hash('sha256', chunk, 'binary'));
+    (hash ??= crypto.createHash('sha256')).update(chunk);
+    tail = wanted && Buffer.from(chunk.subarray(-wanted.length));
+  }
+  return void (member.sha256 = (hash ?? crypto.createHash('sha256')).digest('binary'));
+}
+
+/** Reads the objects, which are as they will be packed now. */
+export function readContents(members: ReadMember[], wanted: Buffer | undefined): Contents {
+  const digest = digestOfMembers(members, (member: ReadMember) => {
+    const { content, path } = member;
+    if (typeof content !== 'object' || !('tree' in content)) return undefined;
+    if (!member.sha256) readMember(member, `${content.tree}/${path}`, wanted, false);
+    const sha256 = Buffer.from(member.sha256 ?? '', 'latin1');
+    member.sha256 = undefined;
     return sha256;
   });
-  return { digest, mentions };
+  return { digest, mentions: members.filter(({ isMention }) => isMention) };
 }

@@ -5,14 +5,11 @@ import { entryDirectory, INSTALLED_DIRECTORY } from '../archive/entry.ts';
 import { checkPathLength } from '../archive/limits.ts';
 import type { OutgoingMember } from '../archive/tar-writer.ts';
 import { osPath } from '../system/bytes.ts';
-import { ELF_MAGIC } from '../system/elf.ts';
 import { CptError } from '../system/errors.ts';
-import { ifPresent, lstat, readHead, readLink } from '../system/files.ts';
+import { ifPresent, lstat, readLink } from '../system/files.ts';
 import { isBelow, isWithin } from '../system/paths.ts';
 import { walkTree } from '../system/tree.ts';
-import { AR_MAGIC, THIN_AR_MAGIC } from './objects/ar.ts';
-
-export type ObjectKind = 'elf' | 'archive' | 'thin-archive';
+import { type ObjectKind, type ReadMember, readMember } from './contents.ts';
 
 export interface Payload {
   /** Sorted, each directory before its content. */
@@ -20,9 +17,6 @@ export interface Payload {
   /** The members that compilers and linkers made, under each of their names. */
   objects: Map<OutgoingMember, ObjectKind>;
 }
-
-/** The header of a 32-bit ELF file. */
-const SMALLEST_OBJECT = 52;
 
 const refuse = (problem: string): CptError =>
   new CptError('build', problem, { hint: 'leave it out of DESTDIR' });
@@ -46,13 +40,8 @@ function checkPath(name: string, path: string, stats: fs.Stats): void {
     throw refuse(`${path} must be a directory, for the database`);
 }
 
-function kindOf(file: string): ObjectKind | undefined {
-  const head = readHead(file, AR_MAGIC.length).toString('latin1');
-  if (head.startsWith(ELF_MAGIC)) return 'elf';
-  return head === AR_MAGIC ? 'archive' : head === THIN_AR_MAGIC ? 'thin-archive' : undefined;
-}
-
-export function scanDestdir(name: string, destdir: string): Payload {
+/** `wanted` is searched for in the files. */
+export function scanDestdir(name: string, destdir: string, wanted?: Buffer): Payload {
   requireRealDirectory(destdir, 'DESTDIR');
   fs.chmodSync(destdir, 0o755);
   const payload: Payload = { members: [], objects: new Map() };
@@ -62,13 +51,14 @@ export function scanDestdir(name: string, destdir: string): Payload {
   for (const { path, stats } of walkTree(destdir)) {
     checkPath(name, `/${path}`, stats);
     const file = `${destdir}/${path}`;
-    const member: OutgoingMember = {
+    const member: ReadMember = {
       path,
       type: 'file',
       mode: stats.mode & 0o7777,
       size: 0,
       link: '',
       content: undefined,
+      sha256: undefined,
     };
     payload.members.push(member);
     if (stats.isSymbolicLink()) {
@@ -95,7 +85,7 @@ export function scanDestdir(name: string, destdir: string): Payload {
       continue;
     }
     Object.assign(member, { size: stats.size, content });
-    const kind = stats.size < SMALLEST_OBJECT ? undefined : kindOf(file);
+    const kind = readMember(member, file, wanted, true);
     if (kind) payload.objects.set(member, kind);
   }
   return payload;

@@ -5,6 +5,7 @@ import type { Dependency, PackageArchive } from '../model/recipe.ts';
 import { compressionOf } from '../model/settings.ts';
 import type { Context } from '../root/context.ts';
 import type { Layers } from '../sandbox/layers/layers.ts';
+import { encodeBytes } from '../system/bytes.ts';
 import { readContents } from './contents.ts';
 import { scanDestdir } from './destdir.ts';
 import { runChecks } from './findings.ts';
@@ -38,8 +39,9 @@ export async function makePackage(
 ): Promise<PackageArchive> {
   const { destdir, build, layers, archive } = order;
   const { name } = order.entry.id;
+  const wanted = build && encodeBytes(build.destdir);
   const staged: Staged = {
-    ...scanDestdir(name, destdir),
+    ...scanDestdir(name, destdir, wanted),
     name,
     destdir,
     build,
@@ -54,7 +56,7 @@ export async function makePackage(
 
   const linkage = findLinkage(staged, layers, root);
   const layout = layOutMembers(name, staged.members, order.recipeDirectory);
-  const { digest, mentions } = readContents(layout.head.concat(layout.body), build?.destdir);
+  const { digest, mentions } = readContents(layout.head.concat(layout.body), wanted);
   runChecks(CHECKS, { ...staged, linkage, mentionDestdir: mentions });
 
   const linked = linkage.owners.filter((owner) => !provided.has(owner));

@@ -6,7 +6,7 @@ import { lstat, writeFile } from '../../system/files.ts';
 import { libexec } from '../../system/installation.ts';
 import { baseName, isWithin } from '../../system/paths.ts';
 import { makeDirectory, removeTree } from '../../system/tree.ts';
-import type { ObjectKind } from '../destdir.ts';
+import type { ObjectKind } from '../contents.ts';
 import { listForPeople } from '../findings.ts';
 import { thinMemberPaths } from '../objects/ar.ts';
 import { holdsOnlyData } from '../objects/native.ts';

@@ -10,7 +10,7 @@ import {
   readBinary,
   type Section,
 } from '../../system/elf.ts';
-import type { ObjectKind } from '../destdir.ts';
+import type { ObjectKind } from '../contents.ts';
 import { archiveMembers } from './ar.ts';
 import { isNative, isSplitSymbols, type RootTarget } from './native.ts';
 
