@@ -13,16 +13,27 @@ export interface OutgoingMember extends Omit<Member, 'mtime' | 'type'> {
 }
 
 const TYPES = { file: 'File', directory: 'Directory', symlink: 'SymbolicLink', hardlink: 'Link' } as const;
-const OWNER = { uid: 0, gid: 0, uname: 'root', gname: 'root' };
 const FITS_IN_HEADER = /^[ -~]{0,99}$/;
 /** Most packages are small, and each large buffer brings the next garbage collection nearer. */
 const FIRST_BATCH_SIZE = 64 * 1024;
 const BATCH_SIZE = 1024 * 1024;
 const ZEROS = Buffer.alloc(2 * BLOCK);
 
-function headerBlock(data: HeaderData): Buffer {
+/** The fields are spelled out, since spreading an object for each member fills the heap with long-lived garbage. */
+function headerBlock({ path, linkpath, type, mode, size, mtime }: HeaderData): Buffer {
   const block = Buffer.allocUnsafe(BLOCK).fill(0);
-  new Header({ ...OWNER, ...data }).encode(block);
+  new Header({
+    uid: 0,
+    gid: 0,
+    uname: 'root',
+    gname: 'root',
+    path,
+    linkpath,
+    type,
+    mode,
+    size,
+    mtime,
+  }).encode(block);
   return block;
 }
 

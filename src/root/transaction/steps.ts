@@ -17,11 +17,11 @@ export type Step =
 /** As the history keeps it. `after` is the file that the step puts in place, if it does. */
 export type RecordedStep = Step & { after?: Fingerprint };
 
-/** One at a time, since the fingerprints of them all would take much memory. */
+/** One at a time and without a spread, since either would otherwise take much memory. */
 export function* recordSteps(steps: Step[], draft: Draft): Generator<RecordedStep> {
   for (const step of steps) {
     const node = 'slot' in step && draft.changes.get(step.path);
-    yield node ? { ...step, after: fingerprintOf(node) } : step;
+    yield node ? Object.assign({}, step, { after: fingerprintOf(node) }) : step;
   }
 }
 
