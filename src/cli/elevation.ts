@@ -2,8 +2,8 @@
 import fs from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { checkFormat } from '../archive/entry.ts';
-import type { Elevation } from '../operations/context.ts';
-import { mayNotChange, needsRoot, type RootChange } from '../operations/root-change.ts';
+import type { Elevation, RootChange } from '../operations/context.ts';
+import { mayNotChange, needsRoot } from '../operations/root-change.ts';
 import type { Context } from '../root/context.ts';
 import { CptError } from '../system/errors.ts';
 import { writeFile } from '../system/files.ts';

@@ -3,9 +3,10 @@ import type { PackageId } from '../model/recipe.ts';
 import type { Spec } from '../model/spec.ts';
 import type { Plan } from '../plan/plans.ts';
 import type { Context } from '../root/context.ts';
+import type { Swap } from '../root/database/alternatives.ts';
+import type { Incoming } from '../root/transaction/changes.ts';
 import type { Outcome } from '../root/transaction/transaction.ts';
 import type { CptError } from '../system/errors.ts';
-import type { RootChange } from './root-change.ts';
 
 /** What is about to happen, or in a dry run would. */
 export interface Proposal {
@@ -14,6 +15,14 @@ export interface Proposal {
   rebuilds?: { id: PackageId; reason: string }[];
   removals?: string[];
 }
+
+/** Plain data, so that it can be handed to root. */
+export type RootChange = (
+  | { type: 'install'; incoming: Incoming[] }
+  | { type: 'remove'; names: string[] }
+  | { type: 'rollback'; id?: number }
+  | { type: 'swap'; swaps: Swap[] }
+) & { skipsScripts?: boolean };
 
 /** How an ordinary user's change reaches a root that they may not write. */
 export interface Elevation {

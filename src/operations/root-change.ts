@@ -1,10 +1,8 @@
-// A change of the root as plain data, and how it is made. An ordinary user plans and builds as themselves,
-// and hands only this to root.
+// Makes a planned change of the root, with its hooks, or hands it to root.
 import { hooksOf } from '../phases/hooks.ts';
 import { scriptRunner } from '../phases/install-scripts.ts';
 import { runPreInstall } from '../phases/pre-install-hook.ts';
 import type { Context } from '../root/context.ts';
-import type { Swap } from '../root/database/alternatives.ts';
 import type { Root } from '../root/database/root.ts';
 import type { ScriptRunner } from '../root/database/scripts.ts';
 import { unfinishedWork } from '../root/history/unfinished.ts';
@@ -21,14 +19,7 @@ import {
 import { attemptAll, CptError } from '../system/errors.ts';
 import { decodeText } from '../system/text.ts';
 import { withWorkspace } from '../system/workspace.ts';
-import type { OperationContext } from './context.ts';
-
-export type RootChange = (
-  | { type: 'install'; incoming: Incoming[] }
-  | { type: 'remove'; names: string[] }
-  | { type: 'rollback'; id?: number }
-  | { type: 'swap'; swaps: Swap[] }
-) & { skipsScripts?: boolean };
+import type { OperationContext, RootChange } from './context.ts';
 
 const NO_SCRIPTS: ScriptRunner = { check: () => Promise.resolve(), run: () => Promise.resolve() };
 
