@@ -46,7 +46,10 @@ function needsOf({ kind, destination }: Source, recipe: Recipe, sources: Source[
     .filter((other) => !isFileSource(other) || other.unpack !== 'copy')
     .filter((other) => other.destination && other.destination.startsWith(prefix))
     .map((other) => other.destination.slice(prefix.length));
-  return { isDescribed: readsHistory(recipe), supplied };
+  const otherCheckouts = sources
+    .filter((other) => other.kind === 'git' && other.destination !== destination)
+    .map((other) => other.destination);
+  return { isDescribed: readsHistory(recipe, otherCheckouts), supplied };
 }
 
 export class SourceFetcher {

@@ -4,11 +4,21 @@ import { CptError } from '../system/errors.ts';
 import { isDirectory, readHead } from '../system/files.ts';
 import { walkThroughLinks } from '../system/tree.ts';
 
-const ASKS_GIT = /git\b[^\n;&|]*\sdescribe\b/i;
+const DESCRIBE_CALLS = /git\b[^\n;&|]*\sdescribe\b/gi;
 const MAX_SCRIPT_BYTES = 64 * 1024;
 
-/** A recipe whose files cannot be read does not: its build will report that. */
-export function readsHistory(recipe: Recipe): boolean {
+function callsIn(script: string): string[] {
+  const code = script.replace(/(^|\s)#.*/g, '').replace(/["']|\\\n/g, '');
+  return code.match(DESCRIBE_CALLS) ?? [];
+}
+
+const directoryOf = (call: string): string | undefined => /^git -C (\S+) describe$/.exec(call)?.[1];
+
+/**
+ * A call that names one of `otherCheckouts` does not count.
+ * Nor does a recipe whose files cannot be read: its build will report that.
+ */
+export function readsHistory(recipe: Recipe, otherCheckouts: string[]): boolean {
   try {
     const { directory } = recipe;
     const files = isDirectory(directory)
@@ -18,7 +28,9 @@ export function readsHistory(recipe: Recipe): boolean {
       ...recipe.instructions().parts.map(({ text, builtIn }) => (builtIn ? '' : text)),
       ...files.map(({ path }) => readHead(`${directory}/${path}`, MAX_SCRIPT_BYTES).toString('latin1')),
     ];
-    return texts.some((text) => ASKS_GIT.test(text.replace(/(^|\s)#.*/g, '').replace(/["']|\\\n/g, '')));
+    return texts
+      .flatMap(callsIn)
+      .some((call) => !otherCheckouts.some((other) => other === directoryOf(call)));
   } catch (error) {
     if (error instanceof CptError) return false;
     throw error;

@@ -160,7 +160,7 @@ test('where systems disagree about the top directory, both kinds of script build
   expect(await w.lines('b', 'a')).toEqual(['./change', './file', './mac', './tool', './tool.c']);
   port(w, lines, 'd=p; cd "$PWD/$d-$2" 2>/dev/null; ls -d ../*/; sed -f ../change file');
   expect(await w.lines('b', 'a')).toEqual(['../p-1/', '../tool/', 'new']);
-  port(w, lines, 'test -f file; cd */; ls');
+  port(w, lines, 'test -f file; cd */ 2>/dev/null; ls');
   expect(await w.lines('b', 'a')).toEqual(['mac']);
   expect(fs.readdirSync(`${w.cache}/failed`)).toEqual([]);
   port(w, lines, 'ls file; false');
