@@ -6,7 +6,8 @@ import { corpus, mirror } from '../support/corpus.ts';
 import { output } from '../support/shell.ts';
 import { sha256, USERS, World } from '../support/world.ts';
 
-const bundled = (user) => new World({ user, env: { CPT_PATH: '', CPT_MIRROR: mirror() } });
+// Optimising would take most of the time. -g stays, since it records the build's paths.
+const bundled = (user) => new World({ user, env: { CPT_PATH: '', CPT_MIRROR: mirror(), CFLAGS: '-g -O0' } });
 
 test.each(USERS)('libvorbis builds against libogg, and a program links against both, as %s', async (user) => {
   const w = bundled(user);
