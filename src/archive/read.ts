@@ -7,8 +7,8 @@ import { guard, type GuardedSink } from './guard.ts';
 import { type Room, Tally } from './limits.ts';
 import { type Member, type MemberSink, NoArchive } from './member.ts';
 import { StreamParser } from './stream-parser.ts';
-import { decodeHeader } from './tar-header.ts';
-import { BLOCK, parseTar } from './tar-parser.ts';
+import { BLOCK, decodeHeader } from './tar-header.ts';
+import { parseTar } from './tar-parser.ts';
 import { findZipBounds } from './zip-bounds.ts';
 
 /** A zip is found from its end, so anything may come first, such as the program that unpacks it. */

@@ -8,7 +8,7 @@ export interface TarHeader {
   mtime?: number;
 }
 
-const BLOCK_BYTES = 512;
+export const BLOCK = 512;
 const [CHECKSUM_START, CHECKSUM_END] = [148, 156];
 
 /** Octal, or after a high bit GNU's base 256, in two's complement. */
@@ -24,9 +24,9 @@ function numberAt(block: Buffer, start: number, end: number): number | undefined
 
 /** Undefined if the checksum is wrong. */
 export function decodeHeader(block: Buffer): TarHeader | undefined {
-  if (block.length < BLOCK_BYTES) return undefined;
+  if (block.length < BLOCK) return undefined;
   let [sum, highBytes] = [0, 0];
-  for (let at = 0; at < BLOCK_BYTES; at++) {
+  for (let at = 0; at < BLOCK; at++) {
     const byte = at >= CHECKSUM_START && at < CHECKSUM_END ? 0 : (block[at] ?? 0);
     sum += byte;
     highBytes += byte >> 7;

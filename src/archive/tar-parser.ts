@@ -2,10 +2,9 @@
 import { decodeBytes } from '../system/bytes.ts';
 import { invalidArchive, type Member, type MemberSink, NoArchive } from './member.ts';
 import { type Parser, pass, take } from './stream-parser.ts';
-import { decodeHeader } from './tar-header.ts';
+import { BLOCK, decodeHeader } from './tar-header.ts';
 import { readGnuSparse, readPaxSparse } from './tar-sparse.ts';
 
-export const BLOCK = 512;
 const MAX_EXTENSION_BYTES = 1024 * 1024;
 /** A source's may hold a sparse map, or a resource fork from macOS. */
 const MAX_SOURCE_EXTENSION_BYTES = 16 * 1024 * 1024;

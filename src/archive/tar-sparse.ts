@@ -1,8 +1,8 @@
 // The four ways in which GNU tar and bsdtar store a file with holes.
 import { invalidArchive, type SparseMap } from './member.ts';
 import { type Parser, take } from './stream-parser.ts';
+import { BLOCK } from './tar-header.ts';
 
-const BLOCK = 512;
 const MAX_NUMBERS = 2_000_000;
 
 export interface SparseContent {

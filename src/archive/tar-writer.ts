@@ -3,7 +3,8 @@ import { encodeBytes } from '../system/bytes.ts';
 import { CptError } from '../system/errors.ts';
 import { readChunks } from '../system/files.ts';
 import type { Member } from './member.ts';
-import { BLOCK, paddingAfter } from './tar-parser.ts';
+import { BLOCK } from './tar-header.ts';
+import { paddingAfter } from './tar-parser.ts';
 
 /** A member to be written. */
 export interface OutgoingMember extends Omit<Member, 'mtime' | 'type'> {

@@ -3,7 +3,7 @@ import { type Entry, entryDirectory, SCRIPT_FILE } from '../archive/entry.ts';
 import { extractArchive } from '../archive/extract.ts';
 import type { Emit } from '../model/events.ts';
 import { portPhases } from '../model/port-phases.ts';
-import type { Environment, Settings } from '../model/settings.ts';
+import type { Settings } from '../model/settings.ts';
 import type { Context } from '../root/context.ts';
 import type { Root } from '../root/database/root.ts';
 import { type EntryFiles, isProgram, type RootPhase, type ScriptRunner } from '../root/database/scripts.ts';
@@ -17,7 +17,7 @@ import { libexec } from '../system/installation.ts';
 import { isWithin } from '../system/paths.ts';
 import { makeFile } from '../system/tree.ts';
 import { Workspace } from '../system/workspace.ts';
-import { buildEnvironment } from './environment.ts';
+import { buildEnvironment, inherited } from './environment.ts';
 import { writeQueryTools } from './query-tools.ts';
 import { runPhases } from './run-phases.ts';
 import { assembleScript } from './script.ts';
@@ -45,9 +45,6 @@ function storedScript(entry: Entry, directory: string): Buffer {
   );
   return encodeBytes(assembleScript(entry.id, parts).text);
 }
-
-const definedIn = (environment: Environment): Record<string, string> =>
-  Object.fromEntries(Object.entries(environment).flatMap(([name, value]) => (value ? [[name, value]] : [])));
 
 function rerunHint(name: string, confined: boolean): string {
   const again = `\`cpt i ${name}\` runs the script again`;
@@ -92,7 +89,9 @@ export class RootScripts implements ScriptRunner {
       const recipe = 'archive' in files ? inputPath + own : directory;
       makeFile(`${scratch}/script`, storedScript(entry, directory));
 
-      const environment = sandbox.confined ? buildEnvironment([]) : definedIn(settings.environment);
+      const environment = sandbox.confined
+        ? buildEnvironment([])
+        : inherited(Object.keys(settings.environment), settings.environment);
       if (sandbox.confined || queried) {
         writeQueryTools(scratch, queried ?? [rootPath], provided);
         environment.PATH = `${inputPath}/bin:${environment.PATH}`;

@@ -1,6 +1,6 @@
 // The files that a loader would see, and whose they are: packages, over trees that hold files of no one's.
+import { linesNamed } from '../../root/database/manifest.ts';
 import type { Root } from '../../root/database/root.ts';
-import { decodeBytes, encodeBytes } from '../../system/bytes.ts';
 import { ELF_HEADER_BYTES, targetOf } from '../../system/elf.ts';
 import { errnoOf } from '../../system/errors.ts';
 import { listDirectory, lstat, readHead, readLink } from '../../system/files.ts';
@@ -56,11 +56,7 @@ export function filesInManifest(read: () => Buffer | undefined): PackageFiles['p
   let manifest: Buffer | undefined;
   return (name) => {
     manifest ??= Buffer.concat([read() ?? Buffer.alloc(0), Buffer.from('\n')]);
-    const ending = encodeBytes(`/${name}\n`);
-    const paths: string[] = [];
-    for (let at = manifest.indexOf(ending); at >= 0; at = manifest.indexOf(ending, at + 1))
-      paths.push(decodeBytes(manifest.subarray(manifest.lastIndexOf('\n', at) + 1, at + ending.length - 1)));
-    return paths;
+    return [...linesNamed(manifest, name)];
   };
 }
 

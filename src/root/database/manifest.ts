@@ -18,6 +18,13 @@ export function lists(manifest: Buffer, line: string): boolean {
   return manifest.includes(wanted) || manifest.subarray(0, wanted.length - 1).equals(wanted.subarray(1));
 }
 
+/** The lines that end in this name, directories aside. It searches the bytes, for speed. */
+export function* linesNamed(manifest: Buffer, name: string): Generator<string> {
+  const ending = encodeBytes(`/${name}\n`);
+  for (let at = manifest.indexOf(ending); at >= 0; at = manifest.indexOf(ending, at + 1))
+    yield decodeBytes(manifest.subarray(manifest.lastIndexOf(NEWLINE, at) + 1, at + ending.length - 1));
+}
+
 /** Each directory comes after its content, so a whole manifest ends at the top, or with what someone appended. */
 function endsEarly(manifest: Buffer, name: string): boolean {
   const start = manifest.lastIndexOf(NEWLINE, -2) + 1;

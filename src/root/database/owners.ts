@@ -1,11 +1,11 @@
 // Who owns which path, by real paths: /usr/sbin/x and /usr/bin/x are one file if sbin links to bin.
-import { decodeBytes, encodeBytes, encodeLines } from '../../system/bytes.ts';
+import { decodeBytes, encodeLines } from '../../system/bytes.ts';
 import { CptError } from '../../system/errors.ts';
 import { baseName } from '../../system/paths.ts';
 import type { Draft } from '../transaction/draft.ts';
 import { examineEntry } from './damage.ts';
 import { heldLines } from './holdings.ts';
-import { manifestFault } from './manifest.ts';
+import { linesNamed, manifestFault } from './manifest.ts';
 import type { Root } from './root.ts';
 
 export interface Owner {
@@ -93,15 +93,10 @@ export function findOwners(draft: Draft, packages: string[], lines: () => Iterab
   return owners;
 }
 
-/** The package that owns `file`, a path of this machine. It searches the manifests as bytes, for speed. */
+/** The package that owns `file`, a path of this machine. */
 export function ownerOf(root: Root, file: string): string | undefined {
-  const ending = encodeBytes(`/${baseName(file)}\n`);
   return root.names().find((name) => {
     const manifest = root.readEntryFile(name, 'manifest') ?? Buffer.alloc(0);
-    for (let at = manifest.indexOf(ending); at >= 0; at = manifest.indexOf(ending, at + 1)) {
-      const line = decodeBytes(manifest.subarray(manifest.lastIndexOf('\n', at) + 1, at + ending.length - 1));
-      if (root.locateLine(line) === file) return true;
-    }
-    return false;
+    return [...linesNamed(manifest, baseName(file))].some((line) => root.locateLine(line) === file);
   });
 }

@@ -59,6 +59,5 @@ export async function handOverUntilInterrupted(
   const hangUp = (): void => void child.kill('SIGHUP');
   interrupt.addEventListener('abort', hangUp);
   const ended = once(child, 'exit').finally(() => interrupt.removeEventListener('abort', hangUp));
-  const [status, signal] = (await ended) as [number | null, NodeJS.Signals];
-  return status ?? 128 + constants.signals[signal];
+  return statusOf(...((await ended) as Parameters<typeof statusOf>));
 }
