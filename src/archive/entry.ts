@@ -17,7 +17,8 @@ export const INFO_FILE = 'cpt.info';
 export const SCRIPT_FILE = 'cpt.script';
 export const DIGESTS_FILE = 'cpt.digests';
 
-const INFO_FORMAT = 1;
+/** An entry has format 2 only if it uses something that a reader of format 1 would get wrong. */
+const LATEST_INFO_FORMAT = 2;
 
 export interface Entry extends BuiltPackage {
   /** The digest of the recipe that it was built from. Absent if CPT 7 built it. */
@@ -27,11 +28,11 @@ export interface Entry extends BuiltPackage {
 }
 
 /** Refuses what a later release wrote, rather than misread it. */
-export function checkFormat(found: unknown, known: number, file: string): void {
-  if (String(found) === String(known)) return;
+export function checkFormat(found: unknown, latest: number, file: string): void {
+  if (/^[1-9]\d*$/.test(String(found)) && Number(found) <= latest) return;
   throw new CptError(
     'database',
-    `${file}: format ${String(found)} is unknown to this cpt, which reads format ${known}`,
+    `${file}: format ${String(found)} is unknown to this cpt, which reads ${latest > 1 ? 'up to ' : ''}format ${latest}`,
     {
       hint: 'use the cpt that wrote it, or a later one',
     },
@@ -53,7 +54,7 @@ export function parseEntry(
   const info = linesOf(INFO_FILE);
   const values = (key: string): string[] =>
     info.flatMap(({ words }) => (words[0] === key ? words.slice(1) : []));
-  if (info.length) checkFormat(values('format')[0], INFO_FORMAT, `${directory}/${INFO_FILE}`);
+  if (info.length) checkFormat(values('format')[0], LATEST_INFO_FORMAT, `${directory}/${INFO_FILE}`);
 
   const inputs = info
     .filter(({ words }) => words[0] === 'input')
@@ -94,8 +95,9 @@ export function formatInfo({
   isBundled,
   inputs = {},
 }: Entry): string {
+  const ofFormat2: string[] = [];
   return joinLines([
-    `format ${INFO_FORMAT}`,
+    `format ${ofFormat2.length ? 2 : 1}`,
     ...(id.repository ? [`repository ${id.repository}`] : []),
     ...(recipeDigest ? [`recipe ${recipeDigest}`] : []),
     ...(prefix ? [`prefix ${escape(prefix).replaceAll('%2F', '/')}`] : []),
@@ -110,6 +112,7 @@ export function formatInfo({
     ...Object.entries(inputs)
       .map((pair) => ['input', ...pair.map((text) => escape(text.toWellFormed()))].join(' ').trim())
       .sort(),
+    ...ofFormat2,
   ]);
 }
 

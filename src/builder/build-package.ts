@@ -1,4 +1,5 @@
 // One package, from verified sources to an archive.
+import { checkDeclarations } from '../model/declarations/readers.ts';
 import type { PackageArchive } from '../model/recipe.ts';
 import { recipeDigest } from '../model/recipe-digest.ts';
 import { makePackage } from '../packaging/make-package.ts';
@@ -20,6 +21,7 @@ export async function buildPackage(
   const { recipe, layers, scratch, onPacking } = request;
   if (recipe.prebuilt)
     return (await import('../phases/prebuilt/stage.ts')).stagePrebuilt(context, request, sources, archive);
+  checkDeclarations(recipe);
   const { id } = recipe;
   const digest = recipeDigest(recipe);
   const runner = new PhaseRunner(context, request);

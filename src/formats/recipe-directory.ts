@@ -11,11 +11,14 @@ export class RecipeDirectory {
     this.path = path;
   }
 
+  list(): string[] {
+    return (this.names ??= listDirectory(this.path).sort());
+  }
+
   /** The name as it is on disk. The directory is listed only if that is not the lower-case one. */
   find(name: string): string | undefined {
     if (fs.existsSync(`${this.path}/${name}`)) return name;
-    this.names ??= listDirectory(this.path).sort();
-    return this.names.find((other) => other.toLowerCase() === name);
+    return this.list().find((other) => other.toLowerCase() === name);
   }
 
   /** Undefined if there is no such file. */

@@ -31,6 +31,8 @@ export function recipeDigest(recipe: Recipe): string {
   } else {
     for (const part of recipe.instructions().parts) if (!part.builtIn) add(part.title, part.text);
     addTree(recipe.directory);
+    for (const lines of recipe.inherits?.length ? Object.values(recipe.declarations()) : [])
+      for (const { words } of lines ?? []) add(...words);
   }
   return hash.digest('hex');
 }

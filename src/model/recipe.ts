@@ -1,4 +1,5 @@
 import type { Digest, DigestAlgorithm } from '../system/digest.ts';
+import type { Declarations } from './declarations/files.ts';
 import type { Provenance } from './inputs.ts';
 import type { Layout } from './layout.ts';
 import type { Spec } from './spec.ts';
@@ -142,6 +143,7 @@ export interface Recipe {
   inPrefix?(prefix: string): Recipe;
   remarks?(): Remark[];
   about(): About;
+  declarations(): Declarations;
   sources(checksums: ChecksumPolicy): Source[];
   instructions(): BuildInstructions;
   /** Writes the checksums unless they are right already. */

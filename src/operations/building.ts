@@ -2,6 +2,7 @@
 import { availableParallelism } from 'node:os';
 import { Builder } from '../builder/builder.ts';
 import { onThisMachine, withExecutor } from '../builder/executors/executor.ts';
+import { checkDeclarations } from '../model/declarations/readers.ts';
 import type { PackageArchive, Recipe } from '../model/recipe.ts';
 import { hooksOf } from '../phases/hooks.ts';
 import { type BuildNode, graphOfRoot } from '../plan/build-graph.ts';
@@ -60,6 +61,7 @@ export function buildPlan(
     // Whatever can fail early does so before the first build.
     for (const recipe of recipes.filter(({ prebuilt }) => !prebuilt)) {
       recipe.instructions();
+      checkDeclarations(recipe);
       settings.variablesOf(recipe.id.name);
     }
     await executor.check(recipes);

@@ -102,15 +102,15 @@ test('clean frees history, old archives, sources, logs and dead work, and says h
 });
 
 test.each([
-  ['var/db/cpt/installed/a/cpt.digests', 'format 2\n', ['verify']],
-  ['var/db/cpt/installed/a/cpt.info', 'format 2\n', ['r', 'a']],
-  ['var/db/cpt/history/1/summary', '{"format":2}', ['rollback']],
-  ['var/db/cpt/journal', '{"format":2}', ['recover']],
+  ['var/db/cpt/installed/a/cpt.digests', 'format 99\n', ['verify']],
+  ['var/db/cpt/installed/a/cpt.info', 'format 99\n', ['r', 'a']],
+  ['var/db/cpt/history/1/summary', '{"format":99}', ['rollback']],
+  ['var/db/cpt/journal', '{"format":99}', ['recover']],
 ])('%s of a later format is refused, not misread', async (file, text, args) => {
   const w = new World();
   await w.ok('i', version(w, '1'));
   w.write({ [file]: text });
-  expect(await w.fails(...args)).toContain('format 2 is unknown');
+  expect(await w.fails(...args)).toContain('format 99 is unknown');
   expect(w.read('usr/x')).toBe('1');
 });
 

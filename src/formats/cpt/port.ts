@@ -1,4 +1,5 @@
 // A CPT or KISS port.
+import type { Declarations } from '../../model/declarations/files.ts';
 import { parseDependencies } from '../../model/dependency-list.ts';
 import { portPhases } from '../../model/port-phases.ts';
 import type {
@@ -17,6 +18,7 @@ import { type CptError, errorAt } from '../../system/errors.ts';
 import { isFile, readHead, stat } from '../../system/files.ts';
 import { quote } from '../../system/processes/quoting.ts';
 import { readAbout } from '../about.ts';
+import { readDeclarations } from '../declarations.ts';
 import type { RecipeDirectory } from '../recipe-directory.ts';
 import { sourceMethods, type SourceRules } from '../sources-file.ts';
 
@@ -91,6 +93,10 @@ export class Port implements Recipe {
 
   about(): About {
     return readAbout(this.directory);
+  }
+
+  declarations(): Declarations {
+    return readDeclarations([this.files]);
   }
 
   instructions(): BuildInstructions {

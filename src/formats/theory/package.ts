@@ -4,6 +4,7 @@ import type { About, BuildInstructions, PackageId, Recipe, ScriptPart } from '..
 import { errorAt } from '../../system/errors.ts';
 import { readLines, readText } from '../../system/text.ts';
 import { readAbout } from '../about.ts';
+import { readDeclarations } from '../declarations.ts';
 import type { DependedOn, Repository } from '../format.ts';
 import type { RecipeDirectory } from '../recipe-directory.ts';
 import { sourceMethods, type SourceRules } from '../sources-file.ts';
@@ -74,6 +75,7 @@ export function loadPackage(
     dependencies: layers.flatMap(dependenciesOf),
     testsByDefault: true,
     about: () => Object.assign({}, ...layers.map((layer) => readAbout(layer.path))) as About,
+    declarations: () => readDeclarations(layers),
     instructions: () => readInstructions(directory, libraries, layers),
     ...sourceMethods(id.name, directory, sourceRules(id)),
   };

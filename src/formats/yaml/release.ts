@@ -99,6 +99,7 @@ export function recipeOf(
     testsByDefault: false,
     prebuilt: true,
     about: () => release.about,
+    declarations: () => ({}),
     remarks: () => release.remarks(),
     sources: (checksums) => release.downloads(checksums !== 'ignored'),
     layout: () => ({ prefix, platform: PLATFORM, ...release.layout() }),

@@ -3,6 +3,7 @@ import { basename, join } from 'node:path';
 import { expandLibraries } from '../../formats/theory/libraries.ts';
 import { exportMetadata } from '../../formats/theory/metadata.ts';
 import { dependencyFiles, metadataFile } from '../../formats/theory/repository.ts';
+import { DECLARATION_READERS } from '../../model/declarations/readers.ts';
 import { isFile, listDirectory } from '../../system/files.ts';
 import { readLines, readText } from '../../system/text.ts';
 import { cycles, repeatedDependencies, unknownDependencies } from './dependency-checks.ts';
@@ -17,6 +18,11 @@ const actionOf = (library: string): string => (isFile(library) ? library : fileO
 export const PACKAGE_RULES: Rule<PackageSubject>[] = [
   { name: 'script', severity: 'error', check: ({ recipe }) => void recipe.instructions() },
   { name: 'sources', severity: 'error', check: ({ recipe }) => void recipe.sources('required') },
+  ...Object.entries(DECLARATION_READERS).map(([name, read]): Rule<PackageSubject> => ({
+    name,
+    severity: 'error',
+    check: ({ recipe }) => void read(recipe),
+  })),
   { name: 'definition', severity: 'warning', onAnyPlatform: true, check: ({ recipe }) => recipe.remarks?.() },
   { name: 'encoding', severity: 'warning', onAnyPlatform: true, check: otherEncodings },
   {

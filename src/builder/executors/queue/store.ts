@@ -3,6 +3,7 @@
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { checkFormat } from '../../../archive/entry.ts';
+import type { Declarations } from '../../../model/declarations/files.ts';
 import type { BuildInstructions, PackageArchive, Recipe, Source } from '../../../model/recipe.ts';
 import type { Settings } from '../../../model/settings.ts';
 import { sha256File } from '../../../system/digest.ts';
@@ -26,9 +27,13 @@ import {
 import { keyedVariables } from '../../inputs.ts';
 import type { BuildOrder } from '../build-order.ts';
 
-const FORMAT = 1;
-/** For a package with variables of its own, which a worker of the first format would leave out in silence. */
-const FORMAT_WITH_VARIABLES = 2;
+const LATEST_FORMAT = 3;
+
+/** The first that says it all, since an older worker would leave out in silence what it does not know. */
+function formatOf({ variables = {}, declarations = {} }: StoredJob): number {
+  if (Object.keys(declarations).length) return 3;
+  return Object.keys(variables).length ? 2 : 1;
+}
 
 type JobSettings = Pick<
   Settings,
@@ -39,6 +44,7 @@ type JobSettings = Pick<
 interface StoredJob extends Pick<BuildOrder, 'variables' | 'provenance'> {
   recipe: Pick<Recipe, 'id' | 'dependencies' | 'testsByDefault'>;
   instructions: BuildInstructions;
+  declarations?: Declarations;
   sources: { source: Source; path: string }[];
   dependencies: PackageArchive[];
   settings: JobSettings;
@@ -93,6 +99,7 @@ export class Store {
       const job: StoredJob = {
         recipe: { id, dependencies: recipe.dependencies, testsByDefault },
         instructions: recipe.instructions(),
+        declarations: recipe.declarations(),
         sources: sources.map(({ source, path }, n) => ({
           source,
           path: isDirectory(path) ? `inputs/${key}/source-${n}` : this.addFile(path),
@@ -113,10 +120,7 @@ export class Store {
         variables,
         provenance,
       };
-      return JSON.stringify({
-        format: Object.keys(variables).length ? FORMAT_WITH_VARIABLES : FORMAT,
-        ...job,
-      });
+      return JSON.stringify({ format: formatOf(job), ...job });
     };
     await this.publish(inputs, (partial) => {
       const copy = (from: string, name: string, walk: typeof walkTree): void => {
@@ -139,7 +143,7 @@ export class Store {
     if (!text)
       throw new CptError('queue', `${file} is missing: bulk and this worker do not share that store`);
     const job = JSON.parse(text) as StoredJob & { format: number };
-    if (job.format !== FORMAT_WITH_VARIABLES) checkFormat(job.format, FORMAT, file);
+    checkFormat(job.format, LATEST_FORMAT, file);
     const sources = job.sources.map(({ source, path }) => ({ source, path: join(this.directory, path) }));
     const recipe: Recipe = {
       ...job.recipe,
@@ -147,6 +151,7 @@ export class Store {
       instructions: () => job.instructions,
       sources: () => sources.map(({ source }) => source),
       about: () => ({}),
+      declarations: () => job.declarations ?? {},
       recordChecksums: () => Promise.reject(new CptError('usage', 'a queued recipe cannot be changed')),
     };
     const dependencies = job.dependencies.map((each) => ({ ...each, path: join(this.directory, each.path) }));

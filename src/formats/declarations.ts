@@ -1,0 +1,24 @@
+import { type Declarations, isDeclarationFile } from '../model/declarations/files.ts';
+import { isDirectory } from '../system/files.ts';
+import { readLines } from '../system/text.ts';
+import type { RecipeDirectory } from './recipe-directory.ts';
+
+/** A port may ship a program called `split`, or keep its patches in `allow/`. */
+function isSomethingElse(directory: RecipeDirectory, name: string): boolean {
+  const isSource = directory.lines('sources')?.some(({ words }) => words[0].replace(/^\.\//, '') === name);
+  return isSource || isDirectory(`${directory.path}/${name}`);
+}
+
+/** `layers` are the directories of a recipe's libraries, then its own, whose lines come first. */
+export function readDeclarations(layers: RecipeDirectory[]): Declarations {
+  const declarations: Declarations = {};
+  for (const layer of layers.toReversed()) {
+    for (const name of layer.list()) {
+      const known = name.replace(/^[^.]+/, (stem) => stem.toLowerCase());
+      if (!isDeclarationFile(known) || isSomethingElse(layer, name)) continue;
+      const lines = readLines(`${layer.path}/${name}`);
+      if (lines.length) declarations[known] = [...(declarations[known] ?? []), ...lines];
+    }
+  }
+  return declarations;
+}

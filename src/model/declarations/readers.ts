@@ -1,0 +1,11 @@
+// What `lint` and a build both read first, so that a bad line stops no build half way.
+import type { Recipe } from '../recipe.ts';
+
+/** By the name of its lint rule. Each throws at a bad line, with the file and the number. */
+export const DECLARATION_READERS: Record<string, (recipe: Recipe) => unknown> = {
+  declarations: (recipe) => recipe.declarations(),
+};
+
+export function checkDeclarations(recipe: Recipe): void {
+  for (const read of Object.values(DECLARATION_READERS)) read(recipe);
+}
