@@ -10,6 +10,7 @@ import type { Recipe } from '../model/recipe.ts';
 import { formatSpec, isPackageName, type Spec } from '../model/spec.ts';
 import { compareVersions } from '../model/version.ts';
 import { CptError } from '../system/errors.ts';
+import { Declarers } from './declarers.ts';
 import { type Destination, placed } from './destination.ts';
 import { firstChoice, fits, fullSpec, isUsable, type Match } from './match.ts';
 import { packageNotFound } from './not-found.ts';
@@ -21,6 +22,7 @@ export class Catalog {
   readonly repositories: Repositories;
   private readonly emit: Emit;
   readonly searched: Repository[];
+  readonly declarers = new Declarers(this);
   private readonly offers = new Map<Repository, Map<string, Candidate[]>>();
   private readonly recipes = new Map<Candidate, Recipe>();
   private readonly reported = new Set<string>();
