@@ -71,11 +71,15 @@ export async function contentDigest(archive: string): Promise<string> {
   );
 }
 
-export async function differingPaths(a: string, b: string): Promise<string[]> {
-  const [left, right] = [await listContents(a), await listContents(b)];
-  const paths = [...new Set([...left.keys(), ...right.keys()])]
-    .filter((path) => left.get(path) !== right.get(path))
-    .sort();
+/** Between the two archives of each pair. */
+export async function differingPaths(pairs: [string, string][]): Promise<string[]> {
+  const paths: string[] = [];
+  for (const [a, b] of pairs) {
+    const [left, right] = [await listContents(a), await listContents(b)];
+    const all = new Set([...left.keys(), ...right.keys()]);
+    for (const path of all) if (left.get(path) !== right.get(path)) paths.push(path);
+  }
   // The entry holds a digest of the others.
-  return paths.length > 1 ? paths.filter((path) => !path.endsWith(`/${INFO_FILE}`)) : paths;
+  const causes = paths.filter((path) => !path.endsWith(`/${INFO_FILE}`));
+  return (causes.length ? causes : paths).sort();
 }

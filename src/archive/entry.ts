@@ -1,5 +1,6 @@
 // A database entry: the directory, in an archive and in a root, that describes one package.
 import { escape, unescape } from 'node:querystring';
+import { SYMBOLS_SUFFIX } from '../model/declarations/splits.ts';
 import type { BuiltPackage, Dependency, PackageId } from '../model/recipe.ts';
 import { formatSpec, type Spec, tryParseSpec } from '../model/spec.ts';
 import { decodeBytes, decodeLines, encodeLines, sortBytewise } from '../system/bytes.ts';
@@ -44,6 +45,9 @@ export function parseVersion(text: string): Pick<PackageId, 'version' | 'release
   return { version, release };
 }
 
+const parseFamily = ([build, main, ...splits]: string[]): Entry['family'] =>
+  build && main ? { main, splits, build } : undefined;
+
 /** `read` gives one of the entry's files; `directory` is where they are, for errors. */
 export function parseEntry(
   name: string,
@@ -80,6 +84,7 @@ export function parseEntry(
     prefix: values('prefix').map((word) => unescape(word))[0],
     phases: info.length ? values('phase') : undefined,
     libraries: info.length ? values('library') : undefined,
+    family: parseFamily(values('family')),
   };
 }
 
@@ -94,8 +99,13 @@ export function formatInfo({
   libc,
   isBundled,
   inputs = {},
+  family,
 }: Entry): string {
   const ofFormat2: string[] = [];
+  const ofFamily = family ? [['family', family.build, family.main, ...family.splits].join(' ')] : [];
+  // Having debug symbols elsewhere changes nothing about a package.
+  const isSplit = family?.splits.some((name) => name !== id.name + SYMBOLS_SUFFIX);
+  if (isSplit) ofFormat2.push(...ofFamily);
   return joinLines([
     `format ${ofFormat2.length ? 2 : 1}`,
     ...(id.repository ? [`repository ${id.repository}`] : []),
@@ -112,6 +122,7 @@ export function formatInfo({
     ...Object.entries(inputs)
       .map((pair) => ['input', ...pair.map((text) => escape(text.toWellFormed()))].join(' ').trim())
       .sort(),
+    ...(isSplit ? [] : ofFamily),
     ...ofFormat2,
   ]);
 }

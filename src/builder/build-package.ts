@@ -1,5 +1,6 @@
 // One package, from verified sources to an archive.
 import { checkDeclarations } from '../model/declarations/readers.ts';
+import { readSplits } from '../model/declarations/splits.ts';
 import type { PackageArchive } from '../model/recipe.ts';
 import { recipeDigest } from '../model/recipe-digest.ts';
 import { makePackage } from '../packaging/make-package.ts';
@@ -7,13 +8,14 @@ import type { BuildContext } from '../phases/build-context.ts';
 import { type BuildRequest, PhaseRunner } from '../phases/phase-runner.ts';
 import type { FetchedSource } from '../sources/fetch.ts';
 import { lstat } from '../system/files.ts';
+import type { BuildOrder } from './executors/build-order.ts';
 
 const ROOT_PHASES = ['pkg_premerge', 'pkg_postmerge', 'pkg_preremove'];
 
-/** Writes the archive at the path `archive`. */
+/** Writes the archive at the path `archive`, and those of the splits beside it. */
 export async function buildPackage(
   context: BuildContext,
-  request: BuildRequest,
+  request: BuildRequest & Pick<BuildOrder, 'symbols'>,
   sources: FetchedSource[],
   archive: string,
 ): Promise<PackageArchive> {
@@ -46,6 +48,8 @@ export async function buildPackage(
       },
       layers,
       archive,
+      splits: readSplits(recipe),
+      symbols: request.symbols,
       onPacking,
     },
     context,

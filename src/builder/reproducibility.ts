@@ -1,8 +1,10 @@
 import { differingPaths } from '../archive/content-digest.ts';
 import { formatSpec } from '../model/spec.ts';
 import type { Context } from '../root/context.ts';
+import { archiveBeside } from '../store/archives.ts';
 import { sha256File } from '../system/digest.ts';
 import { attemptAll, CptError } from '../system/errors.ts';
+import { isFile } from '../system/files.ts';
 import { pause } from '../system/processes/interrupt.ts';
 import { withWorkspace } from '../system/workspace.ts';
 import type { BuildOrder } from './executors/build-order.ts';
@@ -19,13 +21,21 @@ export function checkReproducible(
     await pause(1000);
     await attemptAll(built, async ({ order, path }) => {
       const spec = formatSpec(order.recipe.id);
-      const archive = `${workspace.directory('again')}/archive`;
+      const archive = `${workspace.directory('again')}/archive.${settings.compression}`;
       emit({ type: 'notice', message: `${spec}: building a second time` });
-      await executor.build({ ...order, archive }, '');
-      if (sha256File(path) === sha256File(archive))
-        return emit({ type: 'notice', message: `${spec} is reproducible` });
+      const { id, family } = await executor.build({ ...order, archive }, '');
+      const pairs = [
+        [path, archive],
+        ...(family?.splits ?? []).map((name) =>
+          [path, archive].map((main) => archiveBeside(main, { ...id, name })),
+        ),
+      ] as [string, string][];
+      const unequal = pairs.filter(
+        ([first, second]) => isFile(first) && sha256File(first) !== sha256File(second),
+      );
+      if (unequal.length === 0) return emit({ type: 'notice', message: `${spec} is reproducible` });
       throw new CptError('build', `${spec} is not reproducible; these differ between two builds:`, {
-        details: await differingPaths(path, archive),
+        details: await differingPaths(unequal),
         hint: 'look for the time, the order of a directory, or a random number; SOURCE_DATE_EPOCH gives a fixed time',
       });
     });

@@ -7,6 +7,8 @@ export type Inputs = Record<string, string>;
 export const [RECIPE, TOOLCHAIN] = ['the recipe', 'the toolchain'];
 
 export const [TESTS, BASE_SYSTEM] = ['the choice of tests', 'the base system'];
+/** Only a build that keeps them has this input. */
+export const SYMBOLS = 'the choice of debug symbols';
 export const dependencyInput = (name: string): string => `the dependency ${name}`;
 
 export function keyOf(inputs: Inputs): string {

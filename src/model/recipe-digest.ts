@@ -15,6 +15,7 @@ function withoutPlaces(this: { type?: string }, key: string, value: unknown): un
  * prebuilt package holds all its releases, so there only what concerns this one counts, and the prefix.
  */
 export function recipeDigest(recipe: Recipe): string {
+  if (recipe.splitOf) return recipeDigest(recipe.splitOf);
   const hash = createHash('sha256');
   const add = (...fields: string[]): void => void hash.update(encodeBytes(`${fields.join('\0')}\0`));
   const addTree = (top: string): void => {

@@ -30,6 +30,16 @@ export interface BuiltPackage extends Provenance {
   content?: string;
   /** Of a prebuilt package: where in the root it is. */
   prefix?: string;
+  family?: Family;
+}
+
+/** The packages that one build has made, if it made several. Each records the same. */
+export interface Family {
+  main: string;
+  /** The others, debug symbols included. */
+  splits: string[];
+  /** A digest of the files of all, which tells one build from another. */
+  build: string;
 }
 
 export interface PackageArchive extends BuiltPackage {
@@ -131,6 +141,8 @@ export interface Recipe {
   /** Where else its files are, such as its libraries. */
   inherits?: string[];
   dependencies: Dependency[];
+  /** Of a split, or of debug symbols: the recipe whose build makes it. */
+  splitOf?: Recipe;
   /** Whether `src_check` runs when the user says neither `-t` nor `--no-test`. */
   testsByDefault: boolean;
   /** Its files come ready made, so it needs no compiler, and is staged without being asked about. */

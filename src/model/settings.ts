@@ -50,6 +50,8 @@ export interface Settings {
   /** Undefined leaves it to each recipe's format. */
   tests: boolean | undefined;
   strip: boolean;
+  /** Keeps what strip removes, as a package. */
+  symbols: boolean;
   keepWork: boolean;
   /** Not yet checked, since only what packs is to fail on it: see `compressionOf`. */
   compression: Compression;
@@ -150,6 +152,7 @@ export function settingsFromEnvironment(env: Environment): Settings {
     buildVariables: splitWords(env.CPT_BUILD_ENV),
     tests: env.CPT_TEST ? isOn('CPT_TEST') : undefined,
     strip: !isOn('CPT_NOSTRIP'),
+    symbols: isOn('CPT_SYMBOLS'),
     keepWork: isOn('CPT_DEBUG'),
     compression: text('CPT_COMPRESS') as Compression,
     alternatives: isOn('CPT_CHOICE'),

@@ -38,6 +38,7 @@ export const DEFAULT_VALUES: Record<string, string> = {
   CPT_SANDBOX: '1',
   CPT_SIGNING_KEY: '',
   CPT_SU: '',
+  CPT_SYMBOLS: '0',
   CPT_TEST: '',
   CPT_TMPDIR: '/var/tmp',
   CPT_VERBOSE: '0',

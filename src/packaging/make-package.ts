@@ -1,17 +1,21 @@
 // From a filled DESTDIR to an archive: the fixes, the libraries' owners, the checks and packing.
 import { setImmediate } from 'node:timers/promises';
 import type { Entry } from '../archive/entry.ts';
+import type { Splits } from '../model/declarations/splits.ts';
+import { symbolsOwner } from '../model/family.ts';
 import type { Dependency, PackageArchive } from '../model/recipe.ts';
 import { compressionOf } from '../model/settings.ts';
 import type { Context } from '../root/context.ts';
 import type { Layers } from '../sandbox/layers/layers.ts';
+import { archiveBeside } from '../store/archives.ts';
 import { encodeBytes } from '../system/bytes.ts';
+import { sha256 } from '../system/digest.ts';
 import { readContents } from './contents.ts';
 import { scanDestdir } from './destdir.ts';
 import { runChecks } from './findings.ts';
 import { findLinkage, targetOfTrees } from './linkage/library-owners.ts';
 import { layOutMembers, pack } from './pack.ts';
-import type { Staged } from './step.ts';
+import type { Linkage, Staged } from './step.ts';
 import { CHECKS, FIXES } from './steps.ts';
 
 export interface PackageOrder {
@@ -24,7 +28,11 @@ export interface PackageOrder {
   destdir: string;
   build?: Staged['build'];
   layers: Layers;
+  /** That of the main package. The others are written beside it. */
   archive: string;
+  splits?: Splits;
+  /** Keeps debug symbols. A package of them that is named here is made even if it is empty. */
+  symbols?: string[];
   /** Called when nothing more is to run in the sandbox. */
   onPacking?: () => void;
 }
@@ -33,11 +41,43 @@ interface PackagingContext extends Context {
   provided: ReadonlySet<string>;
 }
 
+/** Scripts stay with the main package. */
+function orderOfSplit(order: PackageOrder, name: string, splits: string[]): PackageOrder {
+  const { id, recipeDigest, inputs, libc, isBundled } = order.entry;
+  const entry = { id: { ...id, name }, recipeDigest, inputs, libc, isBundled, phases: [] };
+  const owner = symbolsOwner(name, [id.name, ...splits]);
+  return {
+    ...order,
+    entry,
+    dependencies: owner
+      ? [{ spec: { name: owner }, kind: 'runtime' }]
+      : (order.splits?.needs.get(name) ?? []),
+    script: '',
+    archive: archiveBeside(order.archive, entry.id),
+  };
+}
+
+function addLinked(
+  declared: Dependency[],
+  { owners }: Linkage,
+  provided: ReadonlySet<string>,
+): { dependencies: Dependency[]; requires: Entry['requires'] } {
+  const linked = owners.filter((owner) => !provided.has(owner));
+  const dependencies = [
+    ...declared,
+    ...linked.map((name): Dependency => ({ spec: { name }, kind: 'runtime' })),
+  ];
+  // A `make` dependency that turns out to be linked against keeps its version.
+  const needed = dependencies.filter(({ spec, kind }) => kind === 'runtime' || linked.includes(spec.name));
+  return { dependencies, requires: needed.map(({ spec }) => spec) };
+}
+
+/** Returns the main package. */
 export async function makePackage(
   order: PackageOrder,
   { root, settings, provided, emit }: PackagingContext,
 ): Promise<PackageArchive> {
-  const { destdir, build, layers, archive } = order;
+  const { destdir, build, layers } = order;
   const { name } = order.entry.id;
   const wanted = build && encodeBytes(build.destdir);
   const staged: Staged = {
@@ -46,6 +86,7 @@ export async function makePackage(
     destdir,
     build,
     rootTarget: targetOfTrees(layers.trees),
+    symbols: order.symbols && new Map(),
     emit,
   };
   for (const fix of FIXES) await fix(staged);
@@ -55,24 +96,29 @@ export async function makePackage(
   await setImmediate();
 
   const linkage = findLinkage(staged, layers, root);
-  const layout = layOutMembers(name, staged.members, order.recipeDirectory);
-  const { digest, mentions } = readContents(layout.head.concat(layout.body), wanted);
-  runChecks(CHECKS, { ...staged, linkage, mentionDestdir: mentions });
+  const parts =
+    order.splits?.rules.length || order.symbols
+      ? (await import('./splits/parts.ts')).partsOf(staged, order, root)
+      : [{ staged, linkage }];
+  const packages = parts.map(({ staged: part, linkage }) => {
+    const layout = layOutMembers(part.name, part.members, order.recipeDirectory, part.name !== name);
+    return { name: part.name, linkage, layout, ...readContents(layout.head.concat(layout.body), wanted) };
+  });
+  // On the files as one tree, so that a link or a library in a sibling is no fault.
+  runChecks(CHECKS, { ...staged, linkage, mentionDestdir: packages.flatMap(({ mentions }) => mentions) });
 
-  const linked = linkage.owners.filter((owner) => !provided.has(owner));
-  const dependencies = [
-    ...order.dependencies,
-    ...linked.map((owner): Dependency => ({ spec: { name: owner }, kind: 'runtime' })),
-  ];
-  const entry: Entry = {
-    ...order.entry,
-    // A `make` dependency that turns out to be linked against keeps its version.
-    requires: dependencies
-      .filter(({ spec, kind }) => kind === 'runtime' || linked.includes(spec.name))
-      .map(({ spec }) => spec),
-    libraries: linkage.libraries,
-    content: digest,
+  const splits = packages.slice(1).map((each) => each.name);
+  const digests = packages.map(({ digest }) => digest);
+  const family = splits.length ? { main: name, splits, build: sha256(digests.join()) } : undefined;
+  const packOne = async (each: (typeof packages)[number]): Promise<PackageArchive> => {
+    const own = each.name === name ? order : orderOfSplit(order, each.name, splits);
+    const { dependencies, requires } = addLinked(own.dependencies, each.linkage, provided);
+    const entry = { ...own.entry, requires, libraries: each.linkage.libraries, content: each.digest, family };
+    await pack({ ...own, entry, dependencies, layout: each.layout, compression: compressionOf(settings) });
+    return { ...entry, path: own.archive };
   };
-  await pack({ ...order, entry, dependencies, layout, compression: compressionOf(settings) });
-  return { ...entry, path: archive };
+  // The main archive comes last, so that it is not there without the others.
+  let built: PackageArchive | undefined;
+  for (const each of packages.toReversed()) built = await packOne(each);
+  return built as PackageArchive;
 }

@@ -41,6 +41,8 @@ export interface Packing {
 /** CPT 7 knows these only in lower case. */
 const PORT_FILE = /^(BUILD|SOURCES|CHECKSUMS|VERSION|DEPENDS|POST-INSTALL|PRE-REMOVE|MESSAGE|META|TEST)$/i;
 const GENERATED = ['version', 'depends', 'manifest', 'etcsums', INFO_FILE, SCRIPT_FILE, DIGESTS_FILE];
+/** All that a split's entry has of the recipe. */
+const DESCRIPTION = /^(meta|metadata(\/.*)?)$/i;
 const YEAR_2000 = 946_684_800;
 
 const directoryMember = (path: string): OutgoingMember => ({
@@ -84,6 +86,7 @@ export function layOutMembers(
   name: string,
   members: OutgoingMember[],
   recipeDirectory: string,
+  isSplit: boolean,
 ): MemberLayout {
   const own = entryDirectory(name).slice(1);
   const head = new Map<string, OutgoingMember>();
@@ -91,7 +94,9 @@ export function layOutMembers(
     head.set(path.slice(1), directoryMember(path.slice(1)));
 
   // What a build wrote into its own entry is kept, where neither the recipe nor cpt has that name.
-  const fromRecipe = [...recipeMembers(recipeDirectory, own)];
+  const fromRecipe = [...recipeMembers(recipeDirectory, own)].filter(
+    ({ path }) => !isSplit || DESCRIPTION.test(path.slice(own.length + 1)),
+  );
   const isGenerated = ({ path }: OutgoingMember): boolean =>
     GENERATED.some((file) => isWithin(path, `${own}/${file}`));
   const isShadowed = ({ path }: OutgoingMember): boolean =>

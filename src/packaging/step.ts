@@ -26,6 +26,8 @@ export interface Staged extends Payload {
     strips: boolean;
     tools: Tools;
   };
+  /** Where they are to be kept: the file of what strip took from each member, by its path. */
+  symbols?: Map<string, string>;
   rootTarget: RootTarget;
   emit: Emit;
 }

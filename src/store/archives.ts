@@ -1,5 +1,5 @@
 // The cache of built packages.
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { contentDigest } from '../archive/content-digest.ts';
 import { describeArchive } from '../archive/package-reader.ts';
 import type { Emit } from '../model/events.ts';
@@ -11,8 +11,16 @@ import { suitsCLibrary } from '../root/c-library.ts';
 import { CptError } from '../system/errors.ts';
 import { isFile } from '../system/files.ts';
 
+const archiveName = (id: PackageId, compression: string): string =>
+  `${id.name}#${fullVersion(id)}.tar.${compression}`;
+
 export function archivePath(cache: string, id: PackageId, compression: Compression): string {
-  return join(cache, 'bin', `${id.name}#${fullVersion(id)}.tar.${compression}`);
+  return join(cache, 'bin', archiveName(id, compression));
+}
+
+/** Where the build that wrote `archive` put the archive of `id`. The suffix of `archive` is its compression. */
+export function archiveBeside(archive: string, id: PackageId): string {
+  return join(dirname(archive), archiveName(id, archive.slice(archive.lastIndexOf('.') + 1)));
 }
 
 /** An archive that CPT 7 built records no recipe, and counts as long as its version matches. */

@@ -93,7 +93,7 @@ class BuildMachine {
   ): Promise<PackageArchive> {
     const { context } = this;
     const { settings, emit, workspace } = context;
-    const { recipe, sources, dependencies, provenance } = order;
+    const { recipe, sources, dependencies, provenance, symbols } = order;
     const { id } = recipe;
     const variables = { ...callerEnvironment(settings), ...order.variables };
     // A package that is given its own number of jobs, such as -j1, keeps it.
@@ -106,7 +106,7 @@ class BuildMachine {
         const archive = order.archive ?? archivePath(settings.cache, id, settings.compression);
         return await buildPackage(
           context,
-          { ...request, recipe, variables, provenance, layers, scratch, jobserver },
+          { ...request, recipe, variables, provenance, symbols, layers, scratch, jobserver },
           sources,
           archive,
         );

@@ -10,6 +10,8 @@ export interface BuildOrder {
   /** Its own, over those of the caller. */
   variables?: Record<string, string>;
   provenance?: Provenance;
+  /** Keeps debug symbols. A package of them that is named here is made even if it is empty. */
+  symbols?: string[];
   /** Where the archive goes, if not into the cache. */
   archive?: string;
   /** Called when its turn has come. */

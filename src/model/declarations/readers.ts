@@ -1,9 +1,11 @@
 // What `lint` and a build both read first, so that a bad line stops no build half way.
 import type { Recipe } from '../recipe.ts';
+import { readSplits } from './splits.ts';
 
 /** By the name of its lint rule. Each throws at a bad line, with the file and the number. */
 export const DECLARATION_READERS: Record<string, (recipe: Recipe) => unknown> = {
   declarations: (recipe) => recipe.declarations(),
+  split: readSplits,
 };
 
 export function checkDeclarations(recipe: Recipe): void {

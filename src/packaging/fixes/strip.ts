@@ -102,13 +102,23 @@ function adopt(
 }
 
 export async function strip(staged: Staged): Promise<void> {
-  const { name, build, destdir, emit } = staged;
+  const { name, build, destdir, symbols, emit } = staged;
   const candidates = build?.strips ? findCandidates(staged) : [];
   if (!build || candidates.length === 0) return;
   const copies = `${build.tools.scratch}/stripped`;
   makeDirectory(copies);
-  if (await stripInto(copies, candidates, destdir, build.destdir, build.tools)) {
+  // A static library's symbols cannot be kept apart from it.
+  const linked = candidates.filter(({ flags }) => symbols && flags.includes('-s'));
+  const runs = [...candidates, ...linked.map((each) => ({ ...each, flags: ['--only-keep-debug'] }))];
+  if (await stripInto(copies, runs, destdir, build.destdir, build.tools)) {
     const failed = candidates.filter((candidate, index) => !adopt(`${copies}/${index}`, candidate, staged));
+    for (const [index, candidate] of linked.entries()) {
+      const [copy, kept] = [`${copies}/${candidates.length + index}`, `${copies}-symbols-${index}`];
+      if (failed.includes(candidate) || !lstat(copy)?.isFile()) continue;
+      fs.renameSync(copy, kept);
+      fs.chmodSync(kept, 0o600);
+      symbols?.set(candidate.member.path, kept);
+    }
     const paths = listForPeople(failed.map(({ member }) => `/${member.path}`));
     if (failed.length)
       emit({

@@ -34,9 +34,9 @@ function stagedFiles({ name, members, objects, destdir }: Staged): PackageFiles 
   };
 }
 
-function loaderFor(staged: Staged, { trees, databases }: Layers, root: Root): Loader {
-  const packages = [stagedFiles(staged)];
-  const seen = new Set([staged.name]);
+function loaderFor(staged: Staged, { trees, databases }: Layers, root: Root, siblings: Staged[]): Loader {
+  const packages = [staged, ...siblings].map(stagedFiles);
+  const seen = new Set(packages.map(({ name }) => name));
   for (const database of databases) {
     for (const name of database.names()) {
       packages.push({ ...installedFiles(database, name), isReplaced: seen.has(name) });
@@ -53,7 +53,8 @@ function loaderFor(staged: Staged, { trees, databases }: Layers, root: Root): Lo
   );
 }
 
-export function findLinkage(staged: Staged, layers: Layers, root: Root): Linkage {
+/** `siblings` are the other packages of the same build. */
+export function findLinkage(staged: Staged, layers: Layers, root: Root, siblings: Staged[] = []): Linkage {
   const objects = new Map<string, Loadable>();
   for (const [{ path }, kind] of staged.objects) {
     const object = kind === 'elf' && readNative(path, `${staged.destdir}/${path}`, staged.rootTarget);
@@ -62,7 +63,7 @@ export function findLinkage(staged: Staged, layers: Layers, root: Root): Linkage
   const [libraries, unowned, owners] = [new Set<string>(), new Set<string>(), new Set<string>()];
   const isForeign = ({ owner, path }: Held): boolean => owner !== staged.name && !LAYOUT.test(path);
 
-  const needs = objects.size ? loaderFor(staged, layers, root).needsOf(staged.name, objects) : [];
+  const needs = objects.size ? loaderFor(staged, layers, root, siblings).needsOf(staged.name, objects) : [];
   for (const { name, isInterpreter, passed } of needs) {
     const foreign = passed.filter(isForeign);
     for (const { owner } of foreign) if (owner) owners.add(owner);

@@ -1,0 +1,73 @@
+// The packages that one build makes: the main one, its splits, and the debug symbols of each.
+import { readSplits, type Splits, SYMBOLS_SUFFIX } from './declarations/splits.ts';
+import type { BuiltPackage, Dependency, Recipe } from './recipe.ts';
+
+interface Known extends Splits {
+  recipes: Map<string, Recipe>;
+}
+
+const known = new WeakMap<Recipe, Known>();
+
+function knownOf(main: Recipe): Known {
+  const splits = known.get(main) ?? { ...readSplits(main), recipes: new Map<string, Recipe>() };
+  known.set(main, splits);
+  return splits;
+}
+
+/** The recipe that is built to get this one. */
+export const mainOf = (recipe: Recipe): Recipe => recipe.splitOf ?? recipe;
+
+/** Those that `split` declares. */
+export const splitNamesOf = (main: Recipe): string[] => [...knownOf(main).needs.keys()];
+
+export const membersOf = ({ id, family }: BuiltPackage): string[] =>
+  family ? [family.main, ...family.splits] : [id.name];
+
+/** The package among `members` whose debug symbols `name` would be. */
+export const symbolsOwner = (name: string, members: string[]): string | undefined =>
+  members.find((member) => name === member + SYMBOLS_SUFFIX);
+
+/** The splits of a built main package, without debug symbols. */
+export function declaredSplitsOf(built: BuiltPackage): string[] {
+  const [main, ...splits] = membersOf(built);
+  return main === built.id.name ? splits.filter((name) => !symbolsOwner(name, [main, ...splits])) : [];
+}
+
+export function isSymbols({ id, splitOf }: Recipe): boolean {
+  return !!splitOf && !knownOf(splitOf).needs.has(id.name);
+}
+
+/** The member of that name, as a recipe that can be planned like any other. */
+export function memberOf(main: Recipe, name: string): Recipe | undefined {
+  if (name === main.id.name) return main;
+  const { needs, recipes } = knownOf(main);
+  const owner = main.prebuilt ? undefined : symbolsOwner(name, [main.id.name, ...needs.keys()]);
+  const dependencies: Dependency[] | undefined = owner
+    ? [{ spec: { name: owner }, kind: 'runtime' }]
+    : needs.get(name);
+  if (!dependencies) return undefined;
+  const recipe = recipes.get(name) ?? {
+    id: { ...main.id, name },
+    splitOf: main,
+    directory: main.directory,
+    inherits: main.inherits,
+    dependencies,
+    testsByDefault: main.testsByDefault,
+    about: () => main.about(),
+    // Scripts, triggers and `provides` stay with the main package.
+    declarations: () => ({}),
+    sources: (checksums) => main.sources(checksums),
+    instructions: () => main.instructions(),
+    recordChecksums: (request) => main.recordChecksums(request),
+  };
+  recipes.set(name, recipe);
+  return recipe;
+}
+
+/** What the one build needs: all that any member does, but for each other. */
+export function buildDependenciesOf(main: Recipe): Dependency[] {
+  const { needs } = knownOf(main);
+  if (needs.size === 0) return main.dependencies;
+  const ofSplits = [...needs.values()].flat().filter(({ spec }) => spec.name !== main.id.name);
+  return [...main.dependencies, ...ofSplits].filter(({ spec }) => !needs.has(spec.name));
+}

@@ -1,0 +1,41 @@
+// Shares a build's files out among the main package and its splits.
+import picomatch from 'picomatch';
+import { entryDirectory } from '../../archive/entry.ts';
+import type { OutgoingMember } from '../../archive/tar-writer.ts';
+import type { Splits } from '../../model/declarations/splits.ts';
+import { ancestorsOf, isWithin, parentOf } from '../../system/paths.ts';
+import { dropMembers } from '../destdir.ts';
+import type { Staged } from '../step.ts';
+
+/** As the shell reads a pattern, and `**` too. One that matches a directory takes all that is in it. */
+function matcherOf(patterns: string[]): (path: string) => boolean {
+  const globs = patterns.map((pattern) =>
+    pattern.replace(/\/$/, '').replace(/\[[^\]]+\]|[()|+!@"]/g, (text) => (text[1] ? text : `\\${text}`)),
+  );
+  const matches = picomatch(globs, { dot: true, noextglob: true, nonegate: true, posix: true });
+  return (path) => [path, ...ancestorsOf(path)].some((each) => matches(each));
+}
+
+/** The package that an absolute path goes to. */
+export function takerOf(main: string, { rules }: Splits): (path: string) => string {
+  const matchers = rules.map(({ name, patterns }) => ({ name, matches: matcherOf(patterns) }));
+  const entry = entryDirectory(main);
+  return (path) => (!isWithin(path, entry) && matchers.find(({ matches }) => matches(path))?.name) || main;
+}
+
+/** The main package first. A directory that is not empty goes to each package that has something in it. */
+export function divide(whole: Staged, splits: Splits): Staged[] {
+  const taker = takerOf(whole.name, splits);
+  const parents = new Set(whole.members.map(({ path }) => parentOf(`/${path}`)));
+  const paths = new Map([whole.name, ...splits.needs.keys()].map((name) => [name, new Set<string>()]));
+  for (const path of whole.members.map((member) => `/${member.path}`)) {
+    const own = parents.has(path) ? undefined : paths.get(taker(path));
+    for (const each of own ? [path, ...ancestorsOf(path)] : []) own?.add(each);
+  }
+  return Array.from(paths, ([name, own]) => {
+    const part = { ...whole, name, objects: new Map(whole.objects) };
+    const isOthers = ({ path }: OutgoingMember): boolean => !own.has(`/${path}`);
+    dropMembers(part, whole.members.filter(isOthers));
+    return part;
+  });
+}

@@ -1,0 +1,57 @@
+// The package NAME-dbg: what strip took from NAME's programs and libraries, where debuggers look for it.
+import type { OutgoingMember } from '../../archive/tar-writer.ts';
+import { SYMBOLS_SUFFIX } from '../../model/declarations/splits.ts';
+import { readElf } from '../../system/elf.ts';
+import { lstat } from '../../system/files.ts';
+import { ancestorsOf } from '../../system/paths.ts';
+import { listForPeople } from '../findings.ts';
+import type { Staged } from '../step.ts';
+
+const BY_BUILD_ID = '/usr/lib/debug/.build-id';
+
+/** The note's name is "GNU", so the id follows 16 bytes of header. */
+function buildIdOf(file: string): string | undefined {
+  return readElf(file, (elf) => {
+    const note = elf.sections().find(({ name, size }) => name === '.note.gnu.build-id' && size > 17);
+    return note && elf.read(note.offset + 16, note.size - 16).toString('hex');
+  });
+}
+
+const hasSection = (file: string, wanted: RegExp): boolean =>
+  !!readElf(file, (elf) => elf.sections().some(({ name }) => wanted.test(name)));
+
+function membersFor(files: Map<string, string>): OutgoingMember[] {
+  const directories = new Set([...files.keys()].flatMap((path) => [...ancestorsOf(path)]));
+  return [...directories, ...files.keys()].sort().map((path) => {
+    const content = files.get(path);
+    const size = (content && lstat(content)?.size) || 0;
+    const member = { path: path.slice(1), link: '', size, content };
+    return content ? { ...member, type: 'file', mode: 0o644 } : { ...member, type: 'directory', mode: 0o755 };
+  });
+}
+
+/** One for each part that has symbols, or whose symbols are `wanted` by name. */
+export function symbolPackages(parts: Staged[], wanted: string[]): Staged[] {
+  // Two copies of a program have one id, and two packages must not have one file.
+  const taken = new Set<string>();
+  return parts.flatMap((part) => {
+    const name = part.name + SYMBOLS_SUFFIX;
+    const warn = (problem: string): void => part.emit({ type: 'warning', message: `${name} ${problem}` });
+    const [files, nameless] = [new Map<string, string>(), [] as string[]];
+    for (const { path } of part.objects.keys()) {
+      const file = part.symbols?.get(path);
+      if (!file || !hasSection(file, /^\.(symtab|z?debug_info)$/)) continue;
+      const id = buildIdOf(file);
+      if (!id) nameless.push(`/${path}`);
+      if (!id || taken.has(id)) continue;
+      taken.add(id);
+      files.set(`${BY_BUILD_ID}/${id.slice(0, 2)}/${id.slice(2)}.debug`, file);
+    }
+    if (nameless.length)
+      warn(`leaves out what has no build id: ${listForPeople(nameless)}; add -Wl,--build-id to LDFLAGS`);
+    if (files.size && ![...files.values()].some((file) => hasSection(file, /^\.z?debug_line$/)))
+      warn('has the names of functions, but no source lines; add -g to CFLAGS and CXXFLAGS');
+    if (files.size === 0 && !wanted.includes(name)) return [];
+    return [{ ...part, name, members: membersFor(files), objects: new Map() }];
+  });
+}
