@@ -7,7 +7,9 @@ import {
   parseManifest,
   STATE_DIRECTORY,
 } from '../../archive/entry.ts';
+import { formatWanted, parseWanted, type Wanted } from '../../model/ownership/ownership.ts';
 import { encodeLines, sortBytewise } from '../../system/bytes.ts';
+import { type Applied, formatApplied, parseApplied } from '../ownership/applied.ts';
 import type { Draft } from '../transaction/draft.ts';
 import type { Fingerprint } from './fingerprint.ts';
 import { readWholeLines } from './read-lines.ts';
@@ -15,9 +17,12 @@ import type { Root } from './root.ts';
 
 export const CHOICES_DIRECTORY = `${STATE_DIRECTORY}/choices`;
 
-const DIGESTS_FORMAT = 1;
+/** Format 2 has owners. */
+const LATEST_DIGESTS_FORMAT = 2;
 const CHOICE_FOR = 'choice-for ';
 const SHIPPED = 'shipped ';
+const WANTED = 'wanted ';
+const APPLIED = 'applied ';
 const DIGEST_LINE = /^(?:directory [0-7]+ -|special [0-7]+ -|(?:file|symlink) [0-7]+ [0-9a-f]{64}) \/[^\0]*$/;
 
 export interface Holding {
@@ -29,6 +34,9 @@ export interface Holding {
   choiceFor?: string;
   /** For a directory whose mode the package's script changed: what the archive had. */
   shipped?: Fingerprint;
+  /** For a file with an owner of its own: what the package asked for, and what the file got. */
+  wanted?: Wanted;
+  applied?: Applied;
 }
 
 /** The lines that have a digest and are whole. Empty for an entry that CPT 7 wrote. */
@@ -40,19 +48,28 @@ export function* readDigests(
   const file = root.locateEntryFile(name, DIGESTS_FILE);
   if (!file) return onFault?.('is missing');
   let hasHeader = false;
-  let [choiceFor, shipped]: [string?, Fingerprint?] = [];
+  let [choiceFor, shipped, wanted, applied]: [string?, Fingerprint?, Wanted?, Applied?] = [];
   for (const text of readWholeLines(file, () => onFault?.('is cut off or damaged'))) {
     if (!hasHeader) {
       const format = /^format (\d+)$/.exec(text)?.[1];
       if (!format) return onFault?.('is damaged');
-      checkFormat(format, DIGESTS_FORMAT, file);
+      checkFormat(format, LATEST_DIGESTS_FORMAT, file);
       hasHeader = true;
     } else if (DIGEST_LINE.test(text)) {
       const split = text.indexOf(' /');
-      yield { line: text.slice(split + 1), fingerprint: text.slice(0, split), choiceFor, shipped };
-      choiceFor = shipped = undefined;
+      yield {
+        line: text.slice(split + 1),
+        fingerprint: text.slice(0, split),
+        choiceFor,
+        shipped,
+        wanted,
+        applied,
+      };
+      choiceFor = shipped = wanted = applied = undefined;
     } else if (text.startsWith(CHOICE_FOR)) choiceFor = text.slice(CHOICE_FOR.length);
     else if (text.startsWith(SHIPPED)) shipped = text.slice(SHIPPED.length);
+    else if (text.startsWith(WANTED) && (wanted = parseWanted(text.slice(WANTED.length)))) continue;
+    else if (text.startsWith(APPLIED) && (applied = parseApplied(text.slice(APPLIED.length)))) continue;
     else onFault?.('is damaged');
   }
   if (!hasHeader) onFault?.('is empty');
@@ -85,16 +102,16 @@ export function readHoldings(root: Root, name: string, state: EntryState): Holdi
   const digests = new Map<string, Holding>();
   const inUse = new Map<string, Holding>();
   for (const holding of state.hasDigests ? readDigests(root, name) : []) {
-    const { line, fingerprint, choiceFor } = holding;
+    const { line, choiceFor } = holding;
     digests.set(line, holding);
-    if (choiceFor) inUse.set(choiceFor, { line: choiceFor, fingerprint });
+    if (choiceFor) inUse.set(choiceFor, { ...holding, line: choiceFor, choiceFor: undefined });
   }
   const choices = `${CHOICES_DIRECTORY}/${name}>`;
   const putAway = (line: string): Holding => {
     const choiceFor = line.startsWith(choices)
       ? `/${line.slice(choices.length).replaceAll('>', '/')}`
       : undefined;
-    return { line, fingerprint: choiceFor && digests.get(choiceFor)?.fingerprint, choiceFor };
+    return { ...(choiceFor && digests.get(choiceFor)), line, choiceFor };
   };
   return Array.from(
     heldLines(root, name, state),
@@ -102,18 +119,20 @@ export function readHoldings(root: Root, name: string, state: EntryState): Holdi
   );
 }
 
-function* digestLines(holdings: Iterable<Holding>): Generator<string> {
-  yield `format ${DIGESTS_FORMAT}`;
-  for (const { line, fingerprint, choiceFor, shipped } of holdings) {
+function* digestLines(holdings: Iterable<Holding>, hasOwners: boolean): Generator<string> {
+  yield `format ${hasOwners ? 2 : 1}`;
+  for (const { line, fingerprint, choiceFor, shipped, wanted, applied } of holdings) {
     if (!fingerprint) continue;
+    if (wanted) yield WANTED + formatWanted(wanted);
+    if (applied) yield APPLIED + formatApplied(applied);
     if (shipped) yield SHIPPED + shipped;
     if (choiceFor) yield CHOICE_FOR + choiceFor;
     yield `${fingerprint} ${line}`;
   }
 }
 
-export const formatDigests = (holdings: Iterable<Holding>): Iterable<Buffer> =>
-  encodeLines(digestLines(holdings));
+export const formatDigests = (holdings: Iterable<Holding>, hasOwners = false): Iterable<Buffer> =>
+  encodeLines(digestLines(holdings, hasOwners));
 
 export function writeHoldings(draft: Draft, name: string, holdings: Holding[]): void {
   const manifestFile = `${entryDirectory(name)}/manifest`;
@@ -121,5 +140,6 @@ export function writeHoldings(draft: Draft, name: string, holdings: Holding[]): 
   const others = holdings.filter(({ line }) => line !== manifestFile && line !== digestsFile);
   const lines = [...others.map(({ line }) => line), manifestFile, digestsFile];
   draft.write(manifestFile, () => formatManifest(lines));
-  draft.write(digestsFile, () => formatDigests(others));
+  const hasOwners = others.some(({ wanted }) => wanted);
+  draft.write(digestsFile, () => formatDigests(others, hasOwners));
 }

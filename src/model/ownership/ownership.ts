@@ -1,0 +1,52 @@
+// Who a package wants to own one of its files, and with which rights.
+import { normalizeCapabilities } from './capabilities.ts';
+
+export const SET_ID = 0o6000;
+export const ROOT = 'root';
+
+export interface Ownership {
+  /** Each is a name or a number. An empty group is the user's own. */
+  user: string;
+  group: string;
+  /** Normalized, and empty for none. */
+  capabilities: string;
+  /** From `permissions`, and not merely recorded from the build. */
+  isDeclared: boolean;
+}
+
+export interface Wanted extends Ownership {
+  mode: number;
+}
+
+export const isRoots = ({ user, group }: Pick<Ownership, 'user' | 'group'>): boolean =>
+  user === ROOT && (group === ROOT || group === '');
+
+/** Whether a program that knows nothing of owners, run by root, would install the file rightly. */
+export const isPlain = (ownership: Ownership): boolean =>
+  isRoots(ownership) && !ownership.capabilities && !ownership.isDeclared;
+
+/** These mean "leave it" to chown, with ids of 16 and of 32 bits. */
+export const isId = (text: string): boolean =>
+  /^\d+$/.test(text) && Number(text) !== 0xffff && Number(text) < 0xffffffff;
+
+/** A user or group in one spelling, or undefined if it can be neither. */
+export function parseAccount(text: string): string | undefined {
+  if (/^\d+$/.test(text)) return isId(text) ? (Number(text) ? String(Number(text)) : ROOT) : undefined;
+  return /^\w[\w.@-]{0,30}[\w.@$-]?$/.test(text) ? text : undefined;
+}
+
+/** `declared|recorded USER:GROUP MODE [CAPABILITIES]` */
+export const formatWanted = ({ isDeclared, user, group, mode, capabilities }: Wanted): string =>
+  `${isDeclared ? 'declared' : 'recorded'} ${user}:${group} ${mode.toString(8)} ${capabilities}`.trimEnd();
+
+export function parseWanted(text: string): Wanted | undefined {
+  const [, kind, user = '', group = '', mode = '', capabilities = ''] =
+    /^(declared|recorded) ([^\s:]+):([^\s:]*) ([0-7]{1,4})(?: (.+))?$/.exec(text) ?? [];
+  const isValid =
+    kind &&
+    [user, group || user].every((name) => parseAccount(name) === name) &&
+    normalizeCapabilities(capabilities) === capabilities;
+  return isValid
+    ? { user, group, mode: parseInt(mode, 8), capabilities, isDeclared: kind === 'declared' }
+    : undefined;
+}
