@@ -32,6 +32,7 @@ port_src_make() {
 port_src_check() { port_run "$CPT_RECIPE/$1" "$DESTDIR" "$PV" "${CPT_MACHINE:-$(uname -m)}"; }
 port_pkg_postmerge() { port_run "$CPT_RECIPE/$1"; }
 port_pkg_preremove() { port_run "$CPT_RECIPE/$1"; }
+port_pkg_trigger() { port_run "$CPT_RECIPE/$1"; }
 
 # `build` has installed already.
 src_install() { :; }

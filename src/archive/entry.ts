@@ -26,6 +26,8 @@ export interface Entry extends BuiltPackage {
   recipeDigest?: string;
   /** The install and removal phases that its script defines. Absent if CPT 7 built it. */
   phases?: string[];
+  /** The patterns that its trigger watches. */
+  triggers?: string[];
 }
 
 /** Refuses what a later release wrote, rather than misread it. */
@@ -84,6 +86,7 @@ export function parseEntry(
     prefix: values('prefix').map((word) => unescape(word))[0],
     phases: info.length ? values('phase') : undefined,
     libraries: info.length ? values('library') : undefined,
+    triggers: values('trigger').length ? values('trigger') : undefined,
     family: parseFamily(values('family')),
   };
 }
@@ -100,8 +103,9 @@ export function formatInfo({
   isBundled,
   inputs = {},
   family,
+  triggers = [],
 }: Entry): string {
-  const ofFormat2: string[] = [];
+  const ofFormat2: string[] = triggers.map((pattern) => `trigger ${pattern}`);
   const ofFamily = family ? [['family', family.build, family.main, ...family.splits].join(' ')] : [];
   // Having debug symbols elsewhere changes nothing about a package.
   const isSplit = family?.splits.some((name) => name !== id.name + SYMBOLS_SUFFIX);

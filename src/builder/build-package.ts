@@ -1,6 +1,7 @@
 // One package, from verified sources to an archive.
 import { checkDeclarations } from '../model/declarations/readers.ts';
 import { readSplits } from '../model/declarations/splits.ts';
+import { readTriggers } from '../model/declarations/triggers.ts';
 import type { PackageArchive } from '../model/recipe.ts';
 import { recipeDigest } from '../model/recipe-digest.ts';
 import { makePackage } from '../packaging/make-package.ts';
@@ -34,7 +35,7 @@ export async function buildPackage(
   const phases = ROOT_PHASES.filter((phase) => defined.has(phase));
   const built = await makePackage(
     {
-      entry: { ...request.provenance, id, recipeDigest: digest, phases },
+      entry: { ...request.provenance, id, recipeDigest: digest, phases, triggers: readTriggers(recipe) },
       dependencies: recipe.dependencies,
       recipeDirectory: tree.recipeCopy,
       script: runner.script.text,

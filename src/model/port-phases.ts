@@ -9,6 +9,7 @@ export const PORT_PROGRAMS = {
   test: 'src_check',
   'post-install': 'pkg_postmerge',
   'pre-remove': 'pkg_preremove',
+  trigger: 'pkg_trigger',
 } as const;
 
 export type PortProgram = keyof typeof PORT_PROGRAMS;

@@ -65,6 +65,8 @@ export interface Plan {
   changes: Change[];
   /** Such as a file that is left as FILE.new. */
   notes: string[];
+  /** The packages whose triggers run, in order, if any do. */
+  triggers?: string[];
 }
 
 export interface BulkPackage extends Package {

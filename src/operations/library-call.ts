@@ -125,5 +125,6 @@ export function planOf({ built = [], proposal = {}, change, failures = [] }: Rep
     ],
     changes: change?.packages ?? planned,
     notes: change?.notes ?? [],
+    ...(change?.triggers.length && { triggers: change.triggers }),
   };
 }

@@ -93,16 +93,25 @@ function merge(
   });
 }
 
-async function unmerge(names: string[], context: Context, commit: Commit): Promise<void> {
+async function unmerge(
+  names: string[],
+  context: Context,
+  commit: Commit,
+  isCommitted: () => boolean,
+): Promise<void> {
   const { root } = context;
   const hooks = hooksOf(context);
   const before = async (): Promise<void> => {
     for (const name of names) await hooks.run('pre-remove', { name, destination: root.entryDirectory(name) });
   };
-  await commit(changePackages([], names, hooks.files().length ? before : undefined));
   const top = root.directory.replace(/^\/$/, '');
-  await attemptAll(names, (name) => hooks.run('post-remove', { name, destination: `${top}/` }));
-  await hooks.run('end-remove', { destination: top });
+  const afterwards = async (): Promise<void> => {
+    await attemptAll(names, (name) => hooks.run('post-remove', { name, destination: `${top}/` }));
+    await hooks.run('end-remove', { destination: top });
+  };
+  const change = changePackages([], names, hooks.files().length ? before : undefined);
+  // A trigger that fails does not stop the hooks.
+  await attemptAll([() => commit(change), () => isCommitted() && afterwards()], async (step) => step());
 }
 
 /** Makes the change, with its hooks. Returns what it did or would do, unless root did it in another process. */
@@ -119,9 +128,9 @@ export async function changeRoot(
       outcome = reported;
       if (!settings.dryRun) emit({ type: 'changed', packages: reported.packages, notes: reported.notes });
     });
-  if (change.type === 'install')
-    await merge(change.incoming, context, commit, () => !!outcome && !settings.dryRun);
-  else if (change.type === 'remove') await unmerge(change.names, context, commit);
+  const isCommitted = (): boolean => !!outcome && !settings.dryRun;
+  if (change.type === 'install') await merge(change.incoming, context, commit, isCommitted);
+  else if (change.type === 'remove') await unmerge(change.names, context, commit, isCommitted);
   else await commit(change.type === 'swap' ? swapAlternatives(change.swaps) : rollBack(change.id));
   return outcome;
 }

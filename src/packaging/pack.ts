@@ -39,7 +39,8 @@ export interface Packing {
 }
 
 /** CPT 7 knows these only in lower case. */
-const PORT_FILE = /^(BUILD|SOURCES|CHECKSUMS|VERSION|DEPENDS|POST-INSTALL|PRE-REMOVE|MESSAGE|META|TEST)$/i;
+const PORT_FILE =
+  /^(BUILD|SOURCES|CHECKSUMS|VERSION|DEPENDS|POST-INSTALL|PRE-REMOVE|MESSAGE|META|TEST|TRIGGER)$/i;
 const GENERATED = ['version', 'depends', 'manifest', 'etcsums', INFO_FILE, SCRIPT_FILE, DIGESTS_FILE];
 /** All that a split's entry has of the recipe. */
 const DESCRIPTION = /^(meta|metadata(\/.*)?)$/i;

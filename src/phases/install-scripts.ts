@@ -1,4 +1,4 @@
-// Runs a package's stored script against a root: pkg_premerge, pkg_postmerge and pkg_preremove.
+// Runs a package's stored script against a root: pkg_premerge, pkg_postmerge, pkg_preremove and pkg_trigger.
 import { type Entry, entryDirectory, SCRIPT_FILE } from '../archive/entry.ts';
 import { extractArchive } from '../archive/extract.ts';
 import type { Emit } from '../model/events.ts';
@@ -12,7 +12,7 @@ import type { Changes, JobMount, Sandbox } from '../sandbox/job.ts';
 import { Unconfined } from '../sandbox/unconfined.ts';
 import { HOST } from '../sandbox/view.ts';
 import { encodeBytes } from '../system/bytes.ts';
-import { readBytes } from '../system/files.ts';
+import { readBytes, readChunks, writeChunks } from '../system/files.ts';
 import { libexec } from '../system/installation.ts';
 import { isWithin } from '../system/paths.ts';
 import { makeFile } from '../system/tree.ts';
@@ -46,9 +46,11 @@ function storedScript(entry: Entry, directory: string): Buffer {
   return encodeBytes(assembleScript(entry.id, parts).text);
 }
 
-function rerunHint(name: string, confined: boolean): string {
+function rerunHint(name: string, phase: RootPhase, confined: boolean): string | undefined {
   const again = `\`cpt i ${name}\` runs the script again`;
   const limits = confined ? ' (with --no-sandbox if it needs the network, or to write outside CPT_ROOT)' : '';
+  if (phase === 'pkg_trigger') return `the change is made; ${again}${limits}`;
+  if (phase !== 'pkg_postmerge') return undefined;
   return `${name} stays installed; ${again}${limits}, and \`cpt rollback\` undoes the install`;
 }
 
@@ -69,7 +71,7 @@ export class RootScripts implements ScriptRunner {
     return this.sandbox.check();
   }
 
-  run(entry: Entry, files: EntryFiles, phase: RootPhase): Promise<void> {
+  run(entry: Entry, files: EntryFiles, phase: RootPhase, stdin?: string): Promise<void> {
     const { sandbox } = this;
     const { settings, emit } = this.context;
     const { root, changes, layers, asCaller, queried, provided, deadline } = this.target;
@@ -88,6 +90,7 @@ export class RootScripts implements ScriptRunner {
       const directory = 'archive' in files ? scratch + own : files.directory;
       const recipe = 'archive' in files ? inputPath + own : directory;
       makeFile(`${scratch}/script`, storedScript(entry, directory));
+      if (stdin) writeChunks(`${scratch}/stdin`, readChunks(stdin));
 
       const environment = sandbox.confined
         ? buildEnvironment([])
@@ -103,8 +106,9 @@ export class RootScripts implements ScriptRunner {
         phases: [phase],
         failureCode: 'script',
         isPort: isProgram(`${directory}/build`) || !entry.phases,
-        hint: asCaller && phase === 'pkg_postmerge' ? rerunHint(id.name, sandbox.confined) : undefined,
+        hint: asCaller ? rerunHint(id.name, phase, sandbox.confined) : undefined,
         scriptPath: `${inputPath}/script`,
+        stdinPath: stdin && `${inputPath}/stdin`,
         environment: {
           ...environment,
           ...(asCaller && this.context.root.lockVariables),

@@ -15,6 +15,8 @@ export interface PhaseRun extends Omit<Job, 'command' | 'onReport'> {
   id: PackageId;
   /** As the job sees it. */
   scriptPath: string;
+  /** A file for its standard input, as the job sees it. */
+  stdinPath?: string;
   script?: Script;
   phases: string[];
   failureCode: 'build' | 'script';
@@ -49,9 +51,10 @@ export async function runPhases(sandbox: Sandbox, run: PhaseRun): Promise<Set<st
   const defined = new Set<string>();
   const progress: { started?: boolean; finished?: boolean; phase?: string; missing?: string[] } = {};
 
+  const redirection = run.stdinPath ? ['/bin/sh', '-c', 'exec "$@" <"$0"', run.stdinPath] : [];
   const job: Job = {
     ...run,
-    command: ['/bin/sh', run.scriptPath, ...run.phases],
+    command: [...redirection, '/bin/sh', run.scriptPath, ...run.phases],
     environment: { ...run.environment, CPT_REPORT: '1' },
     onOutput(chunk) {
       tail.add(chunk);

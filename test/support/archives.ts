@@ -57,3 +57,9 @@ export function packageArchive(name, version, tree, { entry = {}, tamper = (memb
   members.find(({ path }) => path === `${own}/manifest`).content = lines.sort().reverse().join('');
   return gzipSync(tar(tamper(members)), { level: 1 });
 }
+
+/** The `entry` of a package whose trigger watches `pattern`. */
+export const triggerEntry = (pattern, body) => ({
+  'cpt.info': `format 2\ntrigger ${pattern}\n`,
+  trigger: `#!/bin/sh -e\n${body}\n`,
+});

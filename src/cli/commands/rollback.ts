@@ -1,10 +1,12 @@
 import { changeRoot } from '../../operations/root-change.ts';
 import { CptError } from '../../system/errors.ts';
 import type { Command } from '../command.ts';
+import { SKIP_SCRIPTS_FLAG } from '../flags.ts';
 import { printReport } from '../ui/plans.ts';
 
 export const command: Command = {
   operands: '[id]',
+  flags: [SKIP_SCRIPTS_FLAG],
   access: 'changes',
   async run([id], context) {
     if (id !== undefined && !/^\d+$/.test(id)) {
@@ -13,7 +15,11 @@ export const command: Command = {
       });
     }
     const change = await changeRoot(
-      { type: 'rollback', id: id === undefined ? undefined : Number(id) },
+      {
+        type: 'rollback',
+        id: id === undefined ? undefined : Number(id),
+        skipsScripts: context.flags.has('skip-scripts'),
+      },
       context,
     );
     return printReport({ change }, context);

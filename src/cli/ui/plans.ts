@@ -67,6 +67,10 @@ export function describeProposal({ plan, rebuilds = [], removals = [] }: Proposa
 export function printReport({ proposal, change, failures }: Report, { root, settings }: Context): number {
   if (proposal) printLines(describeProposal(proposal, root));
   if (change && settings.dryRun)
-    printLines([...change.packages.map((each) => describeChange(each, false)), ...change.notes]);
+    printLines([
+      ...change.packages.map((each) => describeChange(each, false)),
+      ...change.notes,
+      ...change.triggers.map((name) => `run the trigger of ${name}`),
+    ]);
   return failures?.length ? 1 : 0;
 }

@@ -69,6 +69,8 @@ function readInstructions(directory: RecipeDirectory): BuildInstructions {
     // A port may have a directory called `test`, or an empty file.
     const stats = stat(file);
     if (program !== 'build' && !(stats?.isFile() && stats.size)) return undefined;
+    // With nothing to watch it is a file like any other.
+    if (program === 'trigger' && !readDeclarations([directory]).triggers) return undefined;
     checkRunnable(file);
     return directory.find(program);
   });

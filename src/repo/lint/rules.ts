@@ -4,6 +4,7 @@ import { expandLibraries } from '../../formats/theory/libraries.ts';
 import { exportMetadata } from '../../formats/theory/metadata.ts';
 import { dependencyFiles, metadataFile } from '../../formats/theory/repository.ts';
 import { DECLARATION_READERS } from '../../model/declarations/readers.ts';
+import { definesTrigger } from '../../model/declarations/triggers.ts';
 import { isFile, listDirectory } from '../../system/files.ts';
 import { readLines, readText } from '../../system/text.ts';
 import { cycles, repeatedDependencies, unknownDependencies } from './dependency-checks.ts';
@@ -56,6 +57,20 @@ export const PACKAGE_RULES: Rule<PackageSubject>[] = [
         const remedy = `use a library that defines it, or add: ${phase}() { :; }`;
         yield { origin: fileOf(recipe.directory, 'action'), message: `${phase} is not defined`, remedy };
       }
+    },
+  },
+  {
+    name: 'idle-trigger',
+    severity: 'warning',
+    formats: SHELL_FORMATS,
+    *check({ recipe }) {
+      if (recipe.declarations().triggers) return;
+      if (!isFile(fileOf(recipe.directory, 'trigger')) && !definesTrigger(recipe)) return;
+      yield {
+        origin: fileOf(recipe.directory, 'triggers'),
+        message: 'nothing is watched, so the trigger never runs',
+        remedy: 'list its directories in this file',
+      };
     },
   },
   {

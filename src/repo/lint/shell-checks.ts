@@ -1,5 +1,6 @@
 // Checks on the shell that recipes are written in.
 import { spawnSync } from 'node:child_process';
+import { PORT_PROGRAMS } from '../../model/port-phases.ts';
 import { didYouMean } from '../../model/suggest.ts';
 import { encodeBytes } from '../../system/bytes.ts';
 import { isFile, readHead } from '../../system/files.ts';
@@ -7,7 +8,7 @@ import { readText } from '../../system/text.ts';
 import { fileOf, type PackageSubject, type Problem } from './rule.ts';
 
 const PHASES =
-  'pkg_init src_fetch src_unpack src_prepare src_configure src_make src_check src_install pkg_premerge pkg_postmerge pkg_preremove'.split(
+  'pkg_init src_fetch src_unpack src_prepare src_configure src_make src_check src_install pkg_premerge pkg_postmerge pkg_preremove pkg_trigger'.split(
     ' ',
   );
 export const REQUIRED_PHASES = PHASES.slice(4, 8);
@@ -15,9 +16,7 @@ export const REQUIRED_PHASES = PHASES.slice(4, 8);
 /** The package's files that /bin/sh runs. */
 export function shellFiles({ recipe, repository }: PackageSubject): string[] {
   if (repository.format === 'theory') return [fileOf(recipe.directory, 'action')].filter(isFile);
-  const programs = ['build', 'test', 'post-install', 'pre-remove'].map((name) =>
-    fileOf(recipe.directory, name),
-  );
+  const programs = Object.keys(PORT_PROGRAMS).map((name) => fileOf(recipe.directory, name));
   return programs.filter((file) => isFile(file) && /^#! *\/bin\/sh\b/.test(readHead(file, 32).toString()));
 }
 

@@ -12,6 +12,7 @@ import { type Fingerprint, ofDirectory, ofFile, ofPath, partsOf } from './finger
 import { formatDigests, type Holding, readDigests } from './holdings.ts';
 import { tryRealPath } from './owners.ts';
 import type { Root } from './root.ts';
+import type { RootPhase } from './scripts.ts';
 
 /** The times of files come from a coarser clock than ours. */
 const CLOCK_TICK_MS = 20;
@@ -33,7 +34,12 @@ function locator(
 }
 
 /** Call it before the script runs, and what it returns afterwards. */
-export function watchScript(root: Root, name: string, record: TransactionRecord): () => void {
+export function watchScript(
+  root: Root,
+  name: string,
+  record: TransactionRecord,
+  phase: RootPhase,
+): () => void {
   const modesBefore = new Map<string, number | undefined>();
   const locateBefore = locator(root);
   for (const holding of readDigests(root, name))
@@ -43,7 +49,9 @@ export function watchScript(root: Root, name: string, record: TransactionRecord)
   const asLeft = (holding: Holding, file: string, stats: fs.Stats): Fingerprint | undefined => {
     const { type, mode, hex } = partsOf(holding.fingerprint ?? '');
     if (!isAdmins(holding)) {
-      const isTouched = stats.ctimeMs >= started || parseInt(mode, 8) !== (stats.mode & 0o7777);
+      // A trigger runs long after the install, when another mode may be anybody's doing.
+      const hasNewMode = phase !== 'pkg_trigger' && parseInt(mode, 8) !== (stats.mode & 0o7777);
+      const isTouched = stats.ctimeMs >= started || hasNewMode;
       return isTouched ? ofPath(file, stats) : undefined;
     }
     if (stats.mode === modesBefore.get(holding.line)) return undefined;

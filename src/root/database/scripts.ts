@@ -4,7 +4,7 @@ import { PORT_PROGRAMS } from '../../model/port-phases.ts';
 import { stat } from '../../system/files.ts';
 import type { Root } from './root.ts';
 
-export type RootPhase = 'pkg_premerge' | 'pkg_postmerge' | 'pkg_preremove';
+export type RootPhase = 'pkg_premerge' | 'pkg_postmerge' | 'pkg_preremove' | 'pkg_trigger';
 
 /** Where the entry's files are: in the root, or still in the archive. */
 export type EntryFiles = { directory: string } | { archive: string };
@@ -13,7 +13,8 @@ export type EntryFiles = { directory: string } | { archive: string };
 export interface ScriptRunner {
   /** Throws now if `run` could not start later. */
   check(): Promise<void>;
-  run(entry: Entry, files: EntryFiles, phase: RootPhase): Promise<void>;
+  /** `input` is a file for its standard input. */
+  run(entry: Entry, files: EntryFiles, phase: RootPhase, input?: string): Promise<void>;
 }
 
 /** `hasProgram` looks in an entry that CPT 7 wrote, which does not list its phases. */

@@ -14,6 +14,22 @@ import { HISTORY_DIRECTORY } from './unfinished.ts';
 
 export type { PackageChange, Summary } from './summary.ts';
 
+/** A package's script after the merge or, with `paths`, its trigger. */
+export interface OwedScript {
+  name: string;
+  paths?: string[];
+}
+
+/** One that is on disk. */
+export interface Debt {
+  name: string;
+  /** For a trigger: the file of its paths. */
+  input?: string;
+  settle(): void;
+}
+
+const OF_TRIGGER = '.trigger';
+
 /** The directory of one transaction. */
 export class TransactionRecord {
   readonly id: number;
@@ -33,12 +49,13 @@ export class TransactionRecord {
   }
 
   /** Writes all that the transaction will need later. Returns the file that is to become its summary. */
-  write(summary: Summary, steps: Iterable<RecordedStep>, owed: string[]): string {
+  write(summary: Summary, steps: Iterable<RecordedStep>, owed: OwedScript[]): string {
     const digest = writeSteps(`${this.directory}/steps`, steps);
     if (owed.length) makeDirectory(`${this.directory}/owed`);
-    owed.forEach((name, i) =>
-      writeChunks(`${this.directory}/owed/${String(i).padStart(6, '0')}-${name}`, []),
-    );
+    for (const [i, { name, paths }] of owed.entries()) {
+      const marker = `${String(i).padStart(6, '0')}${paths ? OF_TRIGGER : ''}-${name}`;
+      writeChunks(`${this.directory}/owed/${marker}`, encodeLines(paths ?? []));
+    }
     const pending = `${this.directory}/pending`;
     writeChunks(pending, encodeLines([formatSummary({ ...summary, steps: digest })]));
     return pending;
@@ -72,14 +89,18 @@ export class TransactionRecord {
     return new Map(Object.entries(files ?? {}).map(([path, fingerprint]) => [path, String(fingerprint)]));
   }
 
-  /** The packages whose script after the merge has not yet run, in order. */
-  owed(): { name: string; settle(): void }[] {
+  /** The scripts that have not yet run, in order. */
+  owed(): Debt[] {
     return listDirectory(`${this.directory}/owed`)
       .sort()
-      .map((file) => ({
-        name: file.slice(file.indexOf('-') + 1),
-        settle: () => void removeTree(`${this.directory}/owed/${file}`),
-      }));
+      .map((marker) => {
+        const [file, dash] = [`${this.directory}/owed/${marker}`, marker.indexOf('-')];
+        return {
+          name: marker.slice(dash + 1),
+          input: marker.slice(0, dash).endsWith(OF_TRIGGER) ? file : undefined,
+          settle: () => void removeTree(file),
+        };
+      });
   }
 
   /** Slots that are missing because a file system is not mounted must not be taken for slots that were moved. */

@@ -45,7 +45,7 @@ export class Versions {
   }
 }
 
-function plannedEntry(draft: Draft, name: string): Entry {
+export function plannedEntry(draft: Draft, name: string): Entry {
   return parseEntry(name, draft.root.entryDirectory(name), (file) => {
     const node = draft.at(draft.realPath(`${entryDirectory(name)}/${file}`));
     const isReadable = node?.type === 'file' && !isSymlink(node);
@@ -57,10 +57,10 @@ function plannedEntry(draft: Draft, name: string): Entry {
 export function checkDependents(
   draft: Draft,
   packages: PackageChange[],
+  restored: Entry[],
   provided: ReadonlySet<string>,
 ): void {
   if (packages.length === 0) return;
-  const restored = packages.filter(({ to }) => to).map(({ name }) => plannedEntry(draft, name));
   const removed = packages.filter(({ to }) => !to).map(({ name }) => name);
   requireKnownNeeds(draft.root, removed);
   checkRequirements(draft.root.entries(), restored, removed, provided, 'cannot roll back');

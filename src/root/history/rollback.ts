@@ -1,5 +1,5 @@
 // Plans the way back, from what transactions displaced. It needs no archive and no repository.
-import { STATE_DIRECTORY } from '../../archive/entry.ts';
+import { type Entry, STATE_DIRECTORY } from '../../archive/entry.ts';
 import type { Settings } from '../../model/settings.ts';
 import { CptError } from '../../system/errors.ts';
 import { isBelow } from '../../system/paths.ts';
@@ -8,7 +8,13 @@ import { type Fingerprint, sameContent } from '../database/fingerprint.ts';
 import { type Draft, type FileNode, fingerprintOf, readNode } from '../transaction/draft.ts';
 import type { RecordedStep } from '../transaction/steps.ts';
 import { listRecords, type TransactionRecord } from './history.ts';
-import { checkDependents, noteAlteredCopies, respectOwners, Versions } from './rollback-checks.ts';
+import {
+  checkDependents,
+  noteAlteredCopies,
+  plannedEntry,
+  respectOwners,
+  Versions,
+} from './rollback-checks.ts';
 import { HISTORY_REMEDY } from './steps-file.ts';
 import type { PackageChange } from './summary.ts';
 
@@ -24,7 +30,7 @@ class Rollback {
     this.state = draft.root.resolve(STATE_DIRECTORY);
   }
 
-  revert(step: RecordedStep, record: TransactionRecord, amended: Fingerprint | undefined): void {
+  revert(step: RecordedStep, record: TransactionRecord, amended: Fingerprint[] = []): void {
     const { draft } = this;
     const path = draft.realPath(step.path);
     const present = draft.at(path);
@@ -52,7 +58,7 @@ class Rollback {
     // A mode alone is no edit worth stopping for; post-install scripts set modes.
     const current = present && fingerprintOf(present);
     if (!current) return restore(path);
-    const isAsLeft = [step.after, amended].some((left) => left && sameContent(current, left));
+    const isAsLeft = [step.after, ...amended].some((left) => left && sameContent(current, left));
     const isAsBefore = (): boolean => !!old && sameContent(current, fingerprintOf(old));
     if (isConfigFile(path) && draft.isMountPoint(path)) {
       if (isAsBefore()) return;
@@ -102,12 +108,16 @@ export function planRollback(
   draft: Draft,
   id: number | undefined,
   { force, provided }: Pick<Settings, 'force' | 'provided'>,
-): { ids: number[]; packages: PackageChange[] } {
+): { ids: number[]; packages: PackageChange[]; restored: Entry[] } {
   const records = select(draft, id);
   const rollback = new Rollback(draft, force);
   const versions = new Versions(draft.root);
+  // A trigger changes its package's files in transactions after the one that brought them.
+  const amendments = new Map<string, Fingerprint[]>();
   for (const record of records) {
-    const [summary, amendments] = [record.summary(), record.amendments()];
+    const summary = record.summary();
+    for (const [path, left] of record.amendments())
+      amendments.set(path, [...(amendments.get(path) ?? []), left]);
     record.requireAreas();
     for (const change of summary.packages) versions.revert(record.id, change);
     for (const step of record.stepsBackwards(summary))
@@ -122,6 +132,7 @@ export function planRollback(
   const packages = [...versions.changes.values()].filter(({ from, to }) => from ?? to);
   respectOwners(draft);
   for (const { name, to } of packages) if (to) noteAlteredCopies(draft, name);
-  if (!force) checkDependents(draft, packages, draft.root.provided(provided));
-  return { ids: records.map((record) => record.id), packages };
+  const restored = packages.filter(({ to }) => to).map(({ name }) => plannedEntry(draft, name));
+  if (!force) checkDependents(draft, packages, restored, draft.root.provided(provided));
+  return { ids: records.map((record) => record.id), packages, restored };
 }

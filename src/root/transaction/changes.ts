@@ -90,6 +90,7 @@ export function changePackages(
             return { name: id.name, from: old && fullVersion(old), to: fullVersion(id) };
           }),
         ],
+        arriving: entries,
         owed: having('pkg_postmerge').map(({ entry }) => entry.id.name),
         beforeCommit: premerges.length + preremoves.length || onceChecked ? beforeCommit : undefined,
       };
@@ -110,8 +111,8 @@ export function swapAlternatives(swaps: Swap[]): Change {
 export function rollBack(id: number | undefined): Change {
   return ({ settings }) =>
     Promise.resolve((draft) => {
-      const { ids, packages } = planRollback(draft, id, settings);
+      const { ids, packages, restored } = planRollback(draft, id, settings);
       draft.notes.push('the effects of install and removal scripts are not undone');
-      return { action: `rollback ${ids.join(' ')}`, packages };
+      return { action: `rollback ${ids.join(' ')}`, packages, arriving: restored };
     });
 }

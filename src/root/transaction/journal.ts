@@ -6,7 +6,7 @@ import { lstat } from '../../system/files.ts';
 import { ancestorsOf, parentOf, under } from '../../system/paths.ts';
 import { removeTree, walkTree } from '../../system/tree.ts';
 import type { Root } from '../database/root.ts';
-import { listRecords, TransactionRecord } from '../history/history.ts';
+import { listRecords, type OwedScript, TransactionRecord } from '../history/history.ts';
 import { HISTORY_REMEDY } from '../history/steps-file.ts';
 import { readSummary, type StoredSummary, type Summary } from '../history/summary.ts';
 import { journalFile } from '../history/unfinished.ts';
@@ -61,7 +61,7 @@ export function commit(
   record: TransactionRecord,
   summary: Summary,
   steps: Step[],
-  owed: string[],
+  owed: OwedScript[],
 ): void {
   const { root } = draft;
   const journal = journalFile(root);

@@ -1,28 +1,31 @@
 // The only way to change a root: lock, recover, stage, plan, commit, run what is owed.
 import fs from 'node:fs';
-import { attemptAll, CptError, messageOf, unlessBug } from '../../system/errors.ts';
+import type { Entry } from '../../archive/entry.ts';
+import { CptError } from '../../system/errors.ts';
 import { lstat, mayAccess } from '../../system/files.ts';
 import { parentOf } from '../../system/paths.ts';
 import { interruptible, throwIfInterrupted } from '../../system/processes/interrupt.ts';
 import { removeIfEmpty } from '../../system/tree.ts';
-import type { Context } from '../context.ts';
+import { tidy } from '../context.ts';
 import type { Root } from '../database/root.ts';
-import { watchScript } from '../database/script-changes.ts';
-import type { ScriptRunner } from '../database/scripts.ts';
-import { beginRecord, listRecords, pruneHistory, type TransactionRecord } from '../history/history.ts';
+import {
+  beginRecord,
+  listRecords,
+  type OwedScript,
+  pruneHistory,
+  type TransactionRecord,
+} from '../history/history.ts';
 import type { PackageChange } from '../history/summary.ts';
 import { HISTORY_DIRECTORY, journalFile, unfinishedWork, warnIfUnfinished } from '../history/unfinished.ts';
+import { recoverOwed, runOwed, type ScriptContext } from '../scripts/owed.ts';
+import { planTriggers } from '../scripts/triggers.ts';
 import type { Areas } from './areas.ts';
 import { Draft } from './draft.ts';
 import { commit, recoverFiles } from './journal.ts';
 import { withLock } from './lock.ts';
 import { prepareSteps } from './steps.ts';
 
-export interface TransactionContext extends Context {
-  scripts: ScriptRunner;
-  /** `scripts` runs none, so those that are owed are dropped too. */
-  skipsScripts?: boolean;
-}
+export type TransactionContext = ScriptContext;
 
 export interface Outcome {
   /** For the history, such as `install zlib`. */
@@ -30,9 +33,13 @@ export interface Outcome {
   packages: PackageChange[];
   /** Things that the user should hear of, such as a file left as FILE.new. */
   notes: string[];
+  /** The packages whose triggers it sets off, in order. */
+  triggers: string[];
 }
 
-export interface Planned extends Omit<Outcome, 'notes'> {
+export interface Planned extends Omit<Outcome, 'notes' | 'triggers'> {
+  /** The entries that it puts in place. */
+  arriving?: Entry[];
   /** The packages whose `pkg_postmerge` is to run, in order. */
   owed?: string[];
   /** Runs scripts, which may change the root. The change is planned again afterwards. */
@@ -58,32 +65,6 @@ function requireWritable(root: Root): void {
   });
 }
 
-/** A script that fails is not run again; one that was cut off is. */
-function runOwed(
-  context: TransactionContext,
-  record: TransactionRecord,
-  onStart?: (name: string) => void,
-): Promise<void> {
-  const { root, scripts } = context;
-  return attemptAll(record.owed(), async (owed) => {
-    const entry = root.entry(owed.name);
-    if (!entry) return owed.settle();
-    const recordChanges = watchScript(root, owed.name, record);
-    const settle = async (): Promise<void> => {
-      await tidy(context, recordChanges);
-      owed.settle();
-    };
-    try {
-      onStart?.(owed.name);
-      await scripts.run(entry, { directory: root.entryDirectory(owed.name) }, 'pkg_postmerge');
-    } catch (error) {
-      if (error instanceof CptError && error.code === 'script') await settle();
-      throw error;
-    }
-    await settle();
-  });
-}
-
 export interface Recovery {
   /** Leaves a transaction that cannot be undone as far as it came. */
   mayGiveUp?: boolean;
@@ -92,36 +73,7 @@ export interface Recovery {
 async function recover(context: TransactionContext, { mayGiveUp }: Recovery): Promise<void> {
   const { root, emit } = context;
   await recoverFiles(root, emit, mayGiveUp);
-
-  for (const record of listRecords(root).filter((each) => each.owed().length)) {
-    if (context.skipsScripts) {
-      for (const owed of record.owed()) {
-        owed.settle();
-        emit({
-          type: 'warning',
-          message: `dropped the post-install script of ${owed.name}; \`cpt i ${owed.name}\` runs it again`,
-        });
-      }
-      continue;
-    }
-    const names = record.owed().map(({ name }) => name);
-    emit({
-      type: 'notice',
-      message: `recovered: running the post-install scripts still owed by ${names.join(', ')}`,
-    });
-    const onStart = (name: string): void =>
-      emit({
-        type: 'notice',
-        message: `waiting for the post-install script of ${name}; if it hangs or cannot start, stop this and run \`cpt recover --skip-scripts\``,
-      });
-    await runOwed(context, record, onStart).catch((error: unknown) => {
-      // The command that the user is running now may be the very one that mends this.
-      throwIfInterrupted();
-      for (const each of error instanceof AggregateError ? error.errors : [error]) {
-        emit({ type: 'warning', message: messageOf(each) });
-      }
-    });
-  }
+  for (const record of listRecords(root)) await recoverOwed(context, record);
 }
 
 /** Runs `work` as the root's only writer, after recovering from whatever the last one left. */
@@ -144,14 +96,13 @@ export function asWriter<T>(
   );
 }
 
-/** Clearing up must hide neither a failure nor a success. The next writer tries again. */
-async function tidy({ emit }: TransactionContext, work: () => unknown): Promise<void> {
-  try {
-    await work();
-  } catch (error) {
-    const known = unlessBug(error);
-    emit({ type: 'warning', message: `could not clear up: ${known.message}` });
-  }
+function outcomeOf(
+  { skipsScripts }: TransactionContext,
+  { notes }: Draft,
+  { action, packages }: Planned,
+  triggers: OwedScript[],
+): Outcome {
+  return { action, packages, notes, triggers: skipsScripts ? [] : triggers.map(({ name }) => name) };
 }
 
 async function carryOut(
@@ -163,16 +114,19 @@ async function carryOut(
   const plan = await change(context, record.areas);
   let draft = new Draft(root);
   let planned = plan(draft);
-  if (planned.owed?.length) await scripts.check();
+  let triggers = await planTriggers(draft, planned);
+  if (planned.owed?.length || triggers.length) await scripts.check();
   if (planned.beforeCommit) {
     await planned.beforeCommit();
     planned = plan((draft = new Draft(root)));
+    triggers = await planTriggers(draft, planned);
   }
-  const { action, packages, owed = [] } = planned;
+  const { action, packages } = planned;
+  const owed = [...(planned.owed ?? []).map((name) => ({ name })), ...triggers];
   const steps = prepareSteps(draft, record.areas);
   throwIfInterrupted();
   commit(draft, record, { id: record.id, time: new Date().toISOString(), action, packages }, steps, owed);
-  return { action, packages, notes: draft.notes };
+  return outcomeOf(context, draft, planned, triggers);
 }
 
 /** Makes the change whole or not at all. `report` hears of it once it is made, before its scripts run. */
@@ -184,8 +138,8 @@ export async function transact(
   const { root, settings } = context;
   if (settings.dryRun) {
     const draft = new Draft(root);
-    const { action, packages } = (await change(context, undefined))(draft);
-    return report({ action, packages, notes: draft.notes });
+    const planned = (await change(context, undefined))(draft);
+    return report(outcomeOf(context, draft, planned, await planTriggers(draft, planned)));
   }
 
   await asWriter(context, async () => {

@@ -1,0 +1,38 @@
+// Which paths a line of `triggers` covers, in a root where /lib may lead to /usr/lib.
+import { globMatcher } from '../../repo/search.ts';
+import { ancestorsOf, isWithin, under } from '../../system/paths.ts';
+import { tryRealPath } from '../database/owners.ts';
+import type { Draft } from '../transaction/draft.ts';
+
+/** Gives a real path as the trigger knows it, or undefined if it is not watched. */
+type Watch = (path: string) => string | undefined;
+
+function watchOne(pattern: string, views: Draft[]): Watch {
+  const directory = pattern.replace(/\/[^/]*[*?[].*/s, '') || '/';
+  const places = [
+    ...new Set([directory, ...views.flatMap((view) => tryRealPath(view, `${directory}/.`) ?? [])]),
+  ];
+  const matches = globMatcher(pattern);
+  return (path) => {
+    const place = places.findLast((each) => isWithin(path, each));
+    if (!place) return undefined;
+    const spelled = under(directory, place === '/' ? path : path.slice(place.length) || '/');
+    return directory === pattern || [spelled, ...ancestorsOf(spelled)].some(matches) ? spelled : undefined;
+  };
+}
+
+/** `lines` are real paths, a directory's with a closing slash. `views` are the root before and after. */
+export function watchedAmong(lines: Iterable<string>, patterns: string[], views: Draft[]): string[] {
+  const watches = patterns.map((pattern) => watchOne(pattern, views));
+  const watched = new Set<string>();
+  for (const line of lines) {
+    const [path, slash] = line.endsWith('/') ? [line.slice(0, -1), '/'] : [line, ''];
+    for (const watch of watches) {
+      const spelled = watch(path);
+      if (!spelled) continue;
+      watched.add(spelled + slash);
+      break;
+    }
+  }
+  return [...watched];
+}
