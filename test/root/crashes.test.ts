@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { removeTree } from '../../src/system/tree.ts';
-import { interfering, script, snapshot, until, World, writeFiles } from '../support/world.ts';
+import { HOME, interfering, script, snapshot, until, World, writeFiles } from '../support/world.ts';
 
 const copy = (from, to) => {
   removeTree(to);
@@ -65,25 +65,24 @@ function stateOf(w, { before, after }) {
 
 /** Stops the command at every step, and the recovery from each at every step, until no new state appears. */
 async function exploreStops(w, args, states) {
-  const store = writeFiles(w.path('states'), {});
-  const copying = interfering('copy', '', { STEP_STORE: store });
+  const [store, outcomes] = ['states', 'outcomes'].map((name) => writeFiles(w.path(name), {}));
+  const copying = interfering('copy', '', { STEP_STORE: store, STEP_OUTCOMES: outcomes });
   await w.ok(...args, copying);
-  const outcomes = new Map();
-  for (let name; (name = fs.readdirSync(store).find((each) => !outcomes.has(each)));) {
-    copy(`${store}/${name}`, w.root);
-    await w.ok('recover', copying);
-    outcomes.set(name, stateOf(w, states));
-    expect(fs.readdirSync(`${w.root}/var/db/cpt`)).not.toContain('journal');
-  }
-  return [...outcomes.values()];
+  await w.ok({ ...copying, node: [`${HOME}/explore.js`] });
+  const roots = fs.readdirSync(outcomes).map((name) => `${outcomes}/${name}`);
+  for (const root of roots) expect(fs.readdirSync(`${root}/var/db/cpt`)).not.toContain('journal');
+  return {
+    stops: fs.readdirSync(store).length,
+    outcomes: new Set(roots.map((root) => stateOf({ root }, states))),
+  };
 }
 
 test('stopped at any step of an upgrade, and at any step of the recovery, the root comes out old or new', async () => {
   const w = new World({ user: 'ordinary', env: { CPT_HISTORY: '1' } });
   const mixed = await mixedTransaction(w);
-  const outcomes = await exploreStops(w, ['i', mixed.upgrade], mixed);
-  expect(new Set(outcomes)).toEqual(new Set(['old', 'new']));
-  expect(outcomes.length).toBeGreaterThan(mixed.steps);
+  const { stops, outcomes } = await exploreStops(w, ['i', mixed.upgrade], mixed);
+  expect(outcomes).toEqual(new Set(['old', 'new']));
+  expect(stops).toBeGreaterThan(mixed.steps);
 }, 600_000);
 
 test('a step that fails, whichever it is, leaves the old state or the new', async () => {

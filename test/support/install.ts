@@ -9,7 +9,8 @@ export default function setup({ provide }) {
   for (const name of ['dist', 'libexec', 'repos', 'package.json']) {
     fs.cpSync(name, join(home, name), { recursive: true, verbatimSymlinks: true });
   }
-  fs.copyFileSync('test/support/interfere.js', join(home, 'interfere.js'));
+  for (const name of ['interfere.js', 'explore.js'])
+    fs.copyFileSync(`test/support/${name}`, join(home, name));
   // scripts/check-oldest-node names another Node than the one that built the program.
   fs.copyFileSync(
     process.env.CPT_TEST_NODE ?? process.execPath,

@@ -25,13 +25,15 @@ function hashTree(hash, path) {
   return hash;
 }
 
+export function keepState(directory) {
+  const copy = `${directory}/${hashTree(createHash('sha1'), '').digest('hex')}`;
+  if (!fs.existsSync(copy)) spawnSync('cp', ['-a', root, copy]);
+}
+
 function step(name, paths) {
   const isChosen = String(++steps) === at || (name === 'renameSync' && paths[1] === root + at);
   if (action === 'trace' && /rename|fsync/.test(name)) console.log(name, paths.at(-1).slice(root.length));
-  if (action === 'copy') {
-    const copy = `${store}/${hashTree(createHash('sha1'), '').digest('hex')}`;
-    if (!fs.existsSync(copy)) spawnSync('cp', ['-a', root, copy]);
-  }
+  if (action === 'copy') keepState(store);
   if (isChosen && action === 'kill') process.kill(process.pid, 'SIGKILL');
   if (isChosen && action === 'stop') process.kill(process.pid, 'SIGSTOP');
   if (isChosen && action === 'fail') {
