@@ -1,6 +1,6 @@
 // Which repositories there are, and in which order they are searched.
 import fs from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { cptFormat } from '../formats/cpt/repository.ts';
 import type { Listing, Repository } from '../formats/format.ts';
 import { FORMATS, openRepository } from '../formats/index.ts';
@@ -17,6 +17,9 @@ import { BUNDLED_REPOSITORIES } from '../system/installation.ts';
 import { isBelow } from '../system/paths.ts';
 
 export type { Listing, Repository } from '../formats/format.ts';
+
+/** This bundled repository has a C library and a shell, which would ruin another system, so it never stands in. */
+export const SYSTEM = 'system';
 
 const subdirectories = (directory: string): string[] =>
   listSubdirectories(directory).map((name) => join(directory, name));
@@ -78,7 +81,9 @@ export class Repositories {
   /** `onBroken` lets a command that mends or checks repositories go on past one that cannot be opened. */
   constructor(path: string[], store: string, onBroken?: (directory: string, error: unknown) => void) {
     const configured = [...path, ...subdirectories(store)].flatMap(repositoriesIn);
-    const directories = configured.length ? configured : subdirectories(BUNDLED_REPOSITORIES);
+    const directories = configured.length
+      ? configured
+      : subdirectories(BUNDLED_REPOSITORIES).filter((directory) => basename(directory) !== SYSTEM);
     const open = (directory: string): Repository[] => {
       try {
         return [this.open(directory)];
