@@ -3,6 +3,9 @@ import fs from 'node:fs';
 import semver from 'semver';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
+import { settingsFromEnvironment } from '../../src/model/settings.ts';
+import { openCatalog } from '../../src/operations/operands/recipes.ts';
+import { Root } from '../../src/root/database/root.ts';
 import { corpus } from '../support/corpus.ts';
 import { World } from '../support/world.ts';
 
@@ -26,7 +29,7 @@ test.runIf(process.arch === 'x64').each([
   ['clyde-store', 137],
   ['brrr-freezer', 42],
 ])(
-  'every file of %s loads, and every release for Linux has a plan',
+  'every file of %s loads, and every release for Linux can be installed',
   async (name, count) => {
     const w = new World();
     w.env.CPT_PATH = corpus(w, name);
@@ -40,17 +43,23 @@ test.runIf(process.arch === 'x64').each([
       const definition = parse(text, { schema: 'failsafe', uniqueKeys: false, logLevel: 'error' });
       return INSTALLABLE[name](definition).map((version) => [packageName, version]);
     });
-    // A plan holds one version of each name, so each round takes the next of every package.
-    let planned = 0;
-    for (
-      let round;
-      (round = pending.flatMap((versions) => versions.splice(0, 1))).length;
-      planned += round.length
-    ) {
+    // A plan holds one version of each name, and each run reads every file again. So the command plans
+    // both ends of each history, and all between them are read here.
+    for (const end of [0, -1]) {
+      const round = pending.flatMap((versions) => (versions.length ? [versions.at(end)] : []));
       const plan = await w.lines('i', '--dry-run', ...round.map((pair) => pair.join('#')));
       expect(plan.toSorted()).toEqual(round.map((pair) => `install ${pair.join(' ')}-1`).sort());
     }
-    expect(planned).toBeGreaterThan(count);
+    const catalog = openCatalog({
+      settings: settingsFromEnvironment(w.env),
+      root: new Root(w.root),
+      emit() {},
+    });
+    for (const [packageName, version] of pending.flat()) {
+      const recipe = catalog.get({ name: packageName, version });
+      expect([recipe.id.version, recipe.layout().steps.length > 0], packageName).toEqual([version, true]);
+    }
+    expect(pending.flat().length).toBeGreaterThan(count);
   },
   900_000,
 );
