@@ -1,6 +1,7 @@
 // A database entry: the directory, in an archive and in a root, that describes one package.
 import { escape, unescape } from 'node:querystring';
 import { SYMBOLS_SUFFIX } from '../model/declarations/splits.ts';
+import type { LockedPackage, LockingTool } from '../model/locks.ts';
 import type { BuiltPackage, Dependency, PackageId } from '../model/recipe.ts';
 import { formatSpec, type Spec, tryParseSpec } from '../model/spec.ts';
 import { decodeBytes, decodeLines, encodeLines, sortBytewise } from '../system/bytes.ts';
@@ -26,6 +27,8 @@ export interface Entry extends BuiltPackage {
   recipeDigest?: string;
   /** The install and removal phases that its script defines. Absent if CPT 7 built it. */
   phases?: string[];
+  /** What its lock files pinned. */
+  locked?: LockedPackage[];
   /** The patterns that its trigger watches. */
   triggers?: string[];
 }
@@ -66,6 +69,15 @@ export function parseEntry(
     .filter(({ words }) => words[0] === 'input')
     .map(({ words: [, input = '', digest = ''] }) => [unescape(input), unescape(digest)] as const);
 
+  const locked = info
+    .filter(({ words }) => words[0] === 'locked')
+    .map(({ words: [, tool, name = '', version = '', checksum = ''] }) => ({
+      tool: tool as LockingTool,
+      name,
+      version,
+      checksum,
+    }));
+
   // `depends` holds bare names, for CPT 7. Versions and repositories are in the info file.
   const narrowed = new Map<string, Spec[]>();
   for (const spec of values('requires').flatMap((text) => tryParseSpec(text) ?? []))
@@ -87,6 +99,7 @@ export function parseEntry(
     phases: info.length ? values('phase') : undefined,
     libraries: info.length ? values('library') : undefined,
     triggers: values('trigger').length ? values('trigger') : undefined,
+    locked: locked.length ? locked : undefined,
     family: parseFamily(values('family')),
   };
 }
@@ -102,6 +115,7 @@ export function formatInfo({
   libc,
   isBundled,
   inputs = {},
+  locked = [],
   family,
   triggers = [],
 }: Entry): string {
@@ -120,6 +134,7 @@ export function formatInfo({
     ),
     ...phases.map((phase) => `phase ${phase}`),
     ...libraries.filter((name) => /^[^\s#]+$/.test(name)).map((name) => `library ${name}`),
+    ...locked.map(({ tool, name, version, checksum }) => `locked ${tool} ${name} ${version} ${checksum}`),
     ...(content ? [`content ${content}`] : []),
     ...(libc ? [`libc ${libc}`] : []),
     ...(isBundled ? ['bundled yes'] : []),

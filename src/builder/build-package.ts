@@ -2,12 +2,13 @@
 import { checkDeclarations } from '../model/declarations/readers.ts';
 import { readSplits } from '../model/declarations/splits.ts';
 import { readTriggers } from '../model/declarations/triggers.ts';
+import { lockedPackages } from '../model/locks.ts';
 import type { PackageArchive } from '../model/recipe.ts';
 import { recipeDigest } from '../model/recipe-digest.ts';
 import { makePackage } from '../packaging/make-package.ts';
 import type { BuildContext } from '../phases/build-context.ts';
 import { type BuildRequest, PhaseRunner } from '../phases/phase-runner.ts';
-import type { FetchedSource } from '../sources/fetch.ts';
+import { type FetchedSource, pinsOf } from '../sources/fetch.ts';
 import { lstat } from '../system/files.ts';
 import type { BuildOrder } from './executors/build-order.ts';
 
@@ -33,9 +34,17 @@ export async function buildPackage(
 
   emit({ type: 'phase-started', id, phase: 'pack' });
   const phases = ROOT_PHASES.filter((phase) => defined.has(phase));
+  const locked = lockedPackages(pinsOf(sources).map(({ pin }) => pin));
   const built = await makePackage(
     {
-      entry: { ...request.provenance, id, recipeDigest: digest, phases, triggers: readTriggers(recipe) },
+      entry: {
+        ...request.provenance,
+        id,
+        recipeDigest: digest,
+        phases,
+        locked,
+        triggers: readTriggers(recipe),
+      },
       dependencies: recipe.dependencies,
       recipeDirectory: tree.recipeCopy,
       script: runner.script.text,

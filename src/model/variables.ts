@@ -9,6 +9,9 @@ export const TOOLCHAIN_VARIABLES: string[] = `
   .trim()
   .split(/\s+/);
 
+/** Other tools' variables, which say where cpt is to fetch what their lock files pin. */
+export const REGISTRY_VARIABLES: string[] = ['GOPROXY', 'NPM_CONFIG_REGISTRY'];
+
 /** What stands for each where it is not set. An empty text is no value, or one that depends on the machine. */
 export const DEFAULT_VALUES: Record<string, string> = {
   CPT_BINARY_CACHE: '',

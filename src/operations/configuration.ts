@@ -11,7 +11,13 @@ import {
   userRoot,
 } from '../model/settings.ts';
 import { didYouMean } from '../model/suggest.ts';
-import { DEFAULT_VALUES, PATH_VARIABLES, SWITCHES, TOOLCHAIN_VARIABLES } from '../model/variables.ts';
+import {
+  DEFAULT_VALUES,
+  PATH_VARIABLES,
+  REGISTRY_VARIABLES,
+  SWITCHES,
+  TOOLCHAIN_VARIABLES,
+} from '../model/variables.ts';
 import type { Context } from '../root/context.ts';
 import { Root } from '../root/database/root.ts';
 import { CptError, errnoOf, errorAt, messageOf } from '../system/errors.ts';
@@ -38,8 +44,8 @@ function valuesOf(assignments: Assignment[]): Record<string, string> {
 
 function checkLine({ name, value, origin }: Assignment, passedToBuilds: string[]): void {
   const refuse = (problem: string, hint?: string): CptError => errorAt('usage', origin, problem, { hint });
-  if (!name.startsWith('CPT_') && !TOOLCHAIN_VARIABLES.includes(name) && !passedToBuilds.includes(name)) {
-    const known = [...Object.keys(DEFAULT_VALUES), ...TOOLCHAIN_VARIABLES];
+  const known = [...Object.keys(DEFAULT_VALUES), ...TOOLCHAIN_VARIABLES, ...REGISTRY_VARIABLES];
+  if (!name.startsWith('CPT_') && !known.includes(name) && !passedToBuilds.includes(name)) {
     throw refuse(
       `${name} is neither a CPT_ nor a toolchain variable`,
       didYouMean(name, known) ?? 'to give it to builds, name it in CPT_BUILD_ENV',

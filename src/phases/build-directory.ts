@@ -4,6 +4,8 @@ import { type FileSource, isFileSource } from '../model/recipe.ts';
 import { requireRealDirectory } from '../packaging/destdir.ts';
 import type { JobMount, Sandbox } from '../sandbox/job.ts';
 import type { FetchedSource } from '../sources/fetch.ts';
+import type { FetchedPin } from '../sources/locks/lock-format.ts';
+import { layOutPins, offlineVariables } from '../sources/locks/offline.ts';
 import { encodeBytes } from '../system/bytes.ts';
 import { listDirectory, lstat } from '../system/files.ts';
 import { ancestorsOf } from '../system/paths.ts';
@@ -103,6 +105,16 @@ export class BuildDirectory {
       copied.add(path);
     }
     this.handOver(`${this.writable}/distfiles`);
+  }
+
+  /** `sources` is where they are unpacked. */
+  async supplyPins(pins: FetchedPin[], sources: string): Promise<void> {
+    if (pins.length === 0) return;
+    for (const made of await layOutPins(pins, this.writable, sources)) this.handOver(made);
+  }
+
+  offlineVariables(): Record<string, string> {
+    return offlineVariables(this.writable, this.inside(this.writable));
   }
 
   /** The archives that a recipe's own src_fetch has put in DISTFILES. */

@@ -8,7 +8,7 @@ import type { Job } from '../sandbox/job.ts';
 import type { Jobserver } from '../sandbox/jobserver.ts';
 import type { Layers } from '../sandbox/layers/layers.ts';
 import { withJobserver } from '../sandbox/makeflags.ts';
-import type { FetchedSource } from '../sources/fetch.ts';
+import { type FetchedSource, pinsOf } from '../sources/fetch.ts';
 import { type TopDirectories, unpackSources } from '../sources/unpack.ts';
 import type { BuildLog } from '../store/build-log.ts';
 import { CptError } from '../system/errors.ts';
@@ -108,6 +108,7 @@ export class PhaseRunner {
     return {
       environment: {
         ...environment,
+        ...tree.offlineVariables(),
         PATH: `${tree.inside(tree.input)}/bin:${environment.PATH}`,
       },
       deadline: this.deadline,
@@ -156,6 +157,7 @@ export class PhaseRunner {
       ? 0
       : await unpackSources(all, unpacked, this.context.emit, this.request.tops);
     this.environment.SOURCE_DATE_EPOCH ??= String(Math.max(newest, YEAR_1980));
+    await tree.supplyPins(pinsOf(sources), unpacked);
     if (editable) copyPlainFile(`${tree.recipeCopy}/${editable.file}`, `${unpacked}/${editable.copy}`);
     if (!fetchesItself) await this.hook('pre-build', unpacked);
     if (editable && this.context.hooks.files().length) await this.recordEdit(editable, unpacked);

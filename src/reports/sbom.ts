@@ -1,5 +1,6 @@
 // A bill of materials in CycloneDX 1.6.
 import { createHash } from 'node:crypto';
+import type { LockedPackage, LockingTool } from '../model/locks.ts';
 import { type About, fullVersion, type PackageId, type Source } from '../model/recipe.ts';
 import { withoutPassword } from '../sources/transfer.ts';
 
@@ -7,11 +8,22 @@ export interface Material {
   id: PackageId;
   about: About;
   sources: Source[];
+  /** What its lock files pin. */
+  locked: LockedPackage[];
   /** The names of what it needs to run. */
   needs: string[];
 }
 
-const ALGORITHMS: Record<string, string> = { sha256: 'SHA-256', blake3: 'BLAKE3', sha1: 'SHA-1', md5: 'MD5' };
+const ALGORITHMS: Record<string, string> = {
+  sha256: 'SHA-256',
+  sha384: 'SHA-384',
+  sha512: 'SHA-512',
+  blake3: 'BLAKE3',
+  sha1: 'SHA-1',
+  md5: 'MD5',
+};
+
+const PURL_TYPES: Record<LockingTool, string> = { cargo: 'cargo', go: 'golang', npm: 'npm' };
 
 const UUID_NAMESPACE = Buffer.from('a37008e69e6b45b7b064fc764875f42e', 'hex');
 
@@ -47,6 +59,26 @@ function component({ id, about, sources }: Material): object {
   };
 }
 
+const purlOf = ({ tool, name, version }: LockedPackage): string =>
+  `pkg:${PURL_TYPES[tool]}/${name.split('/').map(encodeURIComponent).join('/')}@${encodeURIComponent(version)}`;
+
+/** A fork in git has the name and the version of what it was forked from. */
+const lockedReference = (locked: LockedPackage): string => `${purlOf(locked)} ${locked.checksum}`;
+
+function lockedComponent(locked: LockedPackage): object {
+  const [kind = '', content] = locked.checksum.split(':');
+  const alg = ALGORITHMS[kind];
+  return {
+    type: 'library',
+    'bom-ref': lockedReference(locked),
+    name: locked.name,
+    version: locked.version,
+    purl: purlOf(locked),
+    // Neither a commit nor Go's hash is the digest of a file.
+    ...(alg ? { hashes: [{ alg, content }] } : { properties: [{ name: `cpt:${kind}`, value: content }] }),
+  };
+}
+
 /** A name-based UUID, so the same content has the same number. The schema allows none above version 5. */
 function serialNumberOf(content: object): string {
   const bytes = createHash('sha1').update(UUID_NAMESPACE).update(JSON.stringify(content)).digest();
@@ -58,6 +90,9 @@ function serialNumberOf(content: object): string {
 /** `subject` is the package that the bill is for. Without one it is for a whole root. */
 export function billOfMaterials(materials: Material[], subject?: Material): object {
   const references = new Map(materials.map(({ id }) => [id.name, reference(id)]));
+  const libraries = new Map(
+    materials.flatMap(({ locked }) => locked).map((each) => [lockedReference(each), each]),
+  );
   const content = {
     version: 1,
     metadata: {
@@ -66,10 +101,13 @@ export function billOfMaterials(materials: Material[], subject?: Material): obje
         ? { type: 'application', name: subject.id.name, version: subject.id.version }
         : { type: 'operating-system', name: 'root' },
     },
-    components: materials.map(component),
-    dependencies: materials.map(({ id, needs }) => ({
+    components: [...materials.map(component), ...Array.from(libraries.values(), lockedComponent)],
+    dependencies: materials.map(({ id, needs, locked }) => ({
       ref: reference(id),
-      dependsOn: [...new Set(needs)].flatMap((name) => references.get(name) ?? []),
+      dependsOn: [
+        ...[...new Set(needs)].flatMap((name) => references.get(name) ?? []),
+        ...locked.map(lockedReference),
+      ],
     })),
   };
   return { bomFormat: 'CycloneDX', specVersion: '1.6', serialNumber: serialNumberOf(content), ...content };

@@ -54,12 +54,12 @@ export async function provideCheckout(
   needs: CheckoutNeeds,
   settings: Settings,
   emit: Emit,
+  directory: string = join(settings.cache, 'sources', id.name),
 ): Promise<string> {
   const url = withoutPassword(source.text);
   const warn: Warn = (problem) => emit({ type: 'warning', message: `${source.origin}: ${problem}` });
   const system = await versionControl(source, settings, needs, warn);
-  const storeFor = (key: string): string =>
-    join(settings.cache, 'sources', id.name, `${source.kind}-${sha256(key).slice(0, 16)}`);
+  const storeFor = (key: string): string => join(directory, `${source.kind}-${sha256(key).slice(0, 16)}`);
   const address = `${source.url}#${source.ref ?? ''}`;
   const store = storeFor(JSON.stringify([FORMAT, address, needs]));
   const known = revisionsIn(store);

@@ -9,7 +9,7 @@ import { CptError } from '../system/errors.ts';
 import { isFile, readBytes, temporaryBeside, writeFile } from '../system/files.ts';
 import { makeDirectories } from '../system/tree.ts';
 import { downloadFor } from './download.ts';
-import { TransferFailure, withoutPassword } from './transfer.ts';
+import { type Attempt, NoSuchFile, TransferFailure, withoutPassword } from './transfer.ts';
 import { findMismatch } from './verify.ts';
 
 export interface DownloadRequest {
@@ -19,16 +19,71 @@ export interface DownloadRequest {
   nameIsShared: boolean;
 }
 
-function locations({ source, nameIsShared }: DownloadRequest, mirrors: string[]): string[] {
-  // A mirror knows only names, so without a digest there is no telling whose file it has.
-  if (nameIsShared && source.digests.length === 0) return [source.url];
-  const names = new Set([source.fileName.replace(/\?no-extract$/, '').replace(/[?#]/g, encodeURIComponent)]);
-  // A query may be all that tells two files apart, so only a digest lets it go.
-  if (source.digests.length) names.add(source.fileName.replace(/[?#].*/, ''));
+export interface Location {
+  url: string;
+  /** Later ones are asked only if this one says that it lacks the file. */
+  isDecisive?: boolean;
+}
+
+/** Why no location gave the file. */
+interface Misses {
+  reasons: string[];
+  mismatched: boolean;
+}
+
+interface Search extends Pick<Attempt, 'checkUrl'> {
+  id: PackageId;
+  locations: Iterable<Location> | AsyncIterable<Location>;
+  path: string;
+  /** Says how a file differs from the wanted one, if it does. */
+  check?: (file: string) => Promise<string | undefined>;
+}
+
+export function onMirrors(names: string[], { mirrors, refetch }: Settings): Location[] {
   const asUrl = (mirror: string): string => (mirror.startsWith('/') ? `file://${mirror}` : mirror);
-  const copiesOn = (mirror: string): string[] =>
-    [...names].map((name) => `${asUrl(mirror).replace(/\/$/, '')}/${name}`);
-  return [...mirrors.flatMap(copiesOn), source.url];
+  const copiesOn = (mirror: string): Location[] =>
+    [...new Set(names)].map((name) => ({ url: `${asUrl(mirror).replace(/\/$/, '')}/${name}` }));
+  return refetch ? [] : mirrors.flatMap(copiesOn);
+}
+
+/** Puts the first file that passes the check at `path`. Nothing gets that name before. */
+export async function downloadFirst(
+  { id, locations, path, check, checkUrl }: Search,
+  settings: Settings,
+  emit: Emit,
+): Promise<Misses | undefined> {
+  const misses: Misses = { reasons: [], mismatched: false };
+  makeDirectories(dirname(path));
+  const partial = temporaryBeside(path);
+  try {
+    for await (const { url, isDecisive } of locations) {
+      try {
+        await downloadFor(id, url, partial, settings, emit, checkUrl);
+      } catch (error) {
+        if (!(error instanceof TransferFailure)) throw error;
+        misses.reasons.push(`${withoutPassword(url)}: ${error.message}`);
+        // Another program does not say why it failed.
+        if (isDecisive && !(error instanceof NoSuchFile) && !settings.downloader) break;
+        continue;
+      }
+      const mismatch = await check?.(partial);
+      if (!mismatch) return void fs.renameSync(partial, path);
+      misses.reasons.push(`${withoutPassword(url)}: ${mismatch}`);
+      misses.mismatched = true;
+    }
+  } finally {
+    fs.rmSync(partial, { force: true });
+  }
+  return misses;
+}
+
+function locationsOf({ source, nameIsShared }: DownloadRequest, settings: Settings): Location[] {
+  // A mirror knows only names, so without a digest there is no telling whose file it has.
+  if (nameIsShared && source.digests.length === 0) return [{ url: source.url }];
+  const names = [source.fileName.replace(/\?no-extract$/, '').replace(/[?#]/g, encodeURIComponent)];
+  // A query may be all that tells two files apart, so only a digest lets it go.
+  if (source.digests.length) names.push(source.fileName.replace(/[?#].*/, ''));
+  return [...onMirrors(names, settings), { url: source.url }];
 }
 
 function failure({ id, source }: DownloadRequest, reasons: string[], mismatched: boolean): CptError {
@@ -45,7 +100,7 @@ function failure({ id, source }: DownloadRequest, reasons: string[], mismatched:
   });
 }
 
-/** Returns the path of the verified file. Nothing gets that name before it is verified. */
+/** Returns the path of the verified file. */
 export async function provideDownload(
   request: DownloadRequest,
   settings: Settings,
@@ -68,32 +123,15 @@ export async function provideDownload(
     if (mismatch && !isForeign) reasons.push(`${path}: ${mismatch}`);
   }
 
-  let mismatched = reasons.length > 0;
-  makeDirectories(dirname(path));
-  const partial = temporaryBeside(path);
-  try {
-    for (const location of locations(request, settings.refetch ? [] : settings.mirrors)) {
-      const url = withoutPassword(location);
-      try {
-        await downloadFor(id, location, partial, settings, emit);
-      } catch (error) {
-        if (!(error instanceof TransferFailure)) throw error;
-        reasons.push(`${url}: ${error.message}`);
-        continue;
-      }
-      const mismatch = await findMismatch(partial, source);
-      if (mismatch) {
-        reasons.push(`${url}: ${mismatch}`);
-        mismatched = true;
-        continue;
-      }
-      fs.renameSync(partial, path);
-      makeDirectories(dirname(originFile));
-      writeFile(originFile, origin);
-      return path;
-    }
-  } finally {
-    fs.rmSync(partial, { force: true });
-  }
-  throw failure(request, reasons, mismatched);
+  const check = (file: string): Promise<string | undefined> => findMismatch(file, source);
+  const misses = await downloadFirst(
+    { id, locations: locationsOf(request, settings), path, check },
+    settings,
+    emit,
+  );
+  if (misses)
+    throw failure(request, [...reasons, ...misses.reasons], misses.mismatched || reasons.length > 0);
+  makeDirectories(dirname(originFile));
+  writeFile(originFile, origin);
+  return path;
 }

@@ -12,6 +12,7 @@ import { sizeLimit } from './size-limit.ts';
 import {
   type Attempt,
   isWebUrl,
+  NoSuchFile,
   PartialFile,
   type Progress,
   RedirectToFtp,
@@ -23,10 +24,10 @@ import {
 async function transferLocal(url: URL, { file }: Attempt): Promise<void> {
   try {
     const path = fileURLToPath(url);
-    if (!isFile(path)) throw new Error('no such file');
+    if (!isFile(path)) throw new NoSuchFile('no such file');
     await pipeline(fs.createReadStream(path), file.appender(), { signal: currentSignal() });
   } catch (error) {
-    throw new TransferFailure(systemReason(error), false);
+    throw error instanceof NoSuchFile ? error : new TransferFailure(systemReason(error), false);
   }
 }
 
@@ -96,6 +97,7 @@ export function downloadFor(
   path: string,
   settings: Settings,
   emit: Emit,
+  checkUrl?: Attempt['checkUrl'],
 ): Promise<void> {
   const url = withoutPassword(location);
   emit({ type: 'download-started', id, url });
@@ -104,6 +106,6 @@ export function downloadFor(
     path,
     settings,
     (reason, delayMs) => emit({ type: 'download-retry', id, url, reason, delayMs }),
-    { onProgress: (received, total) => emit({ type: 'download-progress', url, received, total }) },
+    { onProgress: (received, total) => emit({ type: 'download-progress', url, received, total }), checkUrl },
   ).finally(() => emit({ type: 'download-ended', url }));
 }

@@ -1,5 +1,6 @@
 import pLimit from 'p-limit';
 import type { Emit } from '../model/events.ts';
+import { wantedLocks } from '../model/locks.ts';
 import { type ChecksumPolicy, isFileSource, type Recipe, type Source } from '../model/recipe.ts';
 import type { Settings } from '../model/settings.ts';
 import { CptError, throwAll } from '../system/errors.ts';
@@ -7,6 +8,8 @@ import { interruptible, throwIfInterrupted } from '../system/processes/interrupt
 import { provideCheckout } from './checkout-cache.ts';
 import { provideDownload } from './download-cache.ts';
 import { readsHistory } from './history-use.ts';
+import type { FetchedPin } from './locks/lock-format.ts';
+import type { PinFetcher } from './locks/pin-fetcher.ts';
 import { findMismatch } from './verify.ts';
 import type { CheckoutNeeds } from './version-control.ts';
 
@@ -17,7 +20,11 @@ export interface FetchedSource {
   source: Source;
   /** A file or a directory. */
   path: string;
+  /** What the lock files of all the recipe's sources pin. The first source has it. */
+  pins?: FetchedPin[];
 }
+
+export const pinsOf = (sources: FetchedSource[]): FetchedPin[] => sources[0]?.pins ?? [];
 
 /** Waits for all, so that no download outlives the command, and throws every failure. */
 async function all<T>(jobs: Promise<T>[]): Promise<T[]> {
@@ -56,6 +63,7 @@ export class SourceFetcher {
   private readonly settings: Settings;
   private readonly emit: Emit;
   private readonly limit = pLimit(PARALLEL_DOWNLOADS);
+  private pinFetcher: PinFetcher | undefined;
 
   constructor(settings: Settings, emit: Emit) {
     this.settings = settings;
@@ -69,11 +77,30 @@ export class SourceFetcher {
     then: (recipe: Recipe, sources: FetchedSource[]) => void | Promise<void>,
   ): Promise<unknown> {
     return interruptible(() =>
-      all(recipes.map(async (recipe) => then(recipe, await this.fetch(recipe, checksums, recipes)))),
+      all(
+        recipes.map(async (recipe) => {
+          const sources = await this.fetch(recipe, checksums, recipes);
+          return then(recipe, checksums === 'ignored' ? sources : await this.addPins(recipe, sources));
+        }),
+      ),
     );
   }
 
-  private async fetch(recipe: Recipe, checksums: ChecksumPolicy, others: Recipe[]): Promise<FetchedSource[]> {
+  private async addPins(recipe: Recipe, sources: FetchedSource[]): Promise<FetchedSource[]> {
+    const { settings, emit, limit } = this;
+    const [first, ...rest] = sources;
+    if (!first || !wantedLocks(recipe).length) return sources;
+    const { withPins } = await import('./locks/read-locks.ts');
+    const { PinFetcher } = await import('./locks/pin-fetcher.ts');
+    const fetcher = (this.pinFetcher ??= new PinFetcher(settings, emit, limit));
+    const pins = await withPins(recipe, sources, { settings, emit }, (pins) =>
+      fetcher.fetch(recipe.id, pins),
+    );
+    return pins.length ? [{ ...first, pins }, ...rest] : sources;
+  }
+
+  /** Without what their lock files pin. `others` are the recipes that are fetched with it. */
+  async fetch(recipe: Recipe, checksums: ChecksumPolicy, others: Recipe[] = []): Promise<FetchedSource[]> {
     // Writing checksums takes only the files, so a repository that is down cannot stop it.
     const sources = recipe
       .sources(checksums)

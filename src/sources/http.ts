@@ -1,7 +1,7 @@
 // One attempt at downloading a file over HTTP, from where the last one stopped.
 import { pipeline } from 'node:stream/promises';
 import { get, type Reply } from './http-request.ts';
-import { type Attempt, type PartialFile, TransferFailure } from './transfer.ts';
+import { type Attempt, NoSuchFile, type PartialFile, TransferFailure } from './transfer.ts';
 
 const MAX_REDIRECTS = 20;
 
@@ -35,11 +35,9 @@ function accept({ status, statusText, headers }: Reply, file: PartialFile): void
     file.restart();
     throw new TransferFailure('the server cannot resume', true);
   }
-  throw new TransferFailure(
-    `HTTP ${status} ${statusText}`.trim(),
-    status >= 500 || [408, 429].includes(status),
-    retryAfterMs(headers),
-  );
+  const message = `HTTP ${status} ${statusText}`.trim();
+  if (status === 404 || status === 410) throw new NoSuchFile(message);
+  throw new TransferFailure(message, status >= 500 || [408, 429].includes(status), retryAfterMs(headers));
 }
 
 export function transferHttp(url: URL, { file, timeoutMs, checkUrl }: Attempt): Promise<void> {

@@ -19,6 +19,13 @@ export class TransferFailure extends Error {
   }
 }
 
+/** The server works, and says that it has no such file. */
+export class NoSuchFile extends TransferFailure {
+  constructor(message: string) {
+    super(message, false);
+  }
+}
+
 /** The file is to be had by FTP, as mirrors often say. */
 export class RedirectToFtp extends TransferFailure {
   readonly url: URL;

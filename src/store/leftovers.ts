@@ -34,6 +34,8 @@ function compareFullVersions(a: string, b: string): number {
 /** Whether a path of the cache is an archive, source, log or failed build of the package. */
 export function belongsTo(name: string, path: string, cache: string): boolean {
   const [kind, own = ''] = relative(cache, path).split('/');
+  // What lock files pin is shared by all.
+  if (kind === 'locked') return true;
   return kind === 'logs' ? own.startsWith(`${name}-`) : own.split('#')[0] === name;
 }
 
@@ -45,7 +47,7 @@ export async function findLeftovers(
 ): Promise<string[]> {
   const { cache, temporary } = settings;
   if (kind === 'logs') return find(cache, ['logs/*']);
-  if (kind === 'sources') return find(cache, ['sources/*/*', 'origins/*']);
+  if (kind === 'sources') return find(cache, ['sources/*/*', 'origins/*', 'locked/*/*']);
   if (kind === 'work') {
     const found = await find(temporary, [`${WORKSPACE_PREFIX}+([0-9])-??????`]);
     return [

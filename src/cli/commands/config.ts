@@ -1,7 +1,7 @@
 import { dirname } from 'node:path';
 import type { Environment, Settings } from '../../model/settings.ts';
 import { parseSpec } from '../../model/spec.ts';
-import { DEFAULT_VALUES, TOOLCHAIN_VARIABLES } from '../../model/variables.ts';
+import { DEFAULT_VALUES, REGISTRY_VARIABLES, TOOLCHAIN_VARIABLES } from '../../model/variables.ts';
 import { packageAssignments } from '../../operations/configuration.ts';
 import { buildEnvironment } from '../../phases/environment.ts';
 import { withoutPassword } from '../../sources/transfer.ts';
@@ -24,7 +24,9 @@ function settingRows(settings: Settings): Row[] {
     CPT_CACHE: dirname(settings.cache),
     CPT_SIGNING_KEY: settings.signingKey,
   };
-  const others = Object.keys(environment).filter((name) => name.startsWith('CPT_'));
+  const others = Object.keys(environment).filter(
+    (name) => name.startsWith('CPT_') || REGISTRY_VARIABLES.includes(name),
+  );
   const ofBuilds = [...TOOLCHAIN_VARIABLES, ...settings.buildVariables].filter(
     (name) => environment[name] ?? defaults[name],
   );

@@ -1,28 +1,51 @@
+import type { Entry } from '../../archive/entry.ts';
 import { postOrder } from '../../model/graph.ts';
-import { type BuiltPackage, fullVersion, type Recipe } from '../../model/recipe.ts';
+import { type LockedPackage, lockedPackages, wantedLocks } from '../../model/locks.ts';
+import { fullVersion, type Recipe } from '../../model/recipe.ts';
 import { satisfies, tryParseSpec } from '../../model/spec.ts';
 import { findRecipe, openCatalog } from '../../operations/operands/recipes.ts';
 import type { Catalog } from '../../repo/catalog.ts';
 import { readAbout } from '../../repo/search.ts';
 import { billOfMaterials, type Material } from '../../reports/sbom.ts';
 import type { Root } from '../../root/database/root.ts';
+import { asCptError } from '../../system/errors.ts';
+import { throwIfInterrupted } from '../../system/processes/interrupt.ts';
 import type { Command, CommandContext } from '../command.ts';
 import { printJson } from '../ui/terminal.ts';
 
 /** Its sources are known while a repository still has that version. */
-function ofInstalled({ id, requires }: BuiltPackage, root: Root, catalog: Catalog): Material {
+function ofInstalled({ id, requires, locked = [] }: Entry, root: Root, catalog: Catalog): Material {
   const recipe = catalog.findQuietly({ name: id.name, version: id.version }, id.repository);
   const sources = recipe && fullVersion(recipe.id) === fullVersion(id) ? recipe.sources('if-present') : [];
   return {
     id,
     about: readAbout(root.entryDirectory(id.name)),
     sources,
+    locked,
     needs: requires.map(({ name }) => name),
   };
 }
 
 const runtimeNeeds = (recipe: Recipe): Recipe['dependencies'] =>
   recipe.dependencies.filter(({ kind }) => kind === 'runtime');
+
+/** The lock files are in the sources, so this fetches those. */
+async function lockedBy(recipe: Recipe, context: CommandContext): Promise<LockedPackage[]> {
+  if (!wantedLocks(recipe).length) return [];
+  const { SourceFetcher } = await import('../../sources/fetch.ts');
+  const { withPins } = await import('../../sources/locks/read-locks.ts');
+  try {
+    const sources = await new SourceFetcher(context.settings, context.emit).fetch(recipe, 'if-present');
+    return await withPins(recipe, sources, context, lockedPackages);
+  } catch (thrown) {
+    throwIfInterrupted();
+    const error = asCptError(thrown instanceof AggregateError ? thrown.errors[0] : thrown);
+    if (!error) throw thrown;
+    const message = `the bill lacks what the lock files of ${recipe.id.name} pin: ${error.message}`;
+    context.emit({ type: 'warning', message });
+    return [];
+  }
+}
 
 /** The package, last, and all that it needs to run: as installed if it is, and else as its recipe says. */
 async function materialsOf(operand: string, catalog: Catalog, context: CommandContext): Promise<Material[]> {
@@ -37,12 +60,16 @@ async function materialsOf(operand: string, catalog: Catalog, context: CommandCo
   }
   const edges = (recipe: Recipe): Recipe[] =>
     runtimeNeeds(recipe).flatMap((each) => catalog.find(each.spec, recipe.id.repository) ?? []);
-  return postOrder([await findRecipe(operand, catalog, context)], { edges }).map((recipe) => ({
-    id: recipe.id,
-    about: recipe.about(),
-    sources: recipe.sources('if-present'),
-    needs: runtimeNeeds(recipe).map((each) => each.spec.name),
-  }));
+  const recipes = postOrder([await findRecipe(operand, catalog, context)], { edges });
+  return Promise.all(
+    recipes.map(async (recipe) => ({
+      id: recipe.id,
+      about: recipe.about(),
+      sources: recipe.sources('if-present'),
+      locked: await lockedBy(recipe, context),
+      needs: runtimeNeeds(recipe).map((each) => each.spec.name),
+    })),
+  );
 }
 
 export const command: Command = {

@@ -1,4 +1,5 @@
 // What `lint` and a build both read first, so that a bad line stops no build half way.
+import { declaredLocks } from '../locks.ts';
 import type { Recipe } from '../recipe.ts';
 import { readSplits } from './splits.ts';
 import { readTriggers } from './triggers.ts';
@@ -6,6 +7,7 @@ import { readTriggers } from './triggers.ts';
 /** By the name of its lint rule. Each throws at a bad line, with the file and the number. */
 export const DECLARATION_READERS: Record<string, (recipe: Recipe) => unknown> = {
   declarations: (recipe) => recipe.declarations(),
+  lockfiles: declaredLocks,
   split: readSplits,
   triggers: readTriggers,
 };

@@ -1,0 +1,61 @@
+// Rust's crates: where registries keep them.
+import { CptError } from '../../../system/errors.ts';
+import { type Location, onMirrors } from '../../download-cache.ts';
+import { isWebUrl } from '../../transfer.ts';
+import { LockDirectory, textOf } from '../lock-directory.ts';
+import type { LockFormat, Lookup, Pin } from '../lock-format.ts';
+import { CRATES_IO, readCargoLock } from './lock.ts';
+import { vendorCrates } from './vendor.ts';
+
+const CRATES_IO_DOWNLOADS = 'https://static.crates.io/crates/{crate}/{crate}-{version}.crate';
+/** Firefox fills in the last when it builds. */
+const CONFIGURATIONS = ['config', 'config.toml', 'config.in', 'config.toml.in'];
+
+const fileName = ({ name, version }: Pin): string => `${name}-${version}.crate`;
+
+/** The `dl` of the config.json at the top of a registry's index. */
+async function downloadTemplate(source: string, lookup: Lookup): Promise<string> {
+  if (source === CRATES_IO || source === 'sparse+https://index.crates.io/') return CRATES_IO_DOWNLOADS;
+  const index = source.replace(/^\w+\+/, '');
+  const text = source.startsWith('sparse+')
+    ? await lookup.text(index.replace(/\/*$/, '/config.json'))
+    : new LockDirectory(await lookup.checkout(index)).read('config.json');
+  let template: string | undefined;
+  try {
+    template = textOf((JSON.parse(text ?? '') as { dl?: unknown }).dl);
+  } catch {
+    // Reported below.
+  }
+  if (!template || !isWebUrl(template))
+    throw new CptError('download', "its registry's config.json gives no http or https address as `dl`");
+  return template.includes('{') ? template : `${template}/{crate}/{version}/download`;
+}
+
+/** The directories of the index that the crate's entry is in. */
+function prefixOf(name: string): string {
+  if (name.length < 3) return String(name.length);
+  return name.length === 3 ? `3/${name.slice(0, 1)}` : `${name.slice(0, 2)}/${name.slice(2, 4)}`;
+}
+
+async function* locations(pin: Pin, lookup: Lookup): AsyncGenerator<Location> {
+  yield* onMirrors([fileName(pin)], lookup.settings);
+  const template = await downloadTemplate(pin.source ?? CRATES_IO, lookup);
+  const markers: Record<string, string> = {
+    '{crate}': pin.name,
+    '{version}': pin.version,
+    '{prefix}': prefixOf(pin.name),
+    '{lowerprefix}': prefixOf(pin.name).toLowerCase(),
+    '{sha256-checksum}': pin.checksum.replace('sha256:', ''),
+  };
+  yield { url: template.replace(/\{[\w-]+\}/g, (marker) => markers[marker] ?? marker) };
+}
+
+export const cargo: LockFormat = {
+  isVendored: (directory) =>
+    directory.hasDirectory('vendor') ||
+    CONFIGURATIONS.some((name) => /^\s*directory\s*=/m.test(directory.read(`.cargo/${name}`) ?? '')),
+  read: readCargoLock,
+  fileName,
+  locations,
+  layOut: vendorCrates,
+};

@@ -1,0 +1,156 @@
+// Go's modules: go.sum, the proxy protocol and the `h1:` hash.
+import { createHash } from 'node:crypto';
+import { homedir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { readZip } from '../../archive/zip-reader.ts';
+import type { Environment } from '../../model/settings.ts';
+import { encodeBytes, sortBytewise } from '../../system/bytes.ts';
+import { sha256File } from '../../system/digest.ts';
+import { CptError } from '../../system/errors.ts';
+import { writeFile } from '../../system/files.ts';
+import { throwIfInterrupted } from '../../system/processes/interrupt.ts';
+import { readText } from '../../system/text.ts';
+import { copyPlainFile, makeDirectories, makeFile } from '../../system/tree.ts';
+import type { Location } from '../download-cache.ts';
+import type { LockDirectory } from './lock-directory.ts';
+import type { FetchedPin, LockFormat, Lookup, OfflinePlace, Pin } from './lock-format.ts';
+
+const LOCK = 'go.sum';
+const REMEDY = 'run `go mod tidy` in the sources';
+const DEFAULT_PROXY = 'https://proxy.golang.org';
+/** What go allows a module, unpacked. */
+const MAX_MODULE_BYTES = 500 * 1024 ** 2;
+const SUM_LINE = /^((?:[\w~+-][\w.~+-]*\/)*[\w~+-][\w.~+-]*) (v[\w.+-]+)(\/go\.mod)? (\w+:\S+)$/;
+
+/** The words of each use of a directive in go.mod, on its line or in its block. */
+function directives(goMod: string, verb: string): string[][] {
+  const text = goMod.replace(/\/\/.*/g, '').replace(/["`]/g, '');
+  const uses = text.matchAll(new RegExp(`^[ \\t]*${verb}(?:[ \\t]*\\(([^)]*)\\)|[ \\t]+(.*))`, 'gm'));
+  return [...uses]
+    .flatMap(([, block, line]) => (block ?? line ?? '').split('\n'))
+    .map((line) => line.match(/\S+/g) ?? [])
+    .filter((words) => words.length);
+}
+
+/** From `PATH` or `PATH VERSION` to `PATH VERSION`, or to a directory, which has no version. */
+function replacementsIn(goMod: string): Map<string, string> {
+  return new Map(
+    directives(goMod, 'replace').map((words) => {
+      const arrow = words.indexOf('=>');
+      return [words.slice(0, arrow).join(' '), words.slice(arrow + 1).join(' ')];
+    }),
+  );
+}
+
+function readSums(directory: LockDirectory): Pin[] {
+  return (directory.read(LOCK) ?? '').split('\n').flatMap((text, index) => {
+    const line = text.trim().replace(/\s+/g, ' ');
+    const [, name, version, goMod, checksum] = SUM_LINE.exec(line) ?? [];
+    if (!line) return [];
+    if (!name || !version || !checksum)
+      throw directory.refuse(`${LOCK}:${index + 1}`, 'not a module, a version and a hash', REMEDY);
+    const pin: Pin = {
+      tool: 'go',
+      name,
+      version,
+      checksum,
+      lockFile: directory.pathOf(LOCK),
+      isMetadata: !!goMod,
+    };
+    return checksum.startsWith('h1:') ? [pin] : [];
+  });
+}
+
+function read(directory: LockDirectory): Pin[] {
+  const goMod = directory.read('go.mod') ?? '';
+  const replacements = replacementsIn(goMod);
+  const used = (name = '', version = ''): string =>
+    replacements.get(`${name} ${version}`) ?? replacements.get(name) ?? `${name} ${version}`;
+  const moduleOf = ({ name, version }: Pin): string => `${name} ${version}`;
+
+  const pins = readSums(directory);
+  const known = new Set([
+    ...pins.map(moduleOf),
+    ...directives(goMod, 'exclude').map((words) => words.join(' ')),
+  ]);
+  for (const [name, version] of directives(goMod, 'require')) {
+    const module = used(name, version);
+    if (!/^\.{0,2}(\/|$)/.test(module) && !known.has(module))
+      throw directory.refuse(LOCK, `${module}, which go.mod requires, has no hash`, REMEDY);
+  }
+  // A line may be left from before its module was replaced, and no proxy need have that one.
+  const standIns = new Set(replacements.values());
+  return pins.filter((pin) => used(pin.name, pin.version) === moduleOf(pin) || standIns.has(moduleOf(pin)));
+}
+
+/** A proxy may lie on a file system that ignores case. */
+const escapeCase = (text: string): string => text.replace(/[A-Z]/g, (letter) => `!${letter.toLowerCase()}`);
+
+const pathOnProxy = ({ name, version, isMetadata }: Pin, extension = isMetadata ? 'mod' : 'zip'): string =>
+  `${escapeCase(name)}/@v/${escapeCase(version)}.${extension}`;
+
+/** The variable, or what `go env -w` has stored. */
+function proxyList({ GOPROXY, GOENV, XDG_CONFIG_HOME, HOME }: Environment): string {
+  const file = GOENV || join(XDG_CONFIG_HOME || join(HOME || homedir(), '.config'), 'go', 'env');
+  return GOPROXY || /^GOPROXY=(.+)/m.exec(readText(file) ?? '')?.[1] || DEFAULT_PROXY;
+}
+
+/** After a comma the next proxy is asked only for what this one lacks; after a bar, whatever went wrong. */
+function locations(pin: Pin, { settings }: Lookup): Location[] {
+  const list = proxyList(settings.environment);
+  const found: Location[] = [];
+  for (const [, proxy = '', separator] of list.matchAll(/([^\s,|]+)\s*([,|]?)/g)) {
+    if (proxy === 'off' || proxy === 'direct') break;
+    const base = proxy.includes('://') ? proxy : `https://${proxy}`;
+    found.push({ url: `${base.replace(/\/$/, '')}/${pathOnProxy(pin)}`, isDecisive: separator === ',' });
+  }
+  if (found.length) return found;
+  throw new CptError('download', 'GOPROXY names no proxy to ask', {
+    hint: 'cpt fetches modules only from a proxy: set GOPROXY to its address',
+  });
+}
+
+/** The SHA-256 of what sha256sum would print for these files, sorted by name. */
+function hash1(digests: Map<string, string>): string {
+  const lines = sortBytewise([...digests.keys()]).map((name) => `${digests.get(name)}  ${name}\n`);
+  return `h1:${createHash('sha256')
+    .update(encodeBytes(lines.join('')))
+    .digest('base64')}`;
+}
+
+async function checksumOf(file: string, { isMetadata }: Pin): Promise<string> {
+  if (isMetadata) return hash1(new Map([['go.mod', sha256File(file)]]));
+  const digests = new Map<string, string>();
+  let bytes = 0;
+  const members = readZip(file, ({ path, size }) => {
+    if (digests.has(path) || path.includes('\n') || (bytes += size) > MAX_MODULE_BYTES)
+      throw new CptError('invalid-archive', `not a module's zip file, because of ${JSON.stringify(path)}`);
+    const hash = createHash('sha256');
+    return {
+      write: (chunk) => void hash.update(chunk),
+      close: () => void digests.set(path, hash.digest('hex')),
+    };
+  });
+  for await (const _ of members) throwIfInterrupted();
+  return hash1(digests);
+}
+
+/** A proxy in plain files. go's own cache would be lost to a recipe that sets GOPATH. */
+function layOut(pins: FetchedPin[], { directory }: OfflinePlace): void {
+  for (const [name, { pin, path }] of new Map(pins.map((each) => [pathOnProxy(each.pin), each]))) {
+    const target = join(directory, name);
+    makeDirectories(dirname(target));
+    copyPlainFile(path, target);
+    makeFile(join(directory, pathOnProxy(pin, 'info')), JSON.stringify({ Version: pin.version }));
+    if (!pin.isMetadata) writeFile(join(dirname(target), 'list'), `${pin.version}\n`, { flag: 'a' });
+  }
+}
+
+export const go: LockFormat = {
+  isVendored: (directory) => directory.hasDirectory('vendor'),
+  read,
+  fileName: (pin) => pathOnProxy(pin).split('/').slice(-3).join('-').replace('-@v', ''),
+  locations,
+  checksumOf,
+  layOut,
+};

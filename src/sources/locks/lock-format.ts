@@ -1,0 +1,61 @@
+// What cpt has to know of a tool that fetches its own dependencies.
+import type { LockedPackage, LockingTool } from '../../model/locks.ts';
+import type { Settings } from '../../model/settings.ts';
+import type { Location } from '../download-cache.ts';
+import type { LockDirectory } from './lock-directory.ts';
+
+/** One file or commit that a lock file pins. Plain data, so it can travel to a worker. */
+export interface Pin extends LockedPackage {
+  /** The lock file, relative to the work directory. */
+  lockFile: string;
+  /** Where the lock says that it is from, in the tool's own words. */
+  source?: string;
+  /** Of a commit: the repository's address. */
+  repository?: string;
+  /** It describes a package whose code is not used. */
+  isMetadata?: boolean;
+}
+
+export interface FetchedPin {
+  pin: Pin;
+  /** A verified file, or a checkout. */
+  path: string;
+}
+
+/** What finding a file's address may take. Each answer is asked for once. */
+export interface Lookup {
+  settings: Settings;
+  /** A small file's content. */
+  text(url: string): Promise<string>;
+  /** A directory that has the repository's current files. */
+  checkout(url: string): Promise<string>;
+}
+
+export interface LockFormat {
+  /** Whether the sources bring their dependencies along. */
+  isVendored(directory: LockDirectory): boolean;
+  /** Nothing in a lock is trusted: the names that come out are safe in a path, and the addresses http or https. */
+  read(directory: LockDirectory): Pin[];
+  /** The name of the pin's file in the cache. */
+  fileName(pin: Pin): string;
+  /** In order. It is read no further than to the first that has the file. */
+  locations(pin: Pin, lookup: Lookup): Iterable<Location> | AsyncIterable<Location>;
+  /** For a tool whose checksums are not plain digests of the file. */
+  checksumOf?(path: string, pin: Pin): Promise<string>;
+  /** Fills the empty `directory` with what lets the tool work offline. */
+  layOut(pins: FetchedPin[], place: OfflinePlace): void | Promise<void>;
+}
+
+export interface OfflinePlace {
+  /** The tool's own, and empty. */
+  directory: string;
+  /** A directory above that and above the work directory. */
+  top: string;
+  /** The unpacked sources, which no build has touched. */
+  sources: string;
+}
+
+export async function lockFormat(tool: LockingTool): Promise<LockFormat> {
+  if (tool === 'cargo') return (await import('./cargo/cargo.ts')).cargo;
+  return tool === 'go' ? (await import('./go.ts')).go : (await import('./npm.ts')).npm;
+}

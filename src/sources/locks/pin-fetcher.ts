@@ -1,0 +1,146 @@
+// What lock files pin is cached once for all packages, as `locked/TOOL/KEY-FILE`, the key being of its checksum.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import type { LimitFunction } from 'p-limit';
+import type { Emit } from '../../model/events.ts';
+import type { CheckoutSource, PackageId } from '../../model/recipe.ts';
+import type { Settings } from '../../model/settings.ts';
+import { sha256 } from '../../system/digest.ts';
+import { CptError } from '../../system/errors.ts';
+import { isFile, readChunks, temporaryBeside } from '../../system/files.ts';
+import { throwIfInterrupted } from '../../system/processes/interrupt.ts';
+import { makeDirectories } from '../../system/tree.ts';
+import { provideCheckout } from '../checkout-cache.ts';
+import { downloadFirst } from '../download-cache.ts';
+import { isWebUrl, TransferFailure, withoutPassword } from '../transfer.ts';
+import { type FetchedPin, lockFormat, type LockFormat, type Lookup, type Pin } from './lock-format.ts';
+
+/** Leaves room, below a file system's 255 bytes, for the key. */
+const MAX_NAME_LENGTH = 200;
+
+function requireWeb({ href, protocol }: URL): void {
+  if (!isWebUrl(href)) throw new TransferFailure(`redirected to an ${protocol} URL, not an http URL`, false);
+}
+
+function plainChecksum(path: string, { checksum }: Pin): string {
+  const [algorithm = ''] = checksum.split(':');
+  const hash = createHash(algorithm);
+  for (const chunk of readChunks(path)) hash.update(chunk);
+  return `${algorithm}:${hash.digest('hex')}`;
+}
+
+async function findMismatch(path: string, pin: Pin, format: LockFormat): Promise<string | undefined> {
+  try {
+    const actual = await (format.checksumOf ?? plainChecksum)(path, pin);
+    return actual === pin.checksum ? undefined : `checksum mismatch: expected ${pin.checksum}, got ${actual}`;
+  } catch (error) {
+    if (error instanceof CptError && error.code === 'invalid-archive') return error.message;
+    throw error;
+  }
+}
+
+export class PinFetcher {
+  private readonly settings: Settings;
+  private readonly emit: Emit;
+  private readonly limit: LimitFunction;
+  /** What several packages pin is fetched by the first. */
+  private readonly started = new Map<string, Promise<string>>();
+
+  constructor(settings: Settings, emit: Emit, limit: LimitFunction) {
+    this.settings = settings;
+    this.emit = emit;
+    this.limit = limit;
+  }
+
+  /** After a failure no more are begun, since a registry that is down would be waited for hundreds of times. */
+  async fetch(id: PackageId, pins: Pin[]): Promise<FetchedPin[]> {
+    const failures: unknown[] = [];
+    const fetchOne = async (pin: Pin): Promise<FetchedPin[]> => {
+      try {
+        return failures.length ? [] : [{ pin, path: await this.provide(id, pin) }];
+      } catch (error) {
+        failures.push(
+          error instanceof CptError ? error.about(`${pin.lockFile}: ${pin.name} ${pin.version}`) : error,
+        );
+        return [];
+      }
+    };
+    const fetched = await Promise.all(pins.map((pin) => this.limit(fetchOne, pin)));
+    throwIfInterrupted();
+    if (failures.length) throw failures[0];
+    return fetched.flat();
+  }
+
+  private once(key: string, work: () => Promise<string>): Promise<string> {
+    const result = this.started.get(key) ?? work();
+    this.started.set(key, result);
+    return result;
+  }
+
+  private async provide(id: PackageId, pin: Pin): Promise<string> {
+    throwIfInterrupted();
+    if (pin.repository) return this.checkout(id, pin.repository, pin.checksum.replace('git:', ''));
+    const format = await lockFormat(pin.tool);
+    const name = `${sha256(pin.checksum).slice(0, 16)}-${format.fileName(pin).slice(-MAX_NAME_LENGTH)}`;
+    const path = join(this.settings.cache, 'locked', pin.tool, name);
+    return this.once(path, () => this.download(id, pin, format, path));
+  }
+
+  private async download(id: PackageId, pin: Pin, format: LockFormat, path: string): Promise<string> {
+    const { settings, emit } = this;
+    const check = (file: string): Promise<string | undefined> => findMismatch(file, pin, format);
+    if (isFile(path) && !(await check(path))) return path;
+    const lookup: Lookup = {
+      settings,
+      text: (url) => this.once(url, () => this.text(id, url, dirname(path))),
+      checkout: (url) => this.checkout(id, url),
+    };
+    const locations = format.locations(pin, lookup);
+    const misses = await downloadFirst({ id, locations, path, check, checkUrl: requireWeb }, settings, emit);
+    if (!misses) return path;
+    const file = format.fileName(pin);
+    throw misses.mismatched
+      ? new CptError('checksum', `checksum mismatch for ${file}`, {
+          details: misses.reasons,
+          hint: 'this is not the file that the lock was made with; try another mirror, or tell its authors',
+        })
+      : new CptError('download', `cannot download ${file}`, {
+          details: misses.reasons,
+          hint: pin.tool === 'go' ? 'check GOPROXY' : `put ${file} on a mirror that CPT_MIRROR names`,
+        });
+  }
+
+  private async text(id: PackageId, url: string, directory: string): Promise<string> {
+    const path = temporaryBeside(join(directory, 'text'));
+    makeDirectories(directory);
+    try {
+      const request = { id, locations: [{ url }], path, checkUrl: requireWeb };
+      const misses = await downloadFirst(request, this.settings, this.emit);
+      if (misses) throw new CptError('download', 'cannot reach its registry', { details: misses.reasons });
+      return fs.readFileSync(path, 'utf8');
+    } finally {
+      fs.rmSync(path, { force: true });
+    }
+  }
+
+  private checkout(id: PackageId, url: string, commit?: string): Promise<string> {
+    const { settings, emit } = this;
+    const text = `git+${url}${commit ? `#${commit}` : ''}`;
+    const source: CheckoutSource = { kind: 'git', url, ref: commit, text, origin: 'git', destination: '' };
+    return this.once(text, async () => {
+      const needs = { isDescribed: false, supplied: [] };
+      const path = await provideCheckout(
+        id,
+        source,
+        needs,
+        settings,
+        emit,
+        join(settings.cache, 'locked', 'git'),
+      );
+      // A server could have a branch with the commit's name.
+      if (!commit || basename(path).startsWith(commit)) return path;
+      throw new CptError('checksum', `${withoutPassword(url)} gave another commit than ${commit}`);
+    });
+  }
+}

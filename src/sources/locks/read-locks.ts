@@ -1,0 +1,51 @@
+// Finds what a recipe's lock files pin. It unpacks the sources, and runs none of them.
+import { dirname } from 'node:path';
+import type { Emit } from '../../model/events.ts';
+import { type WantedLock, wantedLocks } from '../../model/locks.ts';
+import type { Recipe } from '../../model/recipe.ts';
+import type { Settings } from '../../model/settings.ts';
+import { CptError } from '../../system/errors.ts';
+import { withWorkspace } from '../../system/workspace.ts';
+import type { FetchedSource } from '../fetch.ts';
+import { unpackSources } from '../unpack.ts';
+import { LockDirectory } from './lock-directory.ts';
+import { lockFormat, type Pin } from './lock-format.ts';
+
+async function readLock({ tool, path, cause }: WantedLock, unpacked: string): Promise<Pin[]> {
+  const format = await lockFormat(tool);
+  const directory = new LockDirectory(unpacked, dirname(path));
+  if (cause !== 'lockfiles') return format.isVendored(directory) ? [] : format.read(directory);
+  const pins = format.read(directory);
+  if (pins.length || new LockDirectory(unpacked).locate(path)) return pins;
+  throw new CptError('invalid-recipe', `the sources have no ${path}, which \`lockfiles\` names`);
+}
+
+/** Gathers what `use` makes of each lock's pins. A failure is a warning where the recipe may do without. */
+export function withPins<T>(
+  recipe: Recipe,
+  sources: FetchedSource[],
+  { settings, emit }: { settings: Settings; emit: Emit },
+  use: (pins: Pin[]) => T[] | Promise<T[]>,
+): Promise<T[]> {
+  const { id } = recipe;
+  return withWorkspace(settings, async (workspace) => {
+    const unpacked = workspace.directory('locks');
+    let unpacking: Promise<unknown> | undefined;
+    const results: T[] = [];
+    for (const lock of wantedLocks(recipe)) {
+      try {
+        await (unpacking ??= unpackSources(sources, unpacked));
+        results.push(...(await use(await readLock(lock, unpacked))));
+      } catch (error) {
+        if (!(error instanceof CptError) || error.code === 'interrupted') throw error;
+        if (lock.cause !== 'dependency') throw error.about(id.name);
+        const reason = error.details.length ? ` (${error.details.at(-1)})` : '';
+        emit({
+          type: 'warning',
+          message: `${id.name}: ${error.message}${reason}; going on without what ${lock.path} pins`,
+        });
+      }
+    }
+    return results;
+  });
+}
