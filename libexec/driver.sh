@@ -35,9 +35,12 @@ while [ -n "$_cpt_phases" ]; do
     _cpt_phase=${_cpt_phases%% *} _cpt_phases=${_cpt_phases#* }
     case $_cpt_phase in
         --probe) ;;
+        --mark) _cpt_marks=1 && _cpt_mark loaded ;;
+        --restore) _cpt_restore ;;
         --save-state) _cpt_save_state >"$CPT_STATE" ;;
         --load-state) _cpt_load_state ;;
         pkg_* | src_*)
+            [ -z "${_cpt_marks-}" ] || _cpt_mark "$_cpt_phase"
             _cpt_report "phase $_cpt_phase"
             set -e
             [ "$_cpt_phase${CPT_RUN_ROOT:+ elsewhere}" != 'src_install elsewhere' ] || _cpt_link_run_root

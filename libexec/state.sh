@@ -34,3 +34,25 @@ _cpt_load_state() {
     # shellcheck source=/dev/null
     . "$_cpt_state"
 }
+
+# Notes the shell's state, so that a phase that fails can start again from there. It forks nothing.
+_cpt_mark() {
+    {
+        set
+        export -p
+        _cpt_quote "$PWD"
+        printf '#repeat cd %s\n#repeat umask ' "$_cpt_quoted"
+        umask
+        case $- in *u*) echo '#repeat set -u' ;; esac
+        case $- in
+            *f*) echo '#repeat set -f' ;;
+            *) for _cpt_name in "$DESTDIR"/*; do [ -e "$_cpt_name" ] || echo '#empty'; done ;;
+        esac
+    } >|"$CPT_STATE.$1" || :
+}
+
+# cpt has worked out from two marks what the phases changed.
+_cpt_restore() {
+    # shellcheck source=/dev/null
+    . "${CPT_RECIPE%/*}/restore"
+}

@@ -36,6 +36,11 @@ function digestOfPath(path: string): string {
   );
 }
 
+/** A checkout's directory is named for its revision. */
+export function digestOfSource({ source, path }: FetchedSource): string {
+  return 'url' in source && source.kind !== 'download' ? basename(path) : digestOfPath(path);
+}
+
 /** The sources that the recipe's own files do not pin down, and that have to be fetched to be known. */
 export function isUnpinned(source: Source, recipe: Recipe): boolean {
   if (source.kind === 'download') return source.digests.length === 0 && !recipe.prebuilt;
@@ -57,11 +62,8 @@ export function recipeInputs(recipe: Recipe, settings: Settings, fetched: Fetche
   for (const { title, text, builtIn } of recipe.inherits?.length ? recipe.instructions().parts : []) {
     if (!builtIn && title.startsWith('library ')) inputs[`the ${title.replace(/::.*/, '')}`] = sha256(text);
   }
-  // A checkout's directory is named for its revision.
-  for (const { source, path } of fetched.filter((each) => isUnpinned(each.source, recipe))) {
-    inputs[`the source ${source.text}`] =
-      'url' in source && source.kind !== 'download' ? basename(path) : digestOfPath(path);
-  }
+  for (const each of fetched.filter(({ source }) => isUnpinned(source, recipe)))
+    inputs[`the source ${each.source.text}`] = digestOfSource(each);
   return inputs;
 }
 

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { resolve } from 'node:path';
-import { parseColor, userRoot } from '../model/settings.ts';
+import { parseColor, parseSize, userRoot } from '../model/settings.ts';
 import { Root } from '../root/database/root.ts';
 import { CptError } from '../system/errors.ts';
 import { isDirectory, isFile } from '../system/files.ts';
@@ -79,6 +79,12 @@ export const JOBS_FLAG: Flag = {
   apply: (s, value) => (s.jobs = numberFlag('-j', value, /^\d{1,3}$/, 'a number from 1 to 999')),
 };
 
+export const MEMORY_FLAG: Flag = {
+  syntax: '--memory <size>',
+  help: 'how much memory the builds may take together',
+  sets: ['CPT_MEMORY', (value) => (parseSize('--memory', value), value)],
+};
+
 export const BASE_FLAG: Flag = {
   syntax: '--base <dir>',
   help: "build over this root file system, and not the host's",
@@ -89,6 +95,12 @@ export const BASE_FLAG: Flag = {
       throw new CptError('usage', `--base ${value} has no /bin/sh`);
     settings.base = fs.realpathSync(directory);
   },
+};
+
+export const RESUME_FLAG: Flag = {
+  syntax: '--resume',
+  help: 'go on in a failed build, from the phase that failed',
+  apply: (s) => (s.resume = true),
 };
 
 export const BUILD_FLAGS: Flag[] = [

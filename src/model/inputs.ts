@@ -39,4 +39,6 @@ export interface Provenance {
   libc?: string;
   /** Its recipe came with cpt. */
   isBundled?: boolean;
+  /** Its build went on in the directories of a failed one, so its inputs do not vouch for it. */
+  isResumed?: boolean;
 }

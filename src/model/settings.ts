@@ -38,6 +38,10 @@ export interface Settings {
   buildEnvironment?: Record<string, string>;
   /** Undefined is one for each core. */
   jobs?: number;
+  /** The bytes that all builds may take together. Undefined is most of what is available. */
+  memory?: number;
+  /** Whether C and C++ are compiled through ccache. */
+  ccache: boolean;
   timeoutMs?: number;
   /** A root file system that builds see in place of the host's. */
   base?: string;
@@ -53,6 +57,8 @@ export interface Settings {
   /** Keeps what strip removes, as a package. */
   symbols: boolean;
   keepWork: boolean;
+  /** Builds go on where they failed. */
+  resume?: boolean;
   /** Not yet checked, since only what packs is to fail on it: see `compressionOf`. */
   compression: Compression;
   alternatives: boolean;
@@ -153,6 +159,8 @@ export function settingsFromEnvironment(env: Environment): Settings {
     tests: env.CPT_TEST ? isOn('CPT_TEST') : undefined,
     strip: !isOn('CPT_NOSTRIP'),
     symbols: isOn('CPT_SYMBOLS'),
+    memory: env.CPT_MEMORY ? parseSize('CPT_MEMORY', env.CPT_MEMORY) : undefined,
+    ccache: isOn('CPT_CCACHE'),
     keepWork: isOn('CPT_DEBUG'),
     compression: text('CPT_COMPRESS') as Compression,
     alternatives: isOn('CPT_CHOICE'),

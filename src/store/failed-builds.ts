@@ -1,12 +1,41 @@
-// The directories of each package's last build are kept if it failed, for `cpt shell`.
+// The directories of each package's last build are kept if it failed, for `cpt shell` and `--resume`.
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
+import type { Inputs } from '../model/inputs.ts';
 import type { PackageId } from '../model/recipe.ts';
 import type { Settings } from '../model/settings.ts';
 import { errnoOf } from '../system/errors.ts';
-import { isDirectory, lstat, writeFile } from '../system/files.ts';
+import { isDirectory, lstat, readBytes, replaceFile, writeFile } from '../system/files.ts';
 import { makeDirectories, removeTree } from '../system/tree.ts';
 import type { Workspace } from '../system/workspace.ts';
+
+const FORMAT = 1;
+
+/** How far a build has come. */
+export interface Progress {
+  /** The phase to go on from, once the sources are unpacked. */
+  phase?: string;
+  /** Those that were set while the sources were laid out. */
+  variables?: Record<string, string>;
+  /** What its directories were made from. Absent if they were only prepared for a shell. */
+  basis?: Inputs;
+  /** The recipe's patches that were made from its sources. */
+  patches?: string[];
+  /** The text that the next patch takes each of these files from, or null for a new one. The last counts. */
+  originals?: (readonly [path: string, text: string | null])[];
+}
+
+/** Undefined for a build that another release has kept. */
+export function readProgress(directory: string): Progress | undefined {
+  const { format, ...progress } = JSON.parse(
+    String(readBytes(`${directory}/progress.json`) ?? '{}'),
+  ) as Progress & { format?: number };
+  return format === FORMAT ? progress : undefined;
+}
+
+export function writeProgress(directory: string, progress: Progress): void {
+  replaceFile(`${directory}/progress.json`, JSON.stringify({ format: FORMAT, ...progress }));
+}
 
 const placeOf = ({ name, version }: PackageId, { cache }: Settings): string =>
   join(cache, 'failed', `${name}#${version}`);
@@ -35,11 +64,12 @@ export function keepFailedBuild(
   makeDirectories(dirname(place));
   fs.chmodSync(scratch, 0o700);
   try {
-    if (!settings.keepWork) return fs.renameSync(scratch, place);
+    // Without a sandbox, a build has seen its real path, and may have written it down.
+    if (!settings.keepWork && settings.sandbox) return fs.renameSync(scratch, place);
   } catch (error) {
     if (errnoOf(error) !== 'EXDEV') throw error;
-    writeFile(`${scratch}/disposable`, '');
   }
+  if (!settings.keepWork) writeFile(`${scratch}/disposable`, '');
   workspace.keep(scratch);
   fs.symlinkSync(scratch, place);
 }
