@@ -7,7 +7,7 @@ import { mayNotChange, needsRoot } from '../operations/root-change.ts';
 import type { Context } from '../root/context.ts';
 import { CptError } from '../system/errors.ts';
 import { writeFile } from '../system/files.ts';
-import { PROGRAM } from '../system/installation.ts';
+import { NODE, PROGRAM } from '../system/installation.ts';
 import { handOver } from '../system/processes/handover.ts';
 import { findProgram } from '../system/processes/programs.ts';
 import { quote } from '../system/processes/quoting.ts';
@@ -53,7 +53,7 @@ export function asRoot(context: Context, args: string[]): number {
   const command = [
     'env',
     ...Object.entries(variables).map(([name, value]) => `${name}=${value}`),
-    process.execPath,
+    NODE,
     PROGRAM,
     ...args,
   ];

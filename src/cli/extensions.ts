@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { resolve } from 'node:path';
 import { isDirectory, listDirectory, mayAccess } from '../system/files.ts';
-import { PROGRAM } from '../system/installation.ts';
+import { NODE, PROGRAM } from '../system/installation.ts';
 import { handOver } from '../system/processes/handover.ts';
 import { DEFAULT_PATH, findProgram, searchPath } from '../system/processes/programs.ts';
 import type { CommandListing } from './command.ts';
@@ -39,6 +39,6 @@ export function findHiddenExtensions(commands: CommandListing[]): Map<string, st
 export function runExtension(path: string, args: string[], environment: NodeJS.ProcessEnv): number {
   const PATH = `${environment.PATH ?? DEFAULT_PATH}:${resolve(PROGRAM, '../../libexec')}`;
   return handOver([path, ...args], {
-    env: { ...environment, PATH, CPT_LIB_NODE: process.execPath, CPT_LIB_PROGRAM: PROGRAM },
+    env: { ...environment, PATH, CPT_LIB_NODE: NODE, CPT_LIB_PROGRAM: PROGRAM },
   });
 }

@@ -12,6 +12,7 @@ import { stat } from '../system/files.ts';
 import { type Line, readLines } from '../system/text.ts';
 import { attachChecksums, type ChecksumsFile, readChecksums, recordChecksums } from './checksums-file.ts';
 import type { RecipeDirectory } from './recipe-directory.ts';
+import { RUNNING_PROGRAM, runningSources } from './running-program.ts';
 
 export interface ArchiveSource {
   type: 'tar' | 'zip';
@@ -127,16 +128,22 @@ export function sourceMethods(
   directory: RecipeDirectory,
   rules: SourceRules,
 ): Pick<Recipe, 'sources' | 'recordChecksums'> {
-  const read = (): { sources: Source[]; checksums: ChecksumsFile } => {
+  const isRunning = ({ words }: Line): boolean => words[0] === RUNNING_PROGRAM;
+  const read = (): { sources: Source[]; running: Line[]; checksums: ChecksumsFile } => {
     const checksums = readChecksums(directory.file('checksums'));
     const lines = readLines(directory.file('sources'));
-    return { checksums, sources: lines.map((line) => parseSource(line, directory.path, rules, checksums)) };
+    const sources = lines
+      .filter((line) => !isRunning(line))
+      .map((line) => parseSource(line, directory.path, rules, checksums));
+    return { checksums, sources, running: lines.filter(isRunning) };
   };
   return {
     sources(policy) {
-      const { sources, checksums } = read();
+      const { sources, running, checksums } = read();
       const wanted = policy === 'required' || (policy === 'if-present' && checksums.lines.length > 0);
       if (wanted && sources.length) attachChecksums(sources.filter(isFileSource), checksums, packageName);
+      for (const { words, origin } of running)
+        sources.push(...runningSources(origin, parseDestination(words[1] ?? '', origin)));
       return sources;
     },
     recordChecksums(request) {

@@ -9,7 +9,7 @@ import type { Root } from '../root/database/root.ts';
 import { decodeBytes, encodeBytes, osPath, sortBytewise } from '../system/bytes.ts';
 import { CptError } from '../system/errors.ts';
 import { isFile, listDirectory, readBytes, writeFile } from '../system/files.ts';
-import { libexec, PROGRAM } from '../system/installation.ts';
+import { libexec, NODE, PROGRAM } from '../system/installation.ts';
 import { handOver, runUnattended } from '../system/processes/handover.ts';
 import { throwIfInterrupted } from '../system/processes/interrupt.ts';
 import { decodeText } from '../system/text.ts';
@@ -127,7 +127,7 @@ export class Hooks {
       ...(force && { CPT_FORCE: '1' }),
       ...(!prompt && { CPT_PROMPT: '0' }),
       ...(color !== 'auto' && { CPT_COLOR: color }),
-      CPT_LIB_NODE: process.execPath,
+      CPT_LIB_NODE: NODE,
       CPT_LIB_PROGRAM: PROGRAM,
     };
   }

@@ -2,23 +2,30 @@
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 
-/** The bundle runs from dist/ and the source from src/core/, so look upwards. */
+/** The bundle runs from dist/ and the source from src/system/, so look upwards. */
 function findHome(directory: string): string {
   const found = fs.existsSync(join(directory, 'libexec')) || directory === '/';
   return found ? directory : findHome(dirname(directory));
 }
 
-const home = findHome(import.meta.dirname);
+export const HOME: string = findHome(import.meta.dirname);
 
-export const bundled = (file: string): string => join(home, 'dist', file);
+/** The package `cpt` has a Node of its own there, which a launcher starts through its own loader. */
+export const PRIVATE_RUNTIME: string | undefined =
+  dirname(process.execPath) === join(HOME, 'runtime') ? join(HOME, 'runtime') : undefined;
+export const NODE_BINARY: string = PRIVATE_RUNTIME ? join(PRIVATE_RUNTIME, 'node') : process.execPath;
+/** What starts this Node again. Of a private one, `process.execPath` is the loader. */
+export const NODE: string = PRIVATE_RUNTIME ? join(HOME, 'bin/node') : process.execPath;
+
+export const bundled = (file: string): string => join(HOME, 'dist', file);
 export const PROGRAM: string = bundled('cpt.cjs');
-export const BUNDLED_REPOSITORIES: string = join(home, 'repos');
+export const BUNDLED_REPOSITORIES: string = join(HOME, 'repos');
 
 const loaded = new Map<string, string>();
 
 /** Each file is read once, so a run that upgrades cpt goes on with the shell code it began with. */
 export function libexec(name: string): string {
-  const text = loaded.get(name) ?? fs.readFileSync(join(home, 'libexec', name), 'utf8');
+  const text = loaded.get(name) ?? fs.readFileSync(join(HOME, 'libexec', name), 'utf8');
   loaded.set(name, text);
   return text;
 }
