@@ -2,8 +2,10 @@
 import { escape, unescape } from 'node:querystring';
 import { SYMBOLS_SUFFIX } from '../model/declarations/splits.ts';
 import type { LockedPackage, LockingTool } from '../model/locks.ts';
+import { tryParseConflict } from '../model/declarations/relations.ts';
 import type { BuiltPackage, Dependency, PackageId } from '../model/recipe.ts';
-import { formatSpec, type Spec, tryParseSpec } from '../model/spec.ts';
+import { relationLines } from '../model/relations.ts';
+import { formatSpec, type Spec, tryParseBounded, tryParseSpec } from '../model/spec.ts';
 import { decodeBytes, decodeLines, encodeLines, sortBytewise } from '../system/bytes.ts';
 import type { Digest } from '../system/digest.ts';
 import { CptError } from '../system/errors.ts';
@@ -50,6 +52,8 @@ export function parseVersion(text: string): Pick<PackageId, 'version' | 'release
   return { version, release };
 }
 
+const ifAny = <T>(items: T[]): T[] | undefined => (items.length ? items : undefined);
+
 const parseFamily = ([build, main, ...splits]: string[]): Entry['family'] =>
   build && main ? { main, splits, build } : undefined;
 
@@ -78,10 +82,10 @@ export function parseEntry(
       checksum,
     }));
 
-  // `depends` holds bare names, for CPT 7. Versions and repositories are in the info file.
+  // `depends` holds bare names, for CPT 7. Versions, ranges and repositories are in the info file.
   const narrowed = new Map<string, Spec[]>();
-  for (const spec of values('requires').flatMap((text) => tryParseSpec(text) ?? []))
-    narrowed.set(spec.name, [...(narrowed.get(spec.name) ?? []), spec]);
+  for (const spec of [...values('requires').map(tryParseSpec), ...values('range').map(tryParseBounded)])
+    if (spec) narrowed.set(spec.name, [...(narrowed.get(spec.name) ?? []), spec]);
   const requires = linesOf('depends')
     .filter(({ words: [, kind] }) => kind !== 'make' && kind !== 'test')
     .flatMap(({ words: [text] }) => tryParseSpec(text) ?? [])
@@ -98,8 +102,11 @@ export function parseEntry(
     prefix: values('prefix').map((word) => unescape(word))[0],
     phases: info.length ? values('phase') : undefined,
     libraries: info.length ? values('library') : undefined,
-    triggers: values('trigger').length ? values('trigger') : undefined,
-    locked: locked.length ? locked : undefined,
+    triggers: ifAny(values('trigger')),
+    provides: ifAny(values('provides')),
+    conflicts: ifAny(values('conflicts').flatMap((text) => tryParseConflict(text) ?? [])),
+    replaces: ifAny(values('replaces')),
+    locked: ifAny(locked),
     family: parseFamily(values('family')),
   };
 }
@@ -118,8 +125,13 @@ export function formatInfo({
   locked = [],
   family,
   triggers = [],
+  provides,
+  conflicts,
+  replaces,
 }: Entry): string {
   const ofFormat2: string[] = triggers.map((pattern) => `trigger ${pattern}`);
+  const ranges = requires.filter(({ bounds }) => bounds).map((spec) => `range ${formatSpec(spec)}`);
+  ofFormat2.push(...new Set(ranges), ...relationLines({ provides, conflicts, replaces }));
   const ofFamily = family ? [['family', family.build, family.main, ...family.splits].join(' ')] : [];
   // Having debug symbols elsewhere changes nothing about a package.
   const isSplit = family?.splits.some((name) => name !== id.name + SYMBOLS_SUFFIX);
@@ -130,7 +142,9 @@ export function formatInfo({
     ...(recipeDigest ? [`recipe ${recipeDigest}`] : []),
     ...(prefix ? [`prefix ${escape(prefix).replaceAll('%2F', '/')}`] : []),
     ...new Set(
-      requires.filter((s) => s.version ?? s.repository).map((spec) => `requires ${formatSpec(spec)}`),
+      requires
+        .filter((s) => !s.bounds && (s.version ?? s.repository))
+        .map((spec) => `requires ${formatSpec(spec)}`),
     ),
     ...phases.map((phase) => `phase ${phase}`),
     ...libraries.filter((name) => /^[^\s#]+$/.test(name)).map((name) => `library ${name}`),

@@ -1,5 +1,6 @@
 // One package, from verified sources to an archive.
 import { checkDeclarations } from '../model/declarations/readers.ts';
+import { readRelations } from '../model/declarations/relations.ts';
 import { readSplits } from '../model/declarations/splits.ts';
 import { readTriggers } from '../model/declarations/triggers.ts';
 import { lockedPackages } from '../model/locks.ts';
@@ -39,6 +40,7 @@ export async function buildPackage(
     {
       entry: {
         ...request.provenance,
+        ...readRelations(recipe),
         id,
         recipeDigest: digest,
         phases,

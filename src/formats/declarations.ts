@@ -4,7 +4,7 @@ import { readLines } from '../system/text.ts';
 import type { RecipeDirectory } from './recipe-directory.ts';
 
 /** A port may ship a program called `split`, or keep its patches in `allow/`. */
-function isSomethingElse(directory: RecipeDirectory, name: string): boolean {
+export function isSomethingElse(directory: RecipeDirectory, name: string): boolean {
   const isSource = directory.lines('sources')?.some(({ words }) => words[0].replace(/^\.\//, '') === name);
   return isSource || isDirectory(`${directory.path}/${name}`);
 }

@@ -2,12 +2,12 @@
 import { errorAt } from '../system/errors.ts';
 import type { Line } from '../system/text.ts';
 import type { Dependency } from './recipe.ts';
-import { tryParseSpec } from './spec.ts';
+import { tryParseBounded, tryParseSpec } from './spec.ts';
 
 export function parseDependencies(lines: Line[]): Dependency[] {
   return lines.map(({ words, origin }) => {
     const { 0: text, 1: kind } = words;
-    const spec = tryParseSpec(text);
+    const spec = tryParseSpec(text) ?? tryParseBounded(text);
     if (spec && words.length <= 2 && (kind === undefined || kind === 'make' || kind === 'test')) {
       return { spec, kind: kind ?? 'runtime' };
     }
@@ -15,7 +15,9 @@ export function parseDependencies(lines: Line[]): Dependency[] {
       ? `unexpected ${JSON.stringify(words.slice(1).join(' '))} after ${text}`
       : `${JSON.stringify(text)} is not a package spec`;
     throw errorAt('invalid-recipe', origin, problem, {
-      hint: 'write one dependency a line, then optionally `make` or `test`',
+      hint: /[<=>]/.test(words.join())
+        ? 'write a range with no spaces and each end on a line of its own, as in `zlib>=1.3`'
+        : 'write one dependency a line, then optionally `make` or `test`',
     });
   });
 }

@@ -19,8 +19,18 @@ export interface Dependency {
   kind: DependencyKind;
 }
 
+/** What a package says of others. */
+export interface Relations {
+  /** Names whose dependencies it meets. */
+  provides?: string[];
+  /** What it is never installed with. */
+  conflicts?: Spec[];
+  /** Packages whose place `update` gives it. */
+  replaces?: string[];
+}
+
 /** A package that exists as files: installed, or in an archive. */
-export interface BuiltPackage extends Provenance {
+export interface BuiltPackage extends Provenance, Relations {
   id: PackageId;
   /** What it needs at run time. */
   requires: Spec[];

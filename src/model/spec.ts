@@ -1,4 +1,11 @@
 import { CptError } from '../system/errors.ts';
+import { compareVersions } from './version.ts';
+
+/** One end of a range, as in `zlib>=1.3`. It is of the version, and not of the release. */
+export interface Bound {
+  operator: '<' | '<=' | '=' | '>=' | '>';
+  version: string;
+}
 
 /** A request for a package: `name#version::repository`, of which only the name is required. */
 export interface Spec {
@@ -7,6 +14,8 @@ export interface Spec {
   repository?: string;
   /** From `name@RANGE`, which only a command's operand may have. Each format gives it its meaning. */
   range?: string;
+  /** All must hold. */
+  bounds?: Bound[];
 }
 
 // Ports have names and versions that theory's grammar lacks, so these shut out only what would
@@ -33,6 +42,14 @@ export function tryParseSpec(text: string): Spec | undefined {
   return { name, version, repository };
 }
 
+/** `a=b` and `a<b` are valid names too. The catalog, which knows whether there is such a package, has the last word. */
+export function tryParseBounded(text: string): Spec | undefined {
+  const [, name, operator, version = '', repository = ''] =
+    /^([^#:<=>]+)([<>]=?|=)([^<=>,]+?)(::.*)?$/.exec(text) ?? [];
+  const spec = name && isVersion(version) ? tryParseSpec(name + repository) : undefined;
+  return spec && { ...spec, bounds: [{ operator: operator as Bound['operator'], version }] };
+}
+
 function tryParseRanged(text: string): Spec | undefined {
   const [, name, written = '', repository = ''] = /^([^#:@]*)@(.*?)(::.*)?$/s.exec(text) ?? [];
   const range = written.trim().replace(/\s*([,<>=^~])\s*/g, '$1');
@@ -48,8 +65,35 @@ export function parseSpec(text: string): Spec {
   });
 }
 
-export function formatSpec({ name, version, range, repository }: Spec): string {
-  return name + (version ? `#${version}` : range ? `@${range}` : '') + (repository ? `::${repository}` : '');
+export function formatSpec({ name, version, range, bounds, repository }: Spec): string {
+  const versions = version
+    ? `#${version}`
+    : range
+      ? `@${range}`
+      : bounds?.map((b) => b.operator + b.version).join();
+  return name + (versions ?? '') + (repository ? `::${repository}` : '');
+}
+
+export const isBare = ({ version, range, bounds, repository }: Spec): boolean =>
+  !(version || range || bounds || repository);
+
+export function isWithinBounds(version: string, { bounds = [] }: Spec): boolean {
+  return bounds.every((bound) => {
+    const order = compareVersions(version, bound.version);
+    return bound.operator.includes(order < 0 ? '<' : order > 0 ? '>' : '=');
+  });
+}
+
+/** What the specs of one name say together. Of two versions or repositories that differ, the first counts. */
+export function combineSpecs(name: string, specs: Spec[]): Spec {
+  const bounds = new Map(specs.flatMap((spec) => spec.bounds ?? []).map((b) => [b.operator + b.version, b]));
+  const version = specs.find((spec) => spec.version)?.version;
+  return {
+    name,
+    version,
+    repository: specs.find((spec) => spec.repository)?.repository,
+    bounds: bounds.size && !version ? [...bounds.values()] : undefined,
+  };
 }
 
 /** An archive that CPT 7 built has no recorded repository, and passes for any. */
@@ -57,6 +101,7 @@ export function satisfies(id: Spec, spec: Spec): boolean {
   return (
     id.name === spec.name &&
     (!spec.version || id.version === spec.version) &&
+    isWithinBounds(id.version ?? '', spec) &&
     (!spec.repository || !id.repository || id.repository === spec.repository)
   );
 }

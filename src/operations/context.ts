@@ -20,6 +20,7 @@ export interface Proposal {
 export type RootChange = (
   | { type: 'install'; incoming: Incoming[] }
   | { type: 'remove'; names: string[] }
+  | { type: 'hold' | 'unhold'; names: string[] }
   | { type: 'rollback'; id?: number }
   | { type: 'swap'; swaps: Swap[] }
 ) & { skipsScripts?: boolean };

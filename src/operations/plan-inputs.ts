@@ -1,11 +1,12 @@
 import type { PackageArchive, Recipe } from '../model/recipe.ts';
-import { satisfies } from '../model/spec.ts';
+import { satisfies, type Spec } from '../model/spec.ts';
 import type { PlanInputs } from '../plan/node.ts';
 import type { Catalog } from '../repo/catalog.ts';
 import { cLibraryOf } from '../root/c-library.ts';
 import type { Context } from '../root/context.ts';
 import { Root } from '../root/database/root.ts';
 import { findPublished } from '../store/binary-cache/lookup.ts';
+import type { Caller } from './context.ts';
 
 /** By name. */
 export type Archives = Map<string, PackageArchive>;
@@ -16,8 +17,20 @@ export function cLibraryFor(use: 'root' | 'build', { root, settings }: Context):
   return (use === 'root' && cLibraryOf(root)) || ofBuilds;
 }
 
+/** A run plans several times, and asks once. */
+const answers = new WeakMap<Catalog, Map<string, Spec | undefined>>();
+
+function once<T>(read: () => T): () => T {
+  let value: T | undefined;
+  return () => (value ??= read());
+}
+
 /** What planning reads. `built` holds the archives that this run has made or chosen. */
-export function planInputs(catalog: Catalog, context: Context, built: Archives = new Map()): PlanInputs {
+export function planInputs(
+  catalog: Catalog,
+  context: Context & { caller?: Caller },
+  built: Archives = new Map(),
+): PlanInputs {
   const { settings, root, emit } = context;
   const base = settings.base ? new Root(settings.base) : undefined;
   const libraries = new Map<string, string | undefined>();
@@ -27,7 +40,16 @@ export function planInputs(catalog: Catalog, context: Context, built: Archives =
     provided: root.provided(settings.provided),
     tests: settings.tests,
     installed: (name) => root.entry(name),
-    allInstalled: () => root.entries(),
+    allInstalled: once(() => root.entries()),
+    related: once(() => root.related()),
+    relatedInBase: once(() => base?.related() ?? []),
+    held: () => root.held(),
+    async chooseProvider(name, providers) {
+      const given = answers.get(catalog) ?? new Map<string, Spec | undefined>();
+      const chosen = providers.find((id) => id.name === given.get(name)?.name);
+      answers.set(catalog, given.set(name, chosen ?? (await context.caller?.choose?.(name, providers))));
+      return given.get(name);
+    },
     inBase: (name) => base?.entry(name),
     async archiveOf(recipe, use) {
       const own = built.get(recipe.id.name);

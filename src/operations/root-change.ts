@@ -6,7 +6,13 @@ import type { Context } from '../root/context.ts';
 import type { Root } from '../root/database/root.ts';
 import type { ScriptRunner } from '../root/database/scripts.ts';
 import { unfinishedWork } from '../root/history/unfinished.ts';
-import { changePackages, type Incoming, rollBack, swapAlternatives } from '../root/transaction/changes.ts';
+import {
+  changeHolds,
+  changePackages,
+  type Incoming,
+  rollBack,
+  swapAlternatives,
+} from '../root/transaction/changes.ts';
 import { liveHolder } from '../root/transaction/lock-holder.ts';
 import {
   type Change,
@@ -59,6 +65,23 @@ export function mayNotChange({ directory }: Root, hint: string, details: string[
 
 type Commit = (change: Change) => Promise<void>;
 
+function removalHooks(
+  names: string[],
+  context: Context,
+): { before?: () => Promise<void>; after: () => Promise<void> } {
+  const { root } = context;
+  const hooks = hooksOf(context);
+  const top = root.directory.replace(/^\/$/, '');
+  const before = async (): Promise<void> => {
+    for (const name of names) await hooks.run('pre-remove', { name, destination: root.entryDirectory(name) });
+  };
+  const after = async (): Promise<void> => {
+    await attemptAll(names, (name) => hooks.run('post-remove', { name, destination: `${top}/` }));
+    if (names.length) await hooks.run('end-remove', { destination: top });
+  };
+  return { before: names.length && hooks.files().length ? before : undefined, after };
+}
+
 function merge(
   incoming: Incoming[],
   context: Context,
@@ -68,6 +91,10 @@ function merge(
   const { root, settings, emit } = context;
   const hooks = hooksOf(context);
   const ids = incoming.map(({ archive }) => archive.id);
+  const displaced = removalHooks(
+    incoming.flatMap(({ displaces = [] }) => displaces),
+    context,
+  );
   const showMessages = (): void => {
     for (const id of ids) {
       const message = root.readEntryFile(id.name, 'message');
@@ -79,6 +106,7 @@ function merge(
       each.archive = await runPreInstall(each.archive, hooks, workspace);
     // Once the packages are in, one step that fails does not stop the next.
     const afterwards = [
+      displaced.after,
       () =>
         attemptAll(ids, ({ name }) =>
           hooks.run('post-install', { name, destination: root.entryDirectory(name) }),
@@ -87,31 +115,27 @@ function merge(
       showMessages,
     ];
     await attemptAll(
-      [() => commit(changePackages(incoming)), ...afterwards.map((step) => () => isCommitted() && step())],
+      [
+        () => commit(changePackages(incoming, [], displaced.before)),
+        ...afterwards.map((step) => () => isCommitted() && step()),
+      ],
       async (step) => step(),
     );
   });
 }
 
-async function unmerge(
+function unmerge(
   names: string[],
   context: Context,
   commit: Commit,
   isCommitted: () => boolean,
 ): Promise<void> {
-  const { root } = context;
-  const hooks = hooksOf(context);
-  const before = async (): Promise<void> => {
-    for (const name of names) await hooks.run('pre-remove', { name, destination: root.entryDirectory(name) });
-  };
-  const top = root.directory.replace(/^\/$/, '');
-  const afterwards = async (): Promise<void> => {
-    await attemptAll(names, (name) => hooks.run('post-remove', { name, destination: `${top}/` }));
-    await hooks.run('end-remove', { destination: top });
-  };
-  const change = changePackages([], names, hooks.files().length ? before : undefined);
+  const { before, after } = removalHooks(names, context);
   // A trigger that fails does not stop the hooks.
-  await attemptAll([() => commit(change), () => isCommitted() && afterwards()], async (step) => step());
+  return attemptAll(
+    [() => commit(changePackages([], names, before)), () => isCommitted() && after()],
+    async (step) => step(),
+  );
 }
 
 /** Makes the change, with its hooks. Returns what it did or would do, unless root did it in another process. */
@@ -131,6 +155,8 @@ export async function changeRoot(
   const isCommitted = (): boolean => !!outcome && !settings.dryRun;
   if (change.type === 'install') await merge(change.incoming, context, commit, isCommitted);
   else if (change.type === 'remove') await unmerge(change.names, context, commit, isCommitted);
-  else await commit(change.type === 'swap' ? swapAlternatives(change.swaps) : rollBack(change.id));
+  else if (change.type === 'swap') await commit(swapAlternatives(change.swaps));
+  else if (change.type === 'rollback') await commit(rollBack(change.id));
+  else await commit(changeHolds(change.type, change.names));
   return outcome;
 }

@@ -6,7 +6,14 @@ import { formatSpec, type Spec } from '../model/spec.ts';
 import { type CptError, unlessBug } from '../system/errors.ts';
 import { orderBreakingCycles } from './cycles.ts';
 import { cycle } from './explain.ts';
-import { dependenciesOfRecipe, fromSystem, idOf, type PlanInputs, type Supply } from './node.ts';
+import {
+  dependenciesOfRecipe,
+  fromSystem,
+  idOf,
+  type PlanInputs,
+  type PlanNode,
+  type Supply,
+} from './node.ts';
 
 export interface BuildNode {
   id: PackageId;
@@ -17,6 +24,8 @@ export interface BuildNode {
   /** An archive or an installed package. */
   present?: Exclude<Supply, { from: 'recipe' }>;
   needs: BuildNode[];
+  /** Those of `needs` that stand in for another name, by that name. */
+  providers?: Map<string, BuildNode>;
 }
 
 /** Where a dependency comes from. Undefined is one that the host supplies. */
@@ -79,7 +88,7 @@ export class BuildGraph {
     for (const spec of this.specsOf(node)) {
       try {
         const supply = this.find(spec, node);
-        if (supply) node.needs.push(this.nodeOf(supply));
+        if (supply) node.needs.push(this.needOf(node, spec, supply));
       } catch (error) {
         const problem = unlessBug(error).about(`${formatSpec(node.id)} needs ${formatSpec(spec)}`);
         if (!node.present) node.problem ??= problem;
@@ -88,25 +97,36 @@ export class BuildGraph {
     return node.needs;
   }
 
+  private needOf(node: BuildNode, { name }: Spec, supply: Supply): BuildNode {
+    const need = this.nodeOf(supply);
+    if (need.id.name !== name) (node.providers ??= new Map()).set(name, need);
+    return need;
+  }
+
   private standIn(from: BuildNode, to: BuildNode): boolean {
-    const { name } = to.id;
-    const supplies = this.specsOf(from)
-      .filter((spec) => spec.name === name)
-      .map((spec) => fromSystem(spec, this.inputs));
-    const [supply] = supplies;
-    if (!supply || !supplies.every(Boolean)) return false;
-    from.needs = from.needs.map((need) => (need === to ? this.nodeOf(supply) : need));
+    const specs = this.specsOf(from).filter(
+      ({ name }) => name === to.id.name || from.providers?.get(name) === to,
+    );
+    const supplies = specs.flatMap((spec) => fromSystem(spec, this.inputs) ?? []);
+    if (supplies.length === 0 || supplies.length < specs.length) return false;
+    const standIns = new Set(
+      supplies.map((supply, index) => this.needOf(from, specs[index] as Spec, supply)),
+    );
+    from.needs = from.needs.flatMap((need) => (need === to ? [...standIns] : need));
     return true;
   }
 }
 
 /** For one root, which has one package of each name: that of `supplies`, the later first, or else the installed. */
-export function graphOfRoot(supplies: Supply[], inputs: PlanInputs): BuildGraph {
+export function graphOfRoot(supplies: Supply[], inputs: PlanInputs, planned: PlanNode[] = []): BuildGraph {
   const byName = new Map(supplies.map((supply) => [idOf(supply).name, supply]));
+  const edges = new Map(planned.map((node) => [node.id.name, node.edges]));
   return new BuildGraph(inputs, ({ name }, by) => {
-    const supply = byName.get(name);
+    // The solver has chosen the providers.
+    const supply = byName.get(edges.get(by.id.name)?.find((edge) => edge.name === name)?.to.id.name ?? name);
     // A provided name is ordered like any other if the user builds it too, unless it is its own tool.
     if (inputs.provided.has(name) && (!supply || name === by.id.name)) return undefined;
-    return supply ?? fromSystem({ name }, inputs);
+    const present = supply ?? fromSystem({ name }, inputs);
+    return supply ?? (present && (byName.get(idOf(present).name) ?? present));
   });
 }

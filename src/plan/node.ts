@@ -6,7 +6,8 @@ import {
   type Recipe,
   runsTests,
 } from '../model/recipe.ts';
-import { satisfies, type Spec } from '../model/spec.ts';
+import { meets, type Related, relatedOf } from '../model/relations.ts';
+import { type Spec } from '../model/spec.ts';
 import type { Catalog } from '../repo/catalog.ts';
 
 /** How a package comes to be there. */
@@ -21,8 +22,15 @@ export function idOf(supply: Supply): PackageId {
   ).id;
 }
 
+export function relatedOfSupply(supply: Supply): Related {
+  if (supply.from === 'recipe') return relatedOf(supply.recipe);
+  return supply.from === 'archive' ? supply.archive : supply.installed;
+}
+
 export interface Edge {
   kind: Dependency['kind'];
+  /** What was asked for, which `to` is or provides. */
+  name: string;
   to: PlanNode;
 }
 
@@ -34,6 +42,7 @@ export interface PlanNode {
   /** The package that first asked for it. Absent for one that the user named. */
   askedBy?: PlanNode;
   askedAs?: Dependency['kind'];
+  askedFor?: Spec;
 }
 
 /** Everything that planning reads. It writes nothing. */
@@ -43,6 +52,12 @@ export interface PlanInputs {
   allInstalled(): BuiltPackage[];
   /** A package of the system that `--base` names, which only builds have. */
   inBase(name: string): BuiltPackage | undefined;
+  /** The installed packages that provide, conflict with or replace anything. */
+  related(): BuiltPackage[];
+  relatedInBase(): BuiltPackage[];
+  held(): ReadonlySet<string>;
+  /** Undefined leaves the choice an error. */
+  chooseProvider(name: string, providers: PackageId[]): Promise<Spec | undefined>;
   /** Names that the host supplies. */
   provided: ReadonlySet<string>;
   /** The cached archive that was built from this very recipe, for the C library of the root or of a build. */
@@ -52,18 +67,31 @@ export interface PlanInputs {
 
 export const fromRecipe = (recipe: Recipe): Supply => ({ from: 'recipe', recipe });
 
+function meeting(spec: Spec, named: BuiltPackage | undefined, related: () => BuiltPackage[]): BuiltPackage[] {
+  return named && meets(named, spec) ? [named] : related().filter((each) => meets(each, spec));
+}
+
+/** The installed package of that very name, or else its installed providers. */
+export const inRoot = (spec: Spec, inputs: PlanInputs): BuiltPackage[] =>
+  meeting(spec, inputs.installed(spec.name), () => inputs.related());
+
+export const inBase = (spec: Spec, inputs: PlanInputs): BuiltPackage[] =>
+  meeting(spec, inputs.inBase(spec.name), () => inputs.relatedInBase());
+
 export function fromRoot(spec: Spec, inputs: PlanInputs): Supply | undefined {
-  const installed = inputs.installed(spec.name);
-  return installed && satisfies(installed.id, spec) ? { from: 'root', installed } : undefined;
+  const [installed] = inRoot(spec, inputs);
+  return installed && { from: 'root', installed };
 }
 
 /** What a build finds in place. */
 export function fromSystem(spec: Spec, inputs: PlanInputs): Supply | undefined {
-  const installed = inputs.inBase(spec.name);
-  return (
-    fromRoot(spec, inputs) ??
-    (installed && satisfies(installed.id, spec) ? { from: 'base', installed } : undefined)
-  );
+  const [installed] = inBase(spec, inputs);
+  return fromRoot(spec, inputs) ?? (installed && { from: 'base', installed });
+}
+
+export function dependenciesOf(supply: Supply, inputs: PlanInputs): Dependency[] {
+  if (supply.from === 'recipe') return dependenciesOfRecipe(supply.recipe, inputs);
+  return supply.from === 'archive' ? supply.archive.requires.map((spec) => ({ spec, kind: 'runtime' })) : [];
 }
 
 export function dependenciesOfRecipe(recipe: Recipe, { tests }: PlanInputs): Dependency[] {

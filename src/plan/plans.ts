@@ -1,9 +1,28 @@
 // What to build and what to install, as values.
 import { postOrder } from '../model/graph.ts';
-import type { Dependency, PackageArchive, Recipe } from '../model/recipe.ts';
-import { satisfies } from '../model/spec.ts';
-import { conflictWithInstalled, type Request } from './explain.ts';
-import { fromRecipe, fromRoot, fromSystem, type PlanInputs, type PlanNode, type Supply } from './node.ts';
+import type { BuiltPackage, Dependency, PackageArchive, Recipe } from '../model/recipe.ts';
+import { meets, PackageSet, relatedOf, relationLines } from '../model/relations.ts';
+import { combineSpecs, type Spec } from '../model/spec.ts';
+import {
+  checkConflicts,
+  checkHolds,
+  checkInstalledNeeds,
+  displacedBy,
+  type Removal,
+  type Stranded,
+} from './constraints.ts';
+import type { Request } from './explain.ts';
+import {
+  fromRecipe,
+  fromRoot,
+  fromSystem,
+  inBase,
+  inRoot,
+  type PlanInputs,
+  type PlanNode,
+  relatedOfSupply,
+  type Supply,
+} from './node.ts';
 import { solve } from './solve.ts';
 
 export interface Plan {
@@ -13,11 +32,41 @@ export interface Plan {
   builds: PlanNode[];
   /** Those that go into the root, in order. */
   installs: PlanNode[];
+  /** The installed packages that go in the same transaction. */
+  removals: Removal[];
+  stranded: Stranded[];
 }
+
+/** Which installed packages may make way: those listed, or all that the plan conflicts with or replaces. */
+export type Displacing = Removal[] | 'all';
 
 async function builtIfPossible(recipe: Recipe, inputs: PlanInputs, use: 'root' | 'build'): Promise<Supply> {
   const archive = await inputs.archiveOf(recipe, use);
-  return archive ? { from: 'archive', archive } : fromRecipe(recipe);
+  // An earlier cpt took no notice of these files.
+  const isWhole = archive && relationLines(archive).join() === relationLines(relatedOf(recipe)).join();
+  return isWhole ? { from: 'archive', archive } : fromRecipe(recipe);
+}
+
+/** Where there is a choice, a version that the installed packages accept too. */
+function findSuitable({ spec, by }: Request, inputs: PlanInputs): Recipe | undefined {
+  const { name } = spec;
+  const wishes = inputs.installed(name)
+    ? inputs
+        .allInstalled()
+        .flatMap(({ requires }) => requires.filter((each) => each.name === name && each.bounds))
+    : [];
+  const find = (wanted: Spec): Recipe | undefined => inputs.catalog.find(wanted, by.id.repository);
+  return (wishes.length ? find(combineSpecs(name, [spec, ...wishes])) : undefined) ?? find(spec);
+}
+
+/** The root as it is once these have gone. */
+function without(removals: Removal[], inputs: PlanInputs): PlanInputs {
+  const stays = (name: string): boolean => removals.every((each) => each.name !== name);
+  return {
+    ...inputs,
+    installed: (name) => (stays(name) ? inputs.installed(name) : undefined),
+    related: () => inputs.related().filter(({ id }) => stays(id.name)),
+  };
 }
 
 /** Takes what is installed, else what is built, and builds only the rest. */
@@ -26,7 +75,9 @@ function solveCheaply(
   inputs: PlanInputs,
   goal: 'install' | 'build',
   force = false,
+  removals: Removal[] = [],
 ): Promise<PlanNode[]> {
+  const remaining = without(removals, inputs);
   // Whether a package is to go into the root, and whether a build is to see it.
   const uses = new Map<PlanNode, { root: boolean; build: boolean }>();
   const useOf = (by: PlanNode, kind?: Dependency['kind']): { root: boolean; build: boolean } => {
@@ -36,13 +87,20 @@ function solveCheaply(
     uses.set(by, above);
     return { root: above.root && kind === 'runtime', build: above.build || by.supply.from === 'recipe' };
   };
-  const supply = async ({ spec, by, kind }: Request): Promise<Supply | undefined> => {
+  const supply = async (request: Request): Promise<Supply | undefined> => {
+    const { spec, by, kind, standsFor } = request;
     const use = useOf(by, kind);
-    const present = (use.root ? fromRoot : fromSystem)(spec, inputs);
-    const recipe = present ? undefined : inputs.catalog.find(spec, by.id.repository);
-    return recipe ? builtIfPossible(recipe, inputs, use.build ? 'build' : 'root') : present;
+    const present = use.root ? fromRoot(spec, remaining) : fromSystem(spec, inputs);
+    const related = present && relatedOfSupply(present);
+    if (related?.id.name === spec.name && meets(related, standsFor ?? spec)) return present;
+    const recipe = findSuitable(request, inputs);
+    return recipe && builtIfPossible(recipe, inputs, use.build ? 'build' : 'root');
   };
-  return solve(targets, inputs, { supply, force });
+  const present = ({ spec, by, kind }: Request): BuiltPackage[] => [
+    ...inRoot(spec, remaining),
+    ...(useOf(by, kind).root ? [] : inBase(spec, inputs)),
+  ];
+  return solve(targets, inputs, { supply, present, force });
 }
 
 const needsBuild = (node: PlanNode): boolean => node.supply.from === 'recipe';
@@ -51,19 +109,24 @@ const needsBuild = (node: PlanNode): boolean => node.supply.from === 'recipe';
 export function planOrder(recipes: Recipe[], inputs: PlanInputs): Promise<PlanNode[]> {
   const supply = ({ spec, by }: Request): Promise<Supply | undefined> => {
     const recipe = inputs.catalog.find(spec, by.id.repository);
-    return Promise.resolve(recipe ? fromRecipe(recipe) : fromRoot(spec, inputs));
+    const isInstalled = !recipe && inputs.installed(spec.name);
+    return Promise.resolve(recipe ? fromRecipe(recipe) : isInstalled ? fromRoot(spec, inputs) : undefined);
   };
-  return solve(recipes.map(fromRecipe), inputs, { supply });
+  // The installed packages count only for the choice of a provider, and looking for each would take time.
+  const present = ({ spec }: Request): BuiltPackage[] =>
+    inputs.related().some((each) => meets(each, spec)) ? inRoot(spec, inputs) : [];
+  return solve(recipes.map(fromRecipe), inputs, { supply, present });
 }
 
 /** The solver stops at installed packages, yet a target may reach another through one. */
 function orderThroughInstalled(recipes: Recipe[], inputs: PlanInputs): Recipe[] {
   const named = new Map(recipes.map((recipe) => [recipe.id.name, recipe]));
   if (named.size < 2) return recipes;
+  const providers = new PackageSet([...inputs.related(), ...recipes.map(relatedOf)]);
   const edges = (name: string): string[] =>
-    named.get(name)?.dependencies.map(({ spec }) => spec.name) ??
-    inputs.installed(name)?.requires.map((spec) => spec.name) ??
-    [];
+    (named.get(name)?.dependencies.map(({ spec }) => spec) ?? inputs.installed(name)?.requires ?? []).flatMap(
+      (spec) => [spec.name, ...providers.meeting(spec).map(({ id }) => id.name)],
+    );
   const position = new Map(postOrder(named.keys(), { edges }).map((name, index) => [name, index]));
   return recipes.toSorted((a, b) => (position.get(a.id.name) ?? 0) - (position.get(b.id.name) ?? 0));
 }
@@ -71,27 +134,25 @@ function orderThroughInstalled(recipes: Recipe[], inputs: PlanInputs): Recipe[] 
 /** Builds the recipes even if they are built already. */
 export async function planBuild(recipes: Recipe[], inputs: PlanInputs): Promise<Plan> {
   const nodes = await solveCheaply(orderThroughInstalled(recipes, inputs).map(fromRecipe), inputs, 'build');
-  return { nodes, builds: nodes.filter(needsBuild), installs: [] };
+  return { nodes, builds: nodes.filter(needsBuild), installs: [], removals: [], stranded: [] };
 }
 
-/** A package that stays may need the very version that is to be replaced. */
-function checkInstalledNeeds(installs: PlanNode[], inputs: PlanInputs): void {
-  const replacing = new Map(
-    installs.filter(({ id }) => inputs.installed(id.name)).map((node) => [node.id.name, node]),
+/** What the targets need to run, and the root lacks. */
+function installsOf(nodes: PlanNode[]): PlanNode[] {
+  const needed = new Set(
+    postOrder(
+      nodes.filter((node) => !node.askedBy),
+      { edges: (node) => node.edges.filter((edge) => edge.kind === 'runtime').map((edge) => edge.to) },
+    ),
   );
-  for (const { id, requires } of replacing.size ? inputs.allInstalled() : []) {
-    for (const spec of replacing.has(id.name) ? [] : requires) {
-      const node = replacing.get(spec.name);
-      if (node && !satisfies(node.id, spec) && fromRoot(spec, inputs))
-        throw conflictWithInstalled(id.name, spec, node);
-    }
-  }
+  return nodes.filter((node) => needed.has(node) && !('installed' in node.supply));
 }
 
 export async function planInstall(
   targets: (Recipe | PackageArchive)[],
   inputs: PlanInputs,
   force: boolean,
+  displacing: Displacing = [],
 ): Promise<Plan> {
   const supplies: Supply[] = [];
   for (const target of targets) {
@@ -99,16 +160,22 @@ export async function planInstall(
       'path' in target ? { from: 'archive', archive: target } : await builtIfPossible(target, inputs, 'root'),
     );
   }
-  const nodes = await solveCheaply(supplies, inputs, 'install', force);
-  const needed = new Set(
-    postOrder(
-      nodes.filter((node) => !node.askedBy),
-      { edges: (node) => node.edges.filter((edge) => edge.kind === 'runtime').map((edge) => edge.to) },
-    ),
-  );
-  const installs = nodes.filter((node) => needed.has(node) && !('installed' in node.supply));
-  if (!force) checkInstalledNeeds(installs, inputs);
-  return { nodes, builds: nodes.filter(needsBuild), installs };
+  // What the plan took from a package that goes has to come from elsewhere, which may displace more.
+  for (let removals = displacing === 'all' ? [] : displacing; ;) {
+    const nodes = await solveCheaply(supplies, inputs, 'install', force, removals);
+    const installs = installsOf(nodes);
+    const displaced = displacing === 'all' ? displacedBy(installs, inputs) : displacing;
+    const more = displaced.filter(({ name }) => removals.every((each) => each.name !== name));
+    if (more.length) {
+      removals = [...removals, ...more];
+      continue;
+    }
+    const leaving = displaced.filter(({ name }) => installs.every(({ id }) => id.name !== name));
+    checkConflicts(installs, leaving, inputs);
+    if (!force) checkHolds(installs, leaving, inputs);
+    const stranded = force ? [] : checkInstalledNeeds(installs, leaving, inputs);
+    return { nodes, builds: nodes.filter(needsBuild), installs, removals: leaving, stranded };
+  }
 }
 
 export const recipesOf = (nodes: PlanNode[]): Recipe[] =>

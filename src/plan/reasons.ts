@@ -1,6 +1,8 @@
 // Why installed packages are there.
 import { postOrder } from '../model/graph.ts';
 import type { BuiltPackage } from '../model/recipe.ts';
+import { PackageSet, type Related } from '../model/relations.ts';
+import { isBare } from '../model/spec.ts';
 
 /** By name: the packages that need it. */
 export function dependentsOf(needs: Iterable<[name: string, needs: string[]]>): Map<string, string[]> {
@@ -11,13 +13,30 @@ export function dependentsOf(needs: Iterable<[name: string, needs: string[]]>): 
   return dependents;
 }
 
-export const runtimeNeeds = (installed: BuiltPackage[]): Map<string, string[]> =>
-  new Map(installed.map(({ id, requires }) => [id.name, requires.map((spec) => spec.name)]));
+/** Gives the names of the packages that answer to a name, or that name if none does. */
+export function resolverOf(packages: Related[]): (name: string) => string[] {
+  const all = new PackageSet(packages);
+  return (name) => (all.has({ name }) ? all.meeting({ name }).map(({ id }) => id.name) : [name]);
+}
+
+/** By name: the packages that it needs. Each installed provider of a name counts. */
+export function runtimeNeeds(installed: BuiltPackage[]): Map<string, string[]> {
+  const resolve = resolverOf(installed);
+  const needsOf = ({ id, requires }: BuiltPackage): string[] =>
+    requires.flatMap((spec) =>
+      isBare(spec) && spec.name !== id.name
+        ? resolve(spec.name).filter((name) => name !== id.name)
+        : spec.name,
+    );
+  return new Map(installed.map((each) => [each.id.name, needsOf(each)]));
+}
 
 /** `base` and all that it needs to run. */
 export function baseSystem(base: Iterable<string>, installed: BuiltPackage[]): Set<string> {
   const needs = runtimeNeeds(installed);
-  return new Set(postOrder(base, { edges: (name) => needs.get(name) ?? [] }));
+  return new Set(
+    postOrder([...base].flatMap(resolverOf(installed)), { edges: (name) => needs.get(name) ?? [] }),
+  );
 }
 
 /** The shortest chain to `name` from each package that `isTop` accepts, or that nothing needs. */

@@ -1,19 +1,36 @@
 // The graph of whole repositories, in which a recipe counts before what is installed.
 import type { Repository } from '../formats/format.ts';
-import type { PackageId } from '../model/recipe.ts';
+import type { PackageId, Recipe } from '../model/recipe.ts';
+import { meets, relatedOf } from '../model/relations.ts';
+import type { Spec } from '../model/spec.ts';
 import type { Catalog } from '../repo/catalog.ts';
+import { notOffered, recipeMeeting } from '../repo/providers.ts';
 import { isStray } from '../repo/repositories.ts';
 import { unlessBug } from '../system/errors.ts';
 import { BuildGraph, type BuildNode } from './build-graph.ts';
 import { fromRecipe, fromSystem, type PlanInputs } from './node.ts';
 
-export function graphOfTree(inputs: PlanInputs): BuildGraph {
+/** The recipe for a dependency. Of its providers, one that was `named` or is installed comes before the very name. */
+export function recipeFor(
+  spec: Spec,
+  by: PackageId,
+  inputs: PlanInputs,
+  named: Recipe[] = [],
+): Recipe | undefined {
+  const providers = [...named.map(relatedOf), ...inputs.related()].filter((each) => meets(each, spec));
+  const isOwn =
+    providers.length === 0 || named.some(({ id }) => id.name === spec.name) || inputs.installed(spec.name);
+  const favoured = isOwn ? [] : providers.map(({ id }) => id.name).filter((name) => name !== by.name);
+  return recipeMeeting(spec, inputs.catalog, favoured, by);
+}
+
+export function graphOfTree(inputs: PlanInputs, named: Recipe[] = []): BuildGraph {
   const { catalog, provided } = inputs;
   return new BuildGraph(inputs, (spec, by) => {
     if (provided.has(spec.name)) return undefined;
-    const recipe = by.present ? undefined : catalog.find(spec, by.id.repository);
+    const recipe = by.present ? undefined : recipeFor(spec, by.id, inputs, named);
     const supply = recipe ? fromRecipe(recipe) : fromSystem(spec, inputs);
-    if (!supply) throw catalog.notFound(spec);
+    if (!supply) throw notOffered(spec, catalog);
     return supply;
   });
 }

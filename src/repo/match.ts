@@ -1,6 +1,6 @@
 // Which of a repository's versions a spec accepts.
 import type { Candidate, Repository } from '../formats/format.ts';
-import type { Spec } from '../model/spec.ts';
+import { isWithinBounds, type Spec } from '../model/spec.ts';
 
 export interface Match {
   repository: Repository;
@@ -11,7 +11,9 @@ export function fullSpec(name: string, { repository, candidate }: Match): Spec {
   return { name, version: candidate.version, repository: repository.name };
 }
 
-export function fits(candidate: Candidate, { version, range }: Spec): boolean {
+export function fits(candidate: Candidate, spec: Spec): boolean {
+  const { version, range } = spec;
+  if (!isWithinBounds(candidate.version, spec)) return false;
   if (version) return candidate.version === version;
   return !range || (candidate.meets?.(range) ?? candidate.version === range);
 }

@@ -4,7 +4,7 @@ import type { About, BuildInstructions, PackageId, Recipe, ScriptPart } from '..
 import { errorAt } from '../../system/errors.ts';
 import { readLines, readText } from '../../system/text.ts';
 import { readAbout } from '../about.ts';
-import { readDeclarations } from '../declarations.ts';
+import { isSomethingElse, readDeclarations } from '../declarations.ts';
 import type { DependedOn, Repository } from '../format.ts';
 import type { RecipeDirectory } from '../recipe-directory.ts';
 import { sourceMethods, type SourceRules } from '../sources-file.ts';
@@ -53,6 +53,16 @@ function readInstructions(
     usesDistfiles: true,
     hasTests: true,
   };
+}
+
+export function readRelease(directory: RecipeDirectory): string {
+  const name = directory.list().find((each) => each.toLowerCase() === 'release');
+  const lines = name && !isSomethingElse(directory, name) ? readLines(directory.file(name)) : [];
+  const bad = lines.find(({ words }, index) => index > 0 || !/^[1-9]\d*$/.test(words.join(' ')));
+  if (!bad) return lines[0]?.words[0] ?? '1';
+  throw errorAt('invalid-recipe', bad.origin, `unexpected ${JSON.stringify(bad.words.join(' '))}`, {
+    hint: 'write one number, from 1 up',
+  });
 }
 
 export function loadPackage(

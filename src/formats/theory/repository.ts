@@ -6,7 +6,7 @@ import { isDirectory, isFile, listDirectory, listSubdirectories } from '../../sy
 import { readLines, readText } from '../../system/text.ts';
 import type { Candidate, DependedOn, Format, Repository } from '../format.ts';
 import { RecipeDirectory } from '../recipe-directory.ts';
-import { loadPackage } from './package.ts';
+import { loadPackage, readRelease } from './package.ts';
 
 /** A flat repository may have ports called `metadata`, `packages` or `libraries`. */
 function detect(directory: string): boolean {
@@ -83,12 +83,17 @@ function open(directory: string, dependedOn: DependedOn): Repository {
 
   const candidate = (entry: string): Candidate => {
     const files = new RecipeDirectory(join(directory, 'packages', entry));
-    const id = { ...splitDirectoryName(entry), release: '1', repository: name };
     return {
-      version: id.version,
+      version: splitDirectoryName(entry).version,
       directory: files.path,
       defect: findDefect(files),
-      load: () => loadPackage(id, files, repository, dependedOn),
+      load: () =>
+        loadPackage(
+          { ...splitDirectoryName(entry), release: readRelease(files), repository: name },
+          files,
+          repository,
+          dependedOn,
+        ),
     };
   };
 

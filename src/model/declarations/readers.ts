@@ -1,6 +1,7 @@
 // What `lint` and a build both read first, so that a bad line stops no build half way.
 import { declaredLocks } from '../locks.ts';
 import type { Recipe } from '../recipe.ts';
+import { readRelations } from './relations.ts';
 import { readSplits } from './splits.ts';
 import { readTriggers } from './triggers.ts';
 
@@ -8,6 +9,7 @@ import { readTriggers } from './triggers.ts';
 export const DECLARATION_READERS: Record<string, (recipe: Recipe) => unknown> = {
   declarations: (recipe) => recipe.declarations(),
   lockfiles: declaredLocks,
+  relations: readRelations,
   split: readSplits,
   triggers: readTriggers,
 };

@@ -36,6 +36,13 @@ export const NAMED_REPOSITORIES: List = {
   remedy: 'then name repositories again with `cpt i NAME::REPOSITORY`',
 };
 
+/** The packages that stay at their versions. */
+export const HELD: List = {
+  path: `${STATE_DIRECTORY}/held`,
+  hasValues: false,
+  remedy: 'then hold packages again with `cpt hold`',
+};
+
 export interface ListContent {
   /** By name, from the lines that are whole. */
   values: Map<string, string>;

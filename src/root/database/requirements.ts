@@ -1,13 +1,45 @@
 // Keeps the installed packages' dependencies whole.
 import type { Entry } from '../../archive/entry.ts';
 import type { BuiltPackage } from '../../model/recipe.ts';
-import { formatSpec, satisfies, type Spec } from '../../model/spec.ts';
+import { describeConflict, PackageSet } from '../../model/relations.ts';
+import { formatSpec } from '../../model/spec.ts';
 import { encodeLines, sortBytewise } from '../../system/bytes.ts';
 import { CptError } from '../../system/errors.ts';
 import type { Draft } from '../transaction/draft.ts';
 import { hasDamagedDepends } from './damage.ts';
 import { AUTOMATIC, type List, LIST_FORMAT, NAMED_REPOSITORIES, REQUESTED } from './lists.ts';
 import type { Root } from './root.ts';
+
+function afterChange(installed: Entry[], incoming: BuiltPackage[], removed: string[]): BuiltPackage[] {
+  const after = new Map<string, BuiltPackage>(installed.map((entry) => [entry.id.name, entry]));
+  for (const name of removed) after.delete(name);
+  for (const built of incoming) after.set(built.id.name, built);
+  return [...after.values()];
+}
+
+/** The entries that a change can bear on. Only what is replaced or removed can break the others, and reading them all takes time. */
+export function entriesConcerned(root: Root, incoming: BuiltPackage[], removed: string[]): Entry[] {
+  if (removed.length || incoming.some(({ id }) => root.idOf(id.name))) return root.entries();
+  const named = incoming.flatMap(({ requires, conflicts = [] }) => [...requires, ...conflicts]);
+  return [...root.related(), ...named.flatMap(({ name }) => root.entry(name) ?? [])];
+}
+
+/** Nothing overrides this. Two that another program has put together are not the change's fault. */
+export function checkNoConflict(
+  installed: Entry[],
+  incoming: BuiltPackage[],
+  removed: string[],
+  problem = 'cannot install',
+): void {
+  const conflicts = new PackageSet(afterChange(installed, incoming, removed))
+    .conflicts()
+    .filter(({ by, other }) => incoming.includes(by) || incoming.includes(other));
+  if (conflicts.length === 0) return;
+  throw new CptError('conflict', `${problem}: packages would conflict`, {
+    details: conflicts.map(describeConflict),
+    hint: 'remove the one that is installed first',
+  });
+}
 
 /** Refuses a change that leaves a package without what it needs. What was missing before is not its fault. */
 export function checkRequirements(
@@ -17,20 +49,14 @@ export function checkRequirements(
   provided: ReadonlySet<string>,
   problem = removed.length ? `cannot remove ${removed.join(', ')}` : 'cannot install',
 ): void {
-  const before = new Map<string, BuiltPackage>(installed.map((entry) => [entry.id.name, entry]));
-  const after = new Map(before);
-  for (const name of removed) after.delete(name);
-  for (const built of incoming) after.set(built.id.name, built);
-  const isMet = (spec: Spec, packages: Map<string, BuiltPackage>): boolean => {
-    const found = packages.get(spec.name);
-    return provided.has(spec.name) || (!!found && satisfies(found.id, spec));
-  };
-
-  const details = [...after.values()].flatMap((built) => {
-    const isNew = before.get(built.id.name) !== built;
-    const broken = built.requires.filter((spec) => !isMet(spec, after) && (isNew || isMet(spec, before)));
-    return broken.map((spec) => `${built.id.name} needs ${formatSpec(spec)}`);
-  });
+  const packages = afterChange(installed, incoming, removed);
+  const [before, after] = [new PackageSet(installed), new PackageSet(packages)];
+  const details = packages.flatMap((built) =>
+    built.requires
+      .filter((spec) => !provided.has(spec.name) && !after.has(spec))
+      .filter((spec) => before.has(spec) || incoming.includes(built))
+      .map((spec) => `${built.id.name} needs ${formatSpec(spec)}`),
+  );
   if (details.length === 0) return;
   throw new CptError('dependency', `${problem}: a package would lack what it needs`, {
     details,
@@ -49,7 +75,12 @@ export function requireKnownNeeds(root: Root, removed: string[]): void {
   });
 }
 
-function rewrite(draft: Draft, list: List, before: Map<string, string>, after: Map<string, string>): void {
+export function rewriteList(
+  draft: Draft,
+  list: List,
+  before: Map<string, string>,
+  after: Map<string, string>,
+): void {
   const linesOf = (values: Map<string, string>): string[] =>
     sortBytewise(Array.from(values, (pair) => pair.join(' ').trimEnd()));
   const lines = linesOf(after);
@@ -58,23 +89,23 @@ function rewrite(draft: Draft, list: List, before: Map<string, string>, after: M
   else draft.write(list.path, () => encodeLines([`# format ${LIST_FORMAT}`, ...lines]));
 }
 
-/** A package that was ever asked for by name stays so, also when an upgrade brings it as a dependency. */
+/** A package that was ever asked for by name stays so, also when an upgrade brings it as a dependency or renames it. */
 export function recordReasons(
   draft: Draft,
-  incoming: { name: string; named: boolean }[],
+  incoming: { name: string; named: boolean; displaces?: string[] }[],
   removed: string[],
 ): void {
   const { root } = draft;
   const { values, damage } = root.list(AUTOMATIC);
   const after = root.automatic();
-  for (const name of removed) after.delete(name);
-  for (const { name, named } of incoming) {
-    if (named) after.delete(name);
+  for (const { name, named, displaces } of incoming) {
+    if (named || displaces?.some((old) => !after.has(old))) after.delete(name);
     else if (!root.idOf(name)) after.add(name);
   }
+  for (const name of removed) after.delete(name);
   // Whatever it has lost only keeps packages installed.
   if (damage) draft.notes.push(`${damage.message}; the packages that it has lost count as asked for`);
-  rewrite(draft, AUTOMATIC, values, new Map(Array.from(after, (name) => [name, ''])));
+  rewriteList(draft, AUTOMATIC, values, new Map(Array.from(after, (name) => [name, ''])));
 }
 
 /** Asking for a package by name sets its version requirement and its repository, or lifts them. An upgrade leaves them. */
@@ -100,6 +131,6 @@ export function recordRequested(
       if (value) after.set(name, value);
       else if (named) after.delete(name);
     }
-    rewrite(draft, list, values, after);
+    rewriteList(draft, list, values, after);
   }
 }

@@ -18,6 +18,7 @@ import { ifPresent, isFile, lstat, readBytes, readLink } from '../../system/file
 import { baseName, childOf, parentOf, resolveLinks, under } from '../../system/paths.ts';
 import {
   AUTOMATIC,
+  HELD,
   type List,
   type ListContent,
   NAMED_REPOSITORIES,
@@ -127,6 +128,18 @@ export class Root {
 
   entries(): Entry[] {
     return this.names().flatMap((name) => this.entry(name) ?? []);
+  }
+
+  /** The few entries that provide, conflict with or replace anything. The others are not parsed. */
+  related(): Entry[] {
+    const isRelated = (name: string): boolean =>
+      /^(provides|conflicts|replaces) /m.test(this.readEntryFile(name, INFO_FILE)?.toString('latin1') ?? '');
+    return this.names().flatMap((name) => (isRelated(name) && this.entry(name)) || []);
+  }
+
+  /** The names that stay at their versions. Throws if any may be lost. */
+  held(): Set<string> {
+    return new Set(this.wholeList(HELD).keys());
   }
 
   requireEntry(name: string): Entry {

@@ -3,8 +3,11 @@ import { fullVersion, type PackageArchive } from '../../model/recipe.ts';
 import { CptError } from '../../system/errors.ts';
 import { planSwaps, type Swap } from '../database/alternatives.ts';
 import { etcsumHasher } from '../database/config-files.ts';
+import { checkNotHeld, recordHolds } from '../database/holds.ts';
 import {
+  checkNoConflict,
   checkRequirements,
+  entriesConcerned,
   recordReasons,
   recordRequested,
   requireKnownNeeds,
@@ -27,14 +30,18 @@ export interface Incoming {
   requirement?: string;
   /** The repository that it was asked for from, as in `p::mine`. */
   repository?: string;
+  /** The installed packages that go to make way for it. */
+  displaces?: string[];
 }
 
 /** Installs and removes in the order given. `onceChecked` runs when nothing can refuse the change any more. */
 export function changePackages(
   install: Incoming[],
-  remove: string[] = [],
+  unwanted: string[] = [],
   onceChecked?: () => Promise<void>,
 ): Change {
+  const displaced = install.flatMap(({ displaces = [] }) => displaces);
+  const remove = [...unwanted, ...displaced];
   return async ({ root, settings, scripts, emit }, areas) => {
     const { force, alternatives } = settings;
     const outgoing = remove.map((name) => root.requireEntry(name));
@@ -46,11 +53,9 @@ export function changePackages(
     if (areas && incoming.reduce((sum, { files }) => sum + files.length, 0) > WORTH_SYNCING_EARLY)
       startSyncing(areas.directories);
     const entries = incoming.map(({ entry }) => entry);
-    // Only what is replaced or removed can break the others, and reading them all takes time.
-    const displaces = remove.length > 0 || entries.some(({ id }) => root.idOf(id.name));
-    const concerned = displaces
-      ? root.entries()
-      : entries.flatMap(({ requires }) => requires.flatMap(({ name }) => root.entry(name) ?? []));
+    const concerned = entriesConcerned(root, entries, remove);
+    checkNoConflict(concerned, entries, remove);
+    if (!force && entries.length) checkNotHeld(root, entries, displaced);
     if (!force) requireKnownNeeds(root, remove);
     if (!force) checkRequirements(concerned, entries, remove, root.provided(settings.provided));
     const blake3 = await etcsumHasher(root, [...remove, ...reasons.map(({ name }) => name)]);
@@ -79,6 +84,7 @@ export function changePackages(
       planChanges(draft, { incoming, removed: remove, force, alternatives, blake3 });
       recordReasons(draft, reasons, remove);
       recordRequested(draft, reasons, remove);
+      recordHolds(draft, [], remove);
       return {
         action: install.length
           ? `install ${named.map(({ name }) => name).join(' ')}`
@@ -105,6 +111,16 @@ export function swapAlternatives(swaps: Swap[]): Change {
       // The entries that it rewrites will no longer show that CPT 7 installed them.
       recordReasons(draft, [], []);
       return { action: `swap ${swaps.map(({ name, path }) => `${name} ${path}`).join(', ')}`, packages: [] };
+    });
+}
+
+export function changeHolds(verb: 'hold' | 'unhold', names: string[]): Change {
+  return ({ root }) =>
+    Promise.resolve((draft) => {
+      const versions = names.map((name) => `${name} at ${fullVersion(root.requireEntry(name).id)}`);
+      recordHolds(draft, verb === 'hold' ? names : [], verb === 'hold' ? [] : names);
+      draft.notes.push(...(verb === 'hold' ? versions : names).map((text) => `${verb} ${text}`));
+      return { action: `${verb} ${names.join(' ')}`, packages: [] };
     });
 }
 

@@ -122,8 +122,9 @@ export function planChanges(
   const claims = incoming.length > 1 ? standingClaims(draft, upgraded, incoming) : new Map<string, string>();
   const waiting = outgoing.size ? findWaiting(draft, (name) => !outgoing.has(name)) : [];
 
-  const dropsConfigFile = (name: string, path: string): boolean =>
-    !removed.includes(name) || waiting.some((each) => each.path === path);
+  // A package that makes way for another hands its configuration over, as in an upgrade.
+  const dropsConfigFile = (_: string, path: string): boolean =>
+    incoming.length > 0 || waiting.some((each) => each.path === path);
   const withdrawal = withdraw(draft, outgoing, { owners, dropsConfigFile, blake3 });
 
   const context: Placing = {
