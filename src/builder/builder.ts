@@ -2,13 +2,13 @@
 // and has an executor build the rest.
 
 import { postOrder } from '../model/graph.ts';
-import { dependencyInput, keyOf, portableKeyOf } from '../model/inputs.ts';
+import { dependencyInput, keyOf, portableKeyOf, SYMBOLS } from '../model/inputs.ts';
 import type { Recipe } from '../model/recipe.ts';
 import type { BuildNode } from '../plan/build-graph.ts';
 import { isBundledRecipe } from '../repo/repositories.ts';
 import type { Context } from '../root/context.ts';
 import type { FetchedSource, SourceFetcher } from '../sources/fetch.ts';
-import { withContent } from '../store/archives.ts';
+import { archivesOfBuild, withContent } from '../store/archives.ts';
 import { findPublished } from '../store/binary-cache/lookup.ts';
 import { logPath } from '../store/build-log.ts';
 import { readTimes, recordTimes } from '../store/times.ts';
@@ -17,9 +17,10 @@ import { throwIfInterrupted } from '../system/processes/interrupt.ts';
 import { cLibraryOfBuilds, warnOfOtherCLibrary } from './base-system.ts';
 import type { BuildOrder } from './executors/build-order.ts';
 import type { Executor } from './executors/executor.ts';
+import { Families, isTask } from './families.ts';
 import { Freshness, type Reuse } from './freshness.ts';
 import { isUnpinned, type MachineInputs, machineInputs, recipeInputs } from './inputs.ts';
-import { addPresent, Products } from './products.ts';
+import { addPresent, type Product, Products } from './products.ts';
 import type { BulkResult, PackageResult } from './result.ts';
 import { runSchedule } from './schedule.ts';
 
@@ -38,6 +39,7 @@ export interface BuilderOptions {
 
 export class Builder {
   readonly products = new Products();
+  readonly families: Families;
   /** What the executor was asked for. */
   readonly orders = new Map<BuildNode, BuildOrder>();
   private readonly context: Context;
@@ -59,10 +61,12 @@ export class Builder {
     this.context = context;
     this.options = options;
     this.nodes = nodes;
-    this.tasks = nodes.filter(({ present }) => !present);
+    this.tasks = nodes.filter(isTask);
+    this.families = new Families(nodes);
     this.freshness = new Freshness(
       context,
       options.reuse,
+      this.families,
       (name) => this.machineFor(context.settings.variablesOf(name)).hasCompiler,
     );
     this.libc = cLibraryOfBuilds(context.settings);
@@ -120,9 +124,9 @@ export class Builder {
   /** A package may also reach one that is being built through one that is installed or cached. */
   private awaitedBy(node: BuildNode): BuildNode[] {
     const reached = postOrder([...(this.options.overlay ?? []), ...node.needs], {
-      edges: ({ present, needs }) => (present ? needs : []),
+      edges: (each) => (isTask(each) ? [] : each.needs),
     });
-    return reached.filter((each) => !each.present && each !== node);
+    return reached.filter((each) => isTask(each) && each !== node);
   }
 
   private async settle(node: BuildNode, makeRoom: () => void): Promise<boolean> {
@@ -164,10 +168,14 @@ export class Builder {
     const early = isLoose ? await this.fetch(recipe) : undefined;
     const machine = recipe.prebuilt ? undefined : this.machineFor(variables);
     const inputs = { ...machine?.inputs, ...recipeInputs(recipe, settings, early ?? []) };
+    const symbols = this.symbolsOf(node);
+    if (symbols) inputs[SYMBOLS] = 'kept';
+    const family = this.families.of(node);
+    if (family.length > 1) result.splits = family.slice(1).map((split) => split.id.name);
 
     // In a dry run, what a dependency will be built to is not known.
     const pending =
-      settings.dryRun && this.awaitedBy(node).find((need) => !products.get(need) && this.results.has(need));
+      settings.dryRun && this.awaitedBy(node).find((need) => !this.isKnown(need) && this.results.has(need));
     if (pending) {
       const own = freshness.judgeInstalled(node, inputs);
       return void Object.assign(result, {
@@ -182,17 +190,17 @@ export class Builder {
       libc: this.libc,
       ...(machine?.hasCompiler === false ? { portableKey: portableKeyOf(inputs) } : { key }),
     };
-    const { fresh, expected, reason } = await freshness.judge(node, inputs, () =>
-      findPublished(recipe, context, wanted),
+    const verdict = await freshness.judge(node, inputs, (member) =>
+      findPublished(member.recipe ?? recipe, context, wanted),
     );
-    Object.assign(result, { status: fresh ? 'cached' : 'built', reason });
-    const known = fresh ?? (settings.dryRun && expected);
-    if (known) products.add(node, known);
-    if (fresh || settings.dryRun) return;
+    const { isFresh, reason } = verdict;
+    Object.assign(result, { status: isFresh ? 'cached' : 'built', reason });
+    if (isFresh || settings.dryRun) return this.adopt(node, verdict.products, result);
 
     const order: BuildOrder = {
       recipe,
       variables,
+      symbols,
       provenance: { inputs, libc: machine && this.libc, isBundled: isBundledRecipe(recipe) },
       sources: early ?? (await this.fetch(recipe)),
       // A root that is the base is seen whole.
@@ -218,9 +226,33 @@ export class Builder {
     const built = await this.options.executor.build({ ...order, onStart, onPacking: makeRoom }, key);
     result.seconds = this.now() - result.start;
     emit({ type: 'build-finished', id, archive: built.path, seconds: result.seconds, log: result.log });
-    const archive = { ...(await withContent(built)), inputs };
-    freshness.records.write(archive, inputs, result.seconds);
-    products.add(node, archive);
+    const made = new Map<BuildNode, Product>();
+    for (const each of await archivesOfBuild(built)) {
+      const archive = { ...(await withContent(each)), inputs };
+      freshness.records.write(archive, inputs, result.seconds);
+      const member = family.find((other) => other.id.name === archive.id.name);
+      if (member) made.set(member, archive);
+    }
+    this.adopt(node, made, result);
+  }
+
+  private adopt(node: BuildNode, made: Map<BuildNode, Product>, result: PackageResult): void {
+    for (const [member, product] of made) {
+      this.products.add(member, product, this.families.of(node));
+      result.splits = product.family?.splits;
+    }
+  }
+
+  private isKnown(task: BuildNode): boolean {
+    return this.families.of(task).some((member) => this.products.get(member));
+  }
+
+  /** What bulk builds does not depend on what is installed. */
+  private symbolsOf(node: BuildNode): BuildOrder['symbols'] {
+    const { root, settings } = this.context;
+    if (node.recipe?.prebuilt) return undefined;
+    const wanted = this.families.symbolsOf(node, this.options.reuse === 'same key' ? undefined : root);
+    return settings.symbols || wanted.length ? wanted : undefined;
   }
 
   private machineFor(variables: Record<string, string>): MachineInputs {

@@ -13,6 +13,7 @@ import type { BuildNode } from '../plan/build-graph.ts';
 import type { Context } from '../root/context.ts';
 import { withContent } from '../store/archives.ts';
 import { type BuildRecord, Records } from '../store/records.ts';
+import type { Families } from './families.ts';
 import type { Product } from './products.ts';
 
 /**
@@ -28,16 +29,28 @@ export interface Verdict {
   expected?: Product;
 }
 
+/** Of all the packages of one build. */
+export interface FamilyVerdict {
+  reason: string;
+  isFresh: boolean;
+  /** Empty unless each is fresh or expected. */
+  products: Map<BuildNode, Product>;
+}
+
+type FindPublished = (node: BuildNode) => Promise<PackageArchive | undefined>;
+
 export class Freshness {
   /** Where this run's builds are recorded. */
   readonly records: Records;
   private readonly context: Context;
   private readonly reuse: Reuse;
+  private readonly families: Families;
   private readonly hasCompiler: (name: string) => boolean;
   private readonly shelves: Records[];
   private readonly known = new Map<BuildNode, (BuildRecord | undefined)[]>();
 
-  constructor(context: Context, reuse: Reuse, hasCompiler: (name: string) => boolean) {
+  constructor(context: Context, reuse: Reuse, families: Families, hasCompiler: (name: string) => boolean) {
+    this.families = families;
     this.hasCompiler = hasCompiler;
     const ofBulk = new Records(context.settings.cache, 'keys');
     this.context = context;
@@ -61,11 +74,26 @@ export class Freshness {
       : { reason: 'nothing changed', fresh: { ...entry, content: entry.content } };
   }
 
-  async judge(
-    node: BuildNode,
-    inputs: Inputs,
-    published: () => Promise<PackageArchive | undefined>,
-  ): Promise<Verdict> {
+  /** A build is spared only if all its packages are there, or if those that are installed are enough. */
+  async judge(main: BuildNode, inputs: Inputs, published: FindPublished): Promise<FamilyVerdict> {
+    const all = this.families.of(main);
+    const installed = all.filter((member) => this.judgeInstalled(member, inputs)?.fresh);
+    const isMissed = (member: BuildNode): boolean =>
+      !installed.includes(member) &&
+      (!!this.context.root.idOf(member.id.name) || this.families.isNeeded(member));
+    const verdict: FamilyVerdict = { reason: '', isFresh: true, products: new Map() };
+    for (const member of installed.length && !all.some(isMissed) ? installed : all) {
+      const { reason, fresh, expected } = await this.judgeOne(member, inputs, published);
+      if (!verdict.reason || (verdict.isFresh && !fresh)) verdict.reason = reason;
+      verdict.isFresh &&= !!fresh;
+      const product = fresh ?? expected;
+      if (!product) return { ...verdict, products: new Map() };
+      verdict.products.set(member, product);
+    }
+    return verdict;
+  }
+
+  private async judgeOne(node: BuildNode, inputs: Inputs, published: FindPublished): Promise<Verdict> {
     if (this.reuse === 'nothing') return { reason: '' };
     const installed = this.judgeInstalled(node, inputs);
     if (installed?.fresh) return installed;
@@ -81,7 +109,7 @@ export class Freshness {
         };
     }
 
-    const fetched = await published();
+    const fetched = await published(node);
     if (fetched) {
       const fresh = { ...(await withContent(fetched)), inputs };
       this.records.write(fresh, inputs, this.secondsOf(node) ?? 0);
@@ -94,7 +122,7 @@ export class Freshness {
       return { reason: last ? explainChange(this.changes(node, last.inputs, inputs)) : 'not built before' };
     const expected =
       this.reuse === 'same result'
-        ? { id: node.id, requires: gone.requires, content: gone.content, inputs }
+        ? { id: node.id, requires: gone.requires, family: gone.family, content: gone.content, inputs }
         : undefined;
     return { reason: 'its archive is gone or was replaced', expected };
   }
@@ -105,15 +133,16 @@ export class Freshness {
     return records;
   }
 
-  private changes({ id }: BuildNode, before: Inputs, now: Inputs): string[] {
+  private changes(node: BuildNode, before: Inputs, now: Inputs): string[] {
     const changed = changedInputs(before, now);
     if (this.reuse === 'same key') return changed;
+    const main = (node.recipe?.splitOf && node.needs[0]) ?? node;
     // A compiler that is built with its own last version would never be done, nor would a machine with none.
     const passedOver = [
       TESTS,
       BASE_SYSTEM,
-      dependencyInput(id.name),
-      ...(this.hasCompiler(id.name) ? [] : [TOOLCHAIN]),
+      ...this.families.of(main).map(({ id }) => dependencyInput(id.name)),
+      ...(this.hasCompiler(main.id.name) ? [] : [TOOLCHAIN]),
     ];
     // One that only tests need comes and goes. A new line in the recipe shows in the recipe.
     const isOnOneSide = (name: string): boolean =>

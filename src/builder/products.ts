@@ -1,4 +1,5 @@
 // The packages that a run has so far, and what each brings along when a build depends on it.
+import { membersOf } from '../model/family.ts';
 import { postOrder } from '../model/graph.ts';
 import { dependencyInput } from '../model/inputs.ts';
 import type { BuiltPackage, PackageArchive } from '../model/recipe.ts';
@@ -25,11 +26,12 @@ export class Products {
     return this.products.get(node);
   }
 
-  /** A library that it turned out to link against may be a dependency's dependency. */
-  add(node: BuildNode, product: Product): void {
+  /** A library that it turned out to link against may be a dependency's dependency, or in its `family`. */
+  add(node: BuildNode, product: Product, family: BuildNode[] = [node]): void {
+    const needs = family[0]?.needs ?? [];
     const find = (name: string): BuildNode | undefined =>
-      node.needs.find(({ id }) => id.name === name) ??
-      this.closureOf(node.needs).find(({ id }) => id.name === name);
+      [...family.filter((member) => member !== node), ...needs].find(({ id }) => id.name === name) ??
+      this.closureOf(needs).find(({ id }) => id.name === name);
     this.runtime.set(
       node,
       node.present ? node.needs : [...new Set(product.requires.flatMap(({ name }) => find(name) ?? []))],
@@ -45,13 +47,16 @@ export class Products {
 
   /** Of its files and those of all that it needs to run. Undefined until it is there. */
   digestOf(node: BuildNode): string | undefined {
+    const outside = (group: BuildNode[], needsOf: (member: BuildNode) => BuildNode[]): BuildNode[] =>
+      group.flatMap(needsOf).filter((need) => group.length === 1 || !group.includes(need));
     const edges = (each: BuildNode): BuildNode[] =>
-      this.digests.has(each) ? [] : (this.runtime.get(each) ?? []);
+      this.digests.has(each) ? [] : outside(this.withSiblings(each), (one) => this.runtime.get(one) ?? []);
     for (const each of postOrder([node], { edges })) {
-      const product = this.products.get(each);
-      if (!product || this.digests.has(each)) continue;
-      const needs = this.count(each, product).map((need) => this.digests.get(need));
-      this.digests.set(each, sha256([product.content, ...needs.sort()].join()));
+      if (!this.products.has(each) || this.digests.has(each)) continue;
+      const group = this.withSiblings(each);
+      const contents = group.map((member) => this.products.get(member)?.content);
+      const needs = outside(group, (member) => this.count(member)).map((need) => this.digests.get(need));
+      this.digests.set(each, sha256([...contents.sort(), ...needs.sort()].join()));
     }
     return this.digests.get(node);
   }
@@ -87,10 +92,23 @@ export class Products {
     return postOrder(needs, { edges: (node) => edges.get(node) ?? [] });
   }
 
+  /** With the packages of its own build that it needs. They count as one, since they may need each other. */
+  private withSiblings(node: BuildNode): BuildNode[] {
+    const product = this.products.get(node);
+    if (!product?.family) return [node];
+    const members = membersOf(product);
+    return postOrder([node], {
+      edges: (each) => this.runtime.get(each)?.filter(({ id }) => members.includes(id.name)) ?? [],
+    });
+  }
+
   /** A library that it happened to find in the root does not count, or bulk and install would not agree. */
-  private count(node: BuildNode, { inputs }: Product): BuildNode[] {
-    const runtime = this.runtime.get(node) ?? [];
-    const declared = runtime.filter(({ id }) => !inputs || dependencyInput(id.name) in inputs);
+  private count(node: BuildNode): BuildNode[] {
+    const [runtime, product] = [this.runtime.get(node) ?? [], this.products.get(node)];
+    const declared = runtime.filter(
+      ({ id: { name } }) =>
+        !product?.inputs || dependencyInput(name) in product.inputs || membersOf(product).includes(name),
+    );
     const reached = declared.length < runtime.length && new Set(this.closureOf(declared, this.counted));
     const counted = reached ? runtime.filter((need) => reached.has(need)) : runtime;
     this.counted.set(node, counted);

@@ -11,6 +11,8 @@ export interface PackageResult {
   start: number;
   seconds: number;
   key?: string;
+  /** The other packages that its build makes. */
+  splits?: string[];
   /** The log of this run's build. */
   log?: string;
   error?: CptError;

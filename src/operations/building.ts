@@ -2,6 +2,7 @@
 import { availableParallelism } from 'node:os';
 import { Builder } from '../builder/builder.ts';
 import { onThisMachine, withExecutor } from '../builder/executors/executor.ts';
+import { isTask } from '../builder/families.ts';
 import { checkDeclarations } from '../model/declarations/readers.ts';
 import type { PackageArchive, Recipe } from '../model/recipe.ts';
 import { hooksOf } from '../phases/hooks.ts';
@@ -25,7 +26,9 @@ export async function runToTheEnd(builder: Builder, nodes: BuildNode[]): Promise
   await builder.run();
   throwAll([...new Set(builder.result().packages.flatMap(({ error }) => error ?? []))]);
   const archives: Archives = new Map();
-  for (const node of nodes) {
+  // What has just been built counts before an archive that the plan had of one of its splits.
+  const built = nodes.filter(isTask).flatMap((task) => builder.families.of(task));
+  for (const node of [...nodes, ...built]) {
     const product = builder.products.get(node);
     if (product && 'path' in product) archives.set(node.id.name, product);
   }

@@ -4,6 +4,7 @@ import { describeArchive } from '../archive/package-reader.ts';
 import { Builder } from '../builder/builder.ts';
 import { onThisMachine, withExecutor } from '../builder/executors/executor.ts';
 import type { Emit } from '../model/events.ts';
+import { mainOf } from '../model/family.ts';
 import type { PackageId, Recipe } from '../model/recipe.ts';
 import { satisfies } from '../model/spec.ts';
 import { BuildGraph, type BuildNode } from '../plan/build-graph.ts';
@@ -90,15 +91,18 @@ export async function findRebuilds(
     const nodes = graphOf([...upgraded, ...candidates], inputs);
     const results = await withBuilder(nodes, dry, async (builder) => {
       await builder.run();
-      const products = new Map(nodes.map((node) => [node.id, builder.products.get(node)]));
+      const byTask = new Map(builder.result().packages.map((each) => [each.id, each]));
       return new Map(
-        builder.result().packages.map((each) => [each.id, { ...each, product: products.get(each.id) }]),
+        nodes.map((node) => {
+          const result = byTask.get(node.recipe?.splitOf?.id ?? node.id);
+          return [node.id, { ...result, product: builder.products.get(node) }];
+        }),
       );
     });
     // One that is skipped for an installed package gets another chance once that counts as it is.
     const isLost = ({ id }: Recipe): boolean => {
       const { error, blockedBy } = results.get(id) ?? {};
-      return !!error || (!!blockedBy && !candidates.some((other) => other.id === blockedBy));
+      return !!error || (!!blockedBy && !candidates.some((other) => mainOf(other).id === blockedBy));
     };
     for (const { error } of results.values()) if (error) failures.add(error);
     if (candidates.some(isLost)) {
@@ -113,8 +117,9 @@ export async function findRebuilds(
     const recipes = candidates.filter(isStale);
     const reasons = graphOf([...upgraded, ...recipes], inputs).flatMap(({ id, recipe }) =>
       recipe &&
-      !upgraded.includes(recipe) &&
-      (recipes.includes(recipe) || results.get(id)?.status === 'built')
+      !recipe.splitOf &&
+      !upgraded.map(mainOf).includes(recipe) &&
+      (recipes.map(mainOf).includes(recipe) || results.get(id)?.status === 'built')
         ? [{ id, reason: results.get(id)?.reason ?? '' }]
         : [],
     );

@@ -15,6 +15,7 @@ import { type Destination, placed } from './destination.ts';
 import { firstChoice, fits, fullSpec, isUsable, type Match } from './match.ts';
 import { packageNotFound } from './not-found.ts';
 import { packageNames, type Repositories } from './repositories.ts';
+import { splitMatches } from './split-matches.ts';
 
 export { isYamlName } from '../formats/yaml/store.ts';
 
@@ -40,6 +41,11 @@ export class Catalog {
    * repository `preferred` goes to that one.
    */
   best(spec: Spec, preferred?: string): Match[] {
+    const matches = this.bestRecipes(spec, preferred);
+    return matches.length ? matches : splitMatches(spec, this, (main) => this.bestRecipes(main, preferred));
+  }
+
+  private bestRecipes(spec: Spec, preferred?: string): Match[] {
     const matches: Match[] = [];
     for (const repository of this.searched) {
       if (spec.repository && spec.repository !== repository.name) continue;
@@ -96,7 +102,8 @@ export class Catalog {
   }
 
   notFound(spec: Spec): CptError {
-    const all = this.everyVersion(spec.name);
+    const splits = splitMatches(spec, this, ({ name }) => this.everyVersion(name));
+    const all = [...this.everyVersion(spec.name), ...splits];
     const broken = all.find(({ candidate: c }) => c.defect && (!spec.version || c.version === spec.version));
     return (
       broken?.candidate.defect ??

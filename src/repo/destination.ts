@@ -9,6 +9,8 @@ const RUN_ROOT = 'CPT_RUN_ROOT';
 const PLAIN_PATH = /^[\w./+-]+$/;
 
 export function placed(recipe: Recipe, { prefix, userRoot }: Destination): Recipe {
+  // A split is made from a recipe that has been placed.
+  if (recipe.splitOf) return recipe;
   if (recipe.inPrefix) return recipe.inPrefix(prefix);
   if (!userRoot || !recipe.inherits || !PLAIN_PATH.test(userRoot)) return recipe;
   const part = {

@@ -23,6 +23,12 @@ export function archiveBeside(archive: string, id: PackageId): string {
   return join(dirname(archive), archiveName(id, archive.slice(archive.lastIndexOf('.') + 1)));
 }
 
+/** `main`, and those that its build has just written beside it. */
+export async function archivesOfBuild(main: PackageArchive): Promise<PackageArchive[]> {
+  const paths = main.family?.splits.map((name) => archiveBeside(main.path, { ...main.id, name })) ?? [];
+  return [main, ...(await Promise.all(paths.map((path) => describeArchive(path))))];
+}
+
 /** An archive that CPT 7 built records no recipe, and counts as long as its version matches. */
 export async function findArchive(
   recipe: Recipe,

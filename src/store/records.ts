@@ -1,7 +1,7 @@
 // What is known of each archive that was built, and outlasts it: `NAME#VERSION-RELEASE.json` in the cache.
 import { basename, join } from 'node:path';
 import type { Inputs } from '../model/inputs.ts';
-import { fullVersion, type PackageArchive, type PackageId } from '../model/recipe.ts';
+import { type Family, fullVersion, type PackageArchive, type PackageId } from '../model/recipe.ts';
 import type { Spec } from '../model/spec.ts';
 import { sha256File } from '../system/digest.ts';
 import { putInPlace, readBytes, stat, writeFile } from '../system/files.ts';
@@ -19,6 +19,7 @@ export interface BuildRecord {
   /** A digest of the files that it installs. */
   content: string;
   requires: Spec[];
+  family?: Family;
   seconds: number;
 }
 
@@ -55,11 +56,11 @@ export class Records {
     const path = join(this.cache, 'bin', basename(record.file));
     const stamp = stampOf(path);
     if (!stamp || (stamp !== record.stamp && sha256File(path) !== record.sha256)) return undefined;
-    return { id, requires: record.requires, path };
+    return { id, requires: record.requires, family: record.family, path };
   }
 
   write(
-    { id, path, requires, content }: PackageArchive & { content: string },
+    { id, path, requires, content, family }: PackageArchive & { content: string },
     inputs: Inputs,
     seconds: number,
   ): void {
@@ -70,6 +71,7 @@ export class Records {
       stamp: stampOf(path) ?? '',
       content,
       requires,
+      family,
       seconds,
     };
     makeDirectories(this.directory);

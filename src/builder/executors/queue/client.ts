@@ -6,7 +6,7 @@ import type { PackageArchive } from '../../../model/recipe.ts';
 import { COMPRESSIONS } from '../../../model/settings.ts';
 import { formatSpec } from '../../../model/spec.ts';
 import type { Context } from '../../../root/context.ts';
-import { archivePath } from '../../../store/archives.ts';
+import { archivePath, archivesOfBuild } from '../../../store/archives.ts';
 import { logPath } from '../../../store/build-log.ts';
 import { CptError } from '../../../system/errors.ts';
 import { isDirectory, isFile, listDirectory, putInPlace, readBytes } from '../../../system/files.ts';
@@ -109,8 +109,10 @@ async function buildOnWorker(
   const compression =
     COMPRESSIONS.find((each) => listDirectory(result).includes(`archive.${each}`)) ?? settings.compression;
   const path = archivePath(settings.cache, id, compression);
-  copyOut(join(result, `archive.${compression}`), path);
-  return describeArchive(path);
+  const main = await describeArchive(join(result, `archive.${compression}`));
+  for (const each of (await archivesOfBuild(main)).reverse())
+    copyOut(each.path, archivePath(settings.cache, each.id, compression));
+  return { ...main, path };
 }
 
 /** Keys name this machine's toolchain, so they would not notice a change in a worker's. */

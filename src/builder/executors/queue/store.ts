@@ -30,8 +30,8 @@ import type { BuildOrder } from '../build-order.ts';
 const LATEST_FORMAT = 3;
 
 /** The first that says it all, since an older worker would leave out in silence what it does not know. */
-function formatOf({ variables = {}, declarations = {} }: StoredJob): number {
-  if (Object.keys(declarations).length) return 3;
+function formatOf({ variables = {}, declarations = {}, symbols }: StoredJob): number {
+  if (Object.keys(declarations).length || symbols) return 3;
   return Object.keys(variables).length ? 2 : 1;
 }
 
@@ -41,7 +41,7 @@ type JobSettings = Pick<
 >;
 
 /** A build with all that it reads. Paths are relative to the store. */
-interface StoredJob extends Pick<BuildOrder, 'variables' | 'provenance'> {
+interface StoredJob extends Pick<BuildOrder, 'variables' | 'provenance' | 'symbols'> {
   recipe: Pick<Recipe, 'id' | 'dependencies' | 'testsByDefault'>;
   instructions: BuildInstructions;
   declarations?: Declarations;
@@ -65,7 +65,7 @@ export class Store {
     this.directory = directory;
   }
 
-  /** `inputs` has job.json and recipe/; `results` archive, log and toolchain; `failures` error.json and log. */
+  /** `inputs` has job.json and recipe/; `results` the archives, log and toolchain; `failures` error.json and log. */
   pathOf(kind: 'inputs' | 'results' | 'failures', key: string): string {
     if (!/^[0-9a-f]{64}$/.test(key))
       throw new CptError('queue', `${JSON.stringify(key)} is not a build's key`);
@@ -88,7 +88,7 @@ export class Store {
 
   async submit(
     key: string,
-    { recipe, sources, dependencies, variables = {}, provenance }: BuildOrder,
+    { recipe, sources, dependencies, variables = {}, provenance, symbols }: BuildOrder,
     settings: Settings,
     provided: string[],
   ): Promise<void> {
@@ -119,6 +119,7 @@ export class Store {
         hasBase: !!settings.base,
         variables,
         provenance,
+        symbols,
       };
       return JSON.stringify({ format: formatOf(job), ...job });
     };
@@ -156,7 +157,14 @@ export class Store {
     };
     const dependencies = job.dependencies.map((each) => ({ ...each, path: join(this.directory, each.path) }));
     return {
-      order: { recipe, sources, dependencies, variables: job.variables, provenance: job.provenance },
+      order: {
+        recipe,
+        sources,
+        dependencies,
+        variables: job.variables,
+        provenance: job.provenance,
+        symbols: job.symbols,
+      },
       settings: job.settings,
       hasBase: job.hasBase,
     };

@@ -1,0 +1,49 @@
+// The packages of each build of a graph. A split is a node that needs only its main package, and is no task.
+import { SYMBOLS_SUFFIX } from '../model/declarations/splits.ts';
+import { isSymbols, memberOf, splitNamesOf } from '../model/family.ts';
+import type { Recipe } from '../model/recipe.ts';
+import type { BuildNode } from '../plan/build-graph.ts';
+import type { Root } from '../root/database/root.ts';
+
+export const isTask = ({ present, recipe }: BuildNode): boolean => !present && !recipe?.splitOf;
+
+export class Families {
+  private readonly nodes: BuildNode[];
+  private readonly splits = new Map<Recipe | undefined, BuildNode>();
+  private readonly members = new Map<BuildNode, BuildNode[]>();
+
+  constructor(nodes: BuildNode[]) {
+    this.nodes = nodes;
+    for (const node of nodes) if (node.recipe?.splitOf) this.splits.set(node.recipe, node);
+  }
+
+  /** The main package, every split, since one may turn out to need another, and the symbols that are asked for. */
+  of(main: BuildNode): BuildNode[] {
+    const members = this.members.get(main) ?? [main, ...this.splitsOf(main)];
+    this.members.set(main, members);
+    return members;
+  }
+
+  /** Whether another build is to see it. */
+  isNeeded(member: BuildNode): boolean {
+    return this.nodes.some((node) => isTask(node) && node.needs.includes(member));
+  }
+
+  /** The packages of debug symbols that are asked for, or that `root` has and must have again. */
+  symbolsOf(main: BuildNode, root: Root | undefined): string[] {
+    return this.of(main).flatMap(({ id: { name }, recipe }) => {
+      if (recipe && isSymbols(recipe)) return [name];
+      return root?.entry(name + SYMBOLS_SUFFIX)?.family?.main === main.id.name ? [name + SYMBOLS_SUFFIX] : [];
+    });
+  }
+
+  private splitsOf(main: BuildNode): BuildNode[] {
+    const { recipe } = main;
+    if (!recipe) return [];
+    const declared = splitNamesOf(recipe)
+      .flatMap((name) => memberOf(recipe, name) ?? [])
+      .map((split) => this.splits.get(split) ?? { id: split.id, recipe: split, needs: [main] });
+    const asked = [...this.splits.values()].filter((split) => split.recipe?.splitOf === recipe);
+    return [...new Set([...declared, ...asked])];
+  }
+}
