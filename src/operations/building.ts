@@ -4,10 +4,11 @@ import { Builder } from '../builder/builder.ts';
 import { onThisMachine, withExecutor } from '../builder/executors/executor.ts';
 import { isTask } from '../builder/families.ts';
 import { checkDeclarations } from '../model/declarations/readers.ts';
+import { mainOf, memberOf } from '../model/family.ts';
 import type { PackageArchive, Recipe } from '../model/recipe.ts';
 import { hooksOf } from '../phases/hooks.ts';
 import { type BuildNode, graphOfRoot } from '../plan/build-graph.ts';
-import type { PlanInputs, Supply } from '../plan/node.ts';
+import { fromRecipe, type PlanInputs, type Supply } from '../plan/node.ts';
 import { type Plan, recipesOf } from '../plan/plans.ts';
 import type { Context } from '../root/context.ts';
 import { type FetchedSource, SourceFetcher } from '../sources/fetch.ts';
@@ -50,14 +51,15 @@ export function buildPlan(
   { overlay = [], twice }: PlanBuilding = {},
 ): Promise<Archives> {
   const { settings, emit } = context;
-  const recipes = recipesOf(plan.builds);
+  const recipes = [...new Set(recipesOf(plan.builds).map(mainOf))];
   const laidOver = overlay
-    .filter(({ id }) => !recipes.some((recipe) => recipe.id.name === id.name))
+    .filter(({ id }) => !recipes.some((recipe) => memberOf(recipe, id.name)))
     .map((archive): Supply => ({ from: 'archive', archive }));
   // Where the plan has the installed version of one of those, the new one counts.
   const graph = graphOfRoot([...plan.nodes.map(({ supply }) => supply), ...laidOver], inputs);
   const seenByAll = laidOver.map((supply) => graph.nodeOf(supply));
-  const nodes = graph.order([...seenByAll, ...plan.builds.map(({ supply }) => graph.nodeOf(supply))]);
+  const targets = [...recipes, ...recipesOf(plan.nodes)].map((recipe) => graph.nodeOf(fromRecipe(recipe)));
+  const nodes = graph.order([...seenByAll, ...targets]);
   const jobs = chooseJobs(context);
 
   return withExecutor(onThisMachine(context, jobs), async (executor) => {
