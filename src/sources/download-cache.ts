@@ -1,6 +1,7 @@
 // Downloaded sources: `sources/NAME/FILE`, with the URL that each came from in `origins/NAME/FILE`.
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import type { Emit } from '../model/events.ts';
 import type { DownloadSource, PackageId } from '../model/recipe.ts';
 import type { Settings } from '../model/settings.ts';
@@ -17,6 +18,8 @@ export interface DownloadRequest {
   source: DownloadSource;
   /** Another URL of the package ends in the same file name. */
   nameIsShared: boolean;
+  /** Where this run has put the same URL for another package. */
+  copy?: string;
 }
 
 export interface Location {
@@ -77,13 +80,14 @@ export async function downloadFirst(
   return misses;
 }
 
-function locationsOf({ source, nameIsShared }: DownloadRequest, settings: Settings): Location[] {
+function locationsOf({ source, nameIsShared, copy }: DownloadRequest, settings: Settings): Location[] {
   // A mirror knows only names, so without a digest there is no telling whose file it has.
   if (nameIsShared && source.digests.length === 0) return [{ url: source.url }];
   const names = [source.fileName.replace(/\?no-extract$/, '').replace(/[?#]/g, encodeURIComponent)];
   // A query may be all that tells two files apart, so only a digest lets it go.
   if (source.digests.length) names.push(source.fileName.replace(/[?#].*/, ''));
-  return [...onMirrors(names, settings), { url: source.url }];
+  const nearby = copy ? [{ url: pathToFileURL(copy).href }] : [];
+  return [...nearby, ...onMirrors(names, settings), { url: source.url }];
 }
 
 function failure({ id, source }: DownloadRequest, reasons: string[], mismatched: boolean): CptError {

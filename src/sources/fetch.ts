@@ -63,6 +63,8 @@ export class SourceFetcher {
   private readonly settings: Settings;
   private readonly emit: Emit;
   private readonly limit = pLimit(PARALLEL_DOWNLOADS);
+  /** By URL: the first download of it, which may be another package's. */
+  private readonly downloads = new Map<string, Promise<string>>();
   private pinFetcher: PinFetcher | undefined;
 
   constructor(settings: Settings, emit: Emit) {
@@ -141,6 +143,10 @@ export class SourceFetcher {
     const nameIsShared = siblings.some(
       (other) => other.kind === 'download' && other.fileName === source.fileName && other.url !== source.url,
     );
-    return provideDownload({ id, source, nameIsShared }, this.settings, this.emit);
+    const first = this.downloads.get(source.url);
+    const copy = first && source.digests.length ? await first.catch(() => undefined) : undefined;
+    const download = provideDownload({ id, source, nameIsShared, copy }, this.settings, this.emit);
+    if (!first) this.downloads.set(source.url, download);
+    return download;
   }
 }
