@@ -4,7 +4,8 @@ import type { PackageId } from './recipe.ts';
 /** What logic reports while it works. Reporters in cli/ decide how it looks. */
 export type Event =
   | { type: 'warning'; message: string }
-  | { type: 'notice'; message: string }
+  /** With `stage`, it begins that part of a long run. */
+  | { type: 'notice'; message: string; stage?: string }
   | { type: 'download-started'; id: PackageId; url: string }
   | { type: 'download-progress'; url: string; received: number; total?: number }
   | { type: 'download-ended'; url: string }

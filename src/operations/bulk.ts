@@ -1,32 +1,24 @@
-import { availableParallelism } from 'node:os';
 import { resolve } from 'node:path';
 import { chooseBase } from '../builder/base-system.ts';
 import { Builder } from '../builder/builder.ts';
-import { type Executor, onThisMachine, withExecutor } from '../builder/executors/executor.ts';
+import type { Executor } from '../builder/executors/executor.ts';
 import type { BulkResult } from '../builder/result.ts';
-import { identifyToolchain } from '../builder/toolchain.ts';
 import type { BuildNode } from '../plan/build-graph.ts';
 import { fromRecipe } from '../plan/node.ts';
 import { everyPackage, graphOfTree } from '../plan/whole-tree.ts';
 import { usingCache } from '../store/cache-users.ts';
-import { CptError } from '../system/errors.ts';
 import { makeDirectories } from '../system/tree.ts';
 import type { OperationContext } from './context.ts';
 import { findRecipes, openCatalog } from './operands/recipes.ts';
 import { planInputs } from './plan-inputs.ts';
+import { type Workers, withWorkers } from './workers.ts';
 
-export interface BulkOptions {
+export interface BulkOptions extends Workers {
   /** A git commit: only what a change since then can affect. */
   since?: string;
   /** A directory for the report. */
   report?: string;
-  /** The URL of a Redis, and where the workers' store is on this machine. */
-  queue?: string;
-  store?: string;
 }
-
-/** How many builds may wait on a queue, unless -j says. */
-const QUEUE_DEPTH = 256;
 
 /** The named packages or else all, with what they need, dependencies first. */
 export async function treeOf(
@@ -55,16 +47,13 @@ export async function treeOf(
 export function bulk(
   operands: string[],
   context: OperationContext,
-  { since, report, queue, store }: BulkOptions = {},
+  { since, report, ...workers }: BulkOptions = {},
 ): Promise<BulkResult> {
   const { settings } = context;
   settings.declaredOnly = true;
-  if (queue && settings.binds.length)
-    throw new CptError('usage', '--bind does not reach the workers of a --queue');
-  const jobs = settings.jobs ?? availableParallelism();
   if (report) makeDirectories(resolve(report));
   // The workers have their own system.
-  if (!queue) chooseBase(context);
+  if (!workers.queue) chooseBase(context);
 
   const run = async (executor: Executor, parallel: number): Promise<BulkResult> => {
     const { nodes } = await treeOf(operands, context, since);
@@ -77,12 +66,5 @@ export function bulk(
     }
     return builder.result();
   };
-  return usingCache(settings, () =>
-    withExecutor(onThisMachine(context, jobs), async (local) => {
-      if (!queue) return run(local, jobs);
-      const { onQueue } = await import('../builder/executors/queue/client.ts');
-      const workers = onQueue(context, queue, store && resolve(store), local, identifyToolchain(settings));
-      return withExecutor(workers, (executor) => run(executor, settings.jobs ?? QUEUE_DEPTH));
-    }),
-  );
+  return usingCache(settings, () => withWorkers(context, workers, run));
 }

@@ -67,6 +67,13 @@ function orderByPriority(repositories: Repository[]): Repository[] {
   );
 }
 
+interface Options {
+  /** Lets a command that mends or checks repositories go on past one that cannot be opened. */
+  onBroken?: (directory: string, error: unknown) => void;
+  /** Whether `system` is searched, after all that is listed, without being named. */
+  impliesSystem?: boolean;
+}
+
 export class Repositories {
   /** In search order. */
   readonly listed: Repository[];
@@ -77,9 +84,9 @@ export class Repositories {
   /** The root's own directory of repositories. */
   readonly store: string;
   private readonly opened = new Map<string, Repository>();
+  private readonly impliesSystem: boolean;
 
-  /** `onBroken` lets a command that mends or checks repositories go on past one that cannot be opened. */
-  constructor(path: string[], store: string, onBroken?: (directory: string, error: unknown) => void) {
+  constructor(path: string[], store: string, { onBroken, impliesSystem = false }: Options = {}) {
     const configured = [...path, ...subdirectories(store)].flatMap(repositoriesIn);
     const directories = configured.length
       ? configured
@@ -94,6 +101,7 @@ export class Repositories {
       }
     };
     this.store = store;
+    this.impliesSystem = impliesSystem;
     this.missing = directories.filter((directory) => !isDirectory(directory));
     this.listed = orderByPriority([...new Set(directories.filter(isDirectory).flatMap(open))]);
     this.configured = configured.length ? this.listed : [];
@@ -114,9 +122,10 @@ export class Repositories {
     return repository;
   }
 
-  /** The bundled repositories that are not listed, but that one of `dependents` depends on. */
+  /** The bundled repositories that are not listed, but that the root or one of `dependents` depends on. */
   implied(dependents: Repository[]): Repository[] {
-    const found = new Set(dependents);
+    const system = this.impliesSystem && this.named(SYSTEM);
+    const found = new Set(system ? [...dependents, system] : dependents);
     for (const repository of found) {
       for (const other of repository.dependencies.flatMap((name) => this.named(name) ?? [])) found.add(other);
     }

@@ -8,6 +8,7 @@ import { fullSpec } from '../../repo/match.ts';
 import { Repositories } from '../../repo/repositories.ts';
 import type { Context } from '../../root/context.ts';
 import { REPOSITORIES_DIRECTORY } from '../../root/database/root.ts';
+import { searchesSystem } from '../../root/made-from-system.ts';
 import { CptError, messageOf, throwAll } from '../../system/errors.ts';
 import { isFile, stat } from '../../system/files.ts';
 import type { OperationContext } from '../context.ts';
@@ -17,7 +18,10 @@ export function openCatalog(
   onBroken?: (directory: string, error: unknown) => void,
 ): Catalog {
   return new Catalog(
-    new Repositories(settings.repositoryPath, root.locate(REPOSITORIES_DIRECTORY), onBroken),
+    new Repositories(settings.repositoryPath, root.locate(REPOSITORIES_DIRECTORY), {
+      onBroken,
+      impliesSystem: searchesSystem(root, settings),
+    }),
     emit,
     settings,
   );

@@ -23,6 +23,8 @@ export interface Snapshot {
   downloads: DownloadRow[];
   /** Something that has no progress to show, such as a transaction. */
   activity?: { text: string; started: number };
+  /** Which part of a longer run these builds are. */
+  stage?: string;
   finished: number;
   total: number;
   /** The expected seconds of the builds that have ended, and of those that have not begun. */
@@ -41,6 +43,7 @@ export class Board {
   private readonly waiting = new Map<string, number>();
   private readonly totals = { finished: 0, total: 0, doneSeconds: 0, isInformed: false };
   private activity: Snapshot['activity'];
+  private stage: string | undefined;
 
   get isBusy(): boolean {
     return this.builds.size + this.downloads.size > 0 || !!this.activity;
@@ -48,6 +51,8 @@ export class Board {
 
   hear(event: Event): void {
     switch (event.type) {
+      case 'notice':
+        return void (this.stage = event.stage ?? this.stage);
       case 'builds-planned':
         return this.plan(event.builds);
       case 'build-started': {
@@ -105,6 +110,7 @@ export class Board {
       builds: [...this.builds.values()],
       downloads: [...this.downloads.values()],
       activity: this.activity,
+      stage: this.stage,
     };
   }
 

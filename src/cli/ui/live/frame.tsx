@@ -81,6 +81,7 @@ function Overall({ snapshot, now, barWidth }: Layout & { snapshot: Snapshot }): 
     <Row>
       {'  '}
       <Bar share={share} width={barWidth} />
+      {snapshot.stage ? ` ${snapshot.stage}:` : ''}
       {` ${snapshot.finished} of ${snapshot.total} done`}
       <Text dimColor>
         {secondsLeft === undefined ? '' : `, about ${formatDuration(Math.ceil(secondsLeft))} left`}
