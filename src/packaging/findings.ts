@@ -1,19 +1,48 @@
-// Runs the checks, and says what they find.
-import type { Check, Finished } from './step.ts';
+// Runs the checks, and says what they have found.
+import type { Waiver } from '../model/declarations/allow.ts';
+import { CHECK_NAMES, type Finding } from '../model/findings.ts';
+import { listForPeople } from '../system/lists.ts';
+import { matcherOf } from './patterns.ts';
+import type { Check, Finished, Found } from './step.ts';
+import { CHECKS } from './steps.ts';
 
-const MAX_NAMED = 10;
+/** Of one check's list, in an entry that a reader takes only up to a size. */
+const MAX_RECORDED_CHARACTERS = 8000;
 
-export function listForPeople(names: string[], limit = MAX_NAMED): string {
-  const rest = names.length - limit;
-  return names.slice(0, limit).join(', ') + (rest > 0 ? ` and ${rest} more` : '');
+function format({ subject, needs, remark }: Found): string {
+  const notes = [needs, remark].filter(Boolean).join(': ');
+  return notes ? `${subject} (${notes})` : subject;
 }
 
-/** One line for each check that finds something. */
-export function runChecks(checks: Check[], finished: Finished): void {
-  for (const check of checks) {
-    const found = check.find(finished);
-    if (found.length === 0) continue;
-    const list = listForPeople(found, check.exhaustive ? found.length : MAX_NAMED);
-    finished.emit({ type: 'warning', message: `${finished.name} ${check.describe(list)}` });
-  }
+function unwaived(found: Found[], waivers: Waiver[]): Found[] {
+  if (waivers.length === 0) return found;
+  const matches = matcherOf(waivers.flatMap(({ pattern }) => pattern ?? []));
+  const isWaived = ({ subject, needs }: Found): boolean => matches(subject) || (!!needs && matches(needs));
+  return waivers.some(({ pattern }) => !pattern) ? [] : found.filter((each) => !isWaived(each));
+}
+
+export function runChecks(finished: Finished, waivers: Waiver[]): Finding[] {
+  return CHECK_NAMES.flatMap((rule) => {
+    const own = waivers.filter((waiver) => waiver.rule === rule);
+    const all = [...new Set(unwaived(CHECKS[rule].find(finished), own).map(format))];
+    let room = MAX_RECORDED_CHARACTERS;
+    const found = all.filter((text) => text && (room -= text.length) >= 0);
+    return all.length ? { rule, count: all.length, found } : [];
+  });
+}
+
+/** For a rule that only a later release has. */
+const UNKNOWN: Omit<Check, 'find'> = {
+  problem: 'failed a check that this cpt does not have',
+  remedy: 'see the manual of the cpt that built it',
+};
+
+export const explain = ({ rule }: Finding): Omit<Check, 'find'> =>
+  Object.entries(CHECKS).find(([name]) => name === rule)?.[1] ?? UNKNOWN;
+
+/** One line, to follow the package's name. */
+export function describeFinding(finding: Finding): string {
+  const { problem, remedy, exhaustive } = explain(finding);
+  const list = listForPeople(finding.found, exhaustive ? Infinity : undefined, finding.count);
+  return `${problem}${finding.found.length ? `: ${list}` : ''}; ${remedy} [${finding.rule}]`;
 }

@@ -1,6 +1,7 @@
 // From a filled DESTDIR to an archive: the fixes, the libraries' owners, the checks and packing.
 import { setImmediate } from 'node:timers/promises';
 import type { Entry } from '../archive/entry.ts';
+import type { Waiver } from '../model/declarations/allow.ts';
 import type { Splits } from '../model/declarations/splits.ts';
 import { symbolsOwner } from '../model/family.ts';
 import type { Dependency, PackageArchive } from '../model/recipe.ts';
@@ -10,13 +11,15 @@ import type { Layers } from '../sandbox/layers/layers.ts';
 import { archiveBeside } from '../store/archives.ts';
 import { encodeBytes } from '../system/bytes.ts';
 import { sha256 } from '../system/digest.ts';
+import { parentOf } from '../system/paths.ts';
+import { RuntimeFiles } from './checks/runtime-files.ts';
 import { readContents } from './contents.ts';
 import { scanDestdir } from './destdir.ts';
-import { runChecks } from './findings.ts';
+import { describeFinding, runChecks } from './findings.ts';
 import { findLinkage, targetOfTrees } from './linkage/library-owners.ts';
 import { layOutMembers, pack } from './pack.ts';
 import type { Linkage, Staged } from './step.ts';
-import { CHECKS, FIXES } from './steps.ts';
+import { FIXES } from './steps.ts';
 
 export interface PackageOrder {
   /** All but what the files tell. */
@@ -31,6 +34,7 @@ export interface PackageOrder {
   /** That of the main package. The others are written beside it. */
   archive: string;
   splits?: Splits;
+  waivers?: Waiver[];
   /** Keeps debug symbols. A package of them that is named here is made even if it is empty. */
   symbols?: string[];
   /** Called when nothing more is to run in the sandbox. */
@@ -79,7 +83,7 @@ export async function makePackage(
 ): Promise<PackageArchive> {
   const { destdir, build, layers } = order;
   const { name } = order.entry.id;
-  const wanted = build && encodeBytes(build.destdir);
+  const wanted = build && encodeBytes(`${parentOf(parentOf(build.work))}/`);
   const staged: Staged = {
     ...scanDestdir(name, destdir, wanted),
     name,
@@ -105,7 +109,16 @@ export async function makePackage(
     return { name: part.name, linkage, layout, ...readContents(layout.head.concat(layout.body), wanted) };
   });
   // On the files as one tree, so that a link or a library in a sibling is no fault.
-  runChecks(CHECKS, { ...staged, linkage, mentionDestdir: packages.flatMap(({ mentions }) => mentions) });
+  const runtime = new RuntimeFiles(staged, {
+    layers,
+    root,
+    names: packages.map((each) => each.name),
+    dependencies: [order.dependencies, ...(order.splits?.needs.values() ?? [])].flat(),
+    alsoThere: [...linkage.owners, ...provided],
+  });
+  const mentions = packages.flatMap((each) => each.mentions);
+  const findings = runChecks({ ...staged, linkage, mentions, runtime }, order.waivers ?? []);
+  for (const finding of findings) emit({ type: 'warning', message: `${name} ${describeFinding(finding)}` });
 
   const splits = packages.slice(1).map((each) => each.name);
   const digests = packages.map(({ digest }) => digest);

@@ -2,7 +2,9 @@
 import type { OutgoingMember } from '../archive/tar-writer.ts';
 import type { Emit } from '../model/events.ts';
 import type { Job, Sandbox } from '../sandbox/job.ts';
+import type { RuntimeFiles } from './checks/runtime-files.ts';
 import type { Payload } from './destdir.ts';
+import type { Need } from './linkage/loader.ts';
 import type { RootTarget } from './objects/native.ts';
 
 /** How to run a tool as the build would have. */
@@ -41,22 +43,32 @@ export interface Linkage {
   /** Those of them that are there, but in no package. */
   unowned: string[];
   owners: string[];
+  /** What the loader would not find. */
+  missing: Need[];
 }
 
 /** A package as it will be packed. */
 export interface Finished extends Staged {
   linkage: Linkage;
-  /** The files whose content holds the path of DESTDIR. */
-  mentionDestdir: OutgoingMember[];
+  /** The files whose content holds the path of the build's directory. */
+  mentions: OutgoingMember[];
+  runtime: RuntimeFiles;
+}
+
+/** One fault. A pattern in `allow` may match its subject, or what that needs. */
+export interface Found {
+  /** An absolute path, or the name of a library. Empty for the package as a whole. */
+  subject: string;
+  needs?: string;
+  remark?: string;
 }
 
 /** Changes nothing. */
 export interface Check {
-  name: string;
-  /** Paths, or names of libraries. */
-  find(finished: Finished): string[];
-  /** Follows the package's name, and says what is wrong and what to do. `found` is a list for people. */
-  describe(found: string): string;
-  /** Names all that it finds, however many. */
+  find(finished: Finished): Found[];
+  /** Follows the package's name. */
+  problem: string;
+  remedy: string;
+  /** Names all that it finds, and not only the first ten. */
   exhaustive?: boolean;
 }

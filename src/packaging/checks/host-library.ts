@@ -7,9 +7,11 @@ const COMPILER =
 const EXPECTED = new Set(`${C_LIBRARY} ${COMPILER}`.split(' ').map((name) => `lib${name}`));
 
 export const hostLibrary: Check = {
-  name: 'host-library',
   find: ({ linkage }) =>
-    linkage.unowned.filter((name) => !EXPECTED.has(name.replace(/\..*/s, '')) && !/^ld(64)?[-.]/.test(name)),
-  describe: (found) => `needs libraries of the host, which no package owns: ${found}`,
+    linkage.unowned
+      .filter((name) => !EXPECTED.has(name.replace(/\..*/s, '')) && !/^ld(64)?[-.]/.test(name))
+      .map((subject) => ({ subject })),
+  problem: 'needs libraries of the host, which no package owns',
+  remedy: 'depend on packages that have them, or configure it without them',
   exhaustive: true,
 };

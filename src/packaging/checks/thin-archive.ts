@@ -2,14 +2,13 @@ import { thinMemberPaths } from '../objects/ar.ts';
 import type { Check } from '../step.ts';
 
 export const thinArchive: Check = {
-  name: 'thin-archive',
   find({ objects, destdir }) {
     const thin = [...objects].filter(([, kind]) => kind === 'thin-archive').map(([{ path }]) => path);
     const packed = new Set([...objects.keys()].map(({ path }) => `/${path}`));
     return thin
       .filter((path) => thinMemberPaths(destdir, path).some((member) => !packed.has(member)))
-      .map((path) => `/${path}`);
+      .map((path) => ({ subject: `/${path}` }));
   },
-  describe: (found) =>
-    `has thin archives without their objects, so nothing can link against them: ${found}; run ar without T`,
+  problem: 'has thin archives without their objects, so nothing can link against them',
+  remedy: 'run ar without T',
 };

@@ -1,4 +1,5 @@
 // Finds the packages that own the shared libraries which a build has linked against.
+import type { OutgoingMember } from '../../archive/tar-writer.ts';
 import type { Root } from '../../root/database/root.ts';
 import type { Layers } from '../../sandbox/layers/layers.ts';
 import type { Loadable } from '../../system/elf.ts';
@@ -6,8 +7,8 @@ import { baseName } from '../../system/paths.ts';
 import { readNative, type RootTarget } from '../objects/native.ts';
 import type { Linkage, Staged } from '../step.ts';
 import { LIBRARY } from './archive-files.ts';
-import { Loader } from './loader.ts';
-import { contentAt, type Held, installedFiles, type PackageFiles, SystemFiles } from './system-files.ts';
+import { Loader, type Need } from './loader.ts';
+import { type Held, overInstalled, type PackageFiles, stagedFiles, SystemFiles } from './system-files.ts';
 
 /** Every program passes these symlinks, and a root has them before it has a package. */
 const LAYOUT = /^(\/usr(\/local)?)?\/(s?bin|lib(32|64|x32)?)$/;
@@ -17,32 +18,15 @@ export function targetOfTrees(trees: string[]): RootTarget {
   return () => files.open('/bin/sh')?.at(-1)?.target;
 }
 
-function stagedFiles({ name, members, objects, destdir }: Staged): PackageFiles {
-  const byName = new Map<string, string[]>();
-  for (const member of members) {
-    const { path, type } = member;
-    // Most files of a large package are nothing that a loader opens.
-    if (type !== 'symlink' && !objects.has(member) && (type === 'directory' || !LIBRARY.test(path))) continue;
-    const same = byName.get(baseName(path));
-    if (same) same.push(path);
-    else byName.set(baseName(path), [path]);
-  }
-  return {
-    name,
-    pathsNamed: (wanted) => byName.get(wanted)?.map((path) => `/${path}`) ?? [],
-    contentOf: (path) => contentAt(destdir + path) ?? {},
-  };
+/** Most files of a large package are nothing that a loader opens. */
+function loadableFiles({ name, members, objects, destdir }: Staged): PackageFiles {
+  const mayBeLoaded = (member: OutgoingMember): boolean =>
+    member.type === 'symlink' || objects.has(member) || LIBRARY.test(member.path);
+  return stagedFiles(name, members.filter(mayBeLoaded), destdir);
 }
 
 function loaderFor(staged: Staged, { trees, databases }: Layers, root: Root, siblings: Staged[]): Loader {
-  const packages = [staged, ...siblings].map(stagedFiles);
-  const seen = new Set(packages.map(({ name }) => name));
-  for (const database of databases) {
-    for (const name of database.names()) {
-      packages.push({ ...installedFiles(database, name), isReplaced: seen.has(name) });
-      seen.add(name);
-    }
-  }
+  const packages = overInstalled([staged, ...siblings].map(loadableFiles), databases);
   // A host with no database is no part of the root, so a package's library comes before one of its own.
   const all = [staged.destdir, ...trees];
   const hasDatabase = databases.some(({ directory }) => directory === trees.at(-1));
@@ -64,7 +48,10 @@ export function findLinkage(staged: Staged, layers: Layers, root: Root, siblings
   const isForeign = ({ owner, path }: Held): boolean => owner !== staged.name && !LAYOUT.test(path);
 
   const needs = objects.size ? loaderFor(staged, layers, root, siblings).needsOf(staged.name, objects) : [];
-  for (const { name, isInterpreter, passed } of needs) {
+  const missing: Need[] = [];
+  for (const need of needs) {
+    const { name, isInterpreter, passed } = need;
+    if (passed.length === 0) missing.push(need);
     const foreign = passed.filter(isForeign);
     for (const { owner } of foreign) if (owner) owners.add(owner);
     const library = passed.at(-1);
@@ -72,5 +59,5 @@ export function findLinkage(staged: Staged, layers: Layers, root: Root, siblings
     libraries.add(baseName(name));
     if (library && !library.owner) unowned.add(baseName(name));
   }
-  return { libraries: [...libraries].sort(), unowned: [...unowned].sort(), owners: [...owners].sort() };
+  return { libraries: [...libraries].sort(), unowned: [...unowned].sort(), owners: [...owners].sort(), missing };
 }

@@ -7,6 +7,8 @@ import type { Held, SystemFiles } from './system-files.ts';
 export interface Need {
   /** As the file asks for it. */
   name: string;
+  /** The file that asks. */
+  by: string;
   isInterpreter: boolean;
   /** The symlinks that lead to the library, and then the library. Empty if it is not found. */
   passed: Held[];
@@ -26,6 +28,7 @@ interface Process {
 }
 
 interface Loading {
+  path: string;
   object: Loadable;
   origin: string;
   /** The search paths that the files which loaded it pass down. */
@@ -63,10 +66,11 @@ export class Loader {
       if (!interpreter && reached.has(childOf(origin, baseName(path)))) continue;
       const platform = this.platformOf(object);
       const running: Process = { platform, loaded: new Set() };
-      const start: Loading = { object, origin, inherited: [] };
+      const start: Loading = { path, object, origin, inherited: [] };
       if (interpreter) {
         yield {
           name: interpreter,
+          by: path,
           isInterpreter: true,
           passed: this.open([interpreter], target)?.passed ?? [],
         };
@@ -94,7 +98,7 @@ export class Loader {
         const found = this.find(name, loading, platform);
         // Another package answers for its own needs, but for those that our search path meets.
         if (loading.isForeign && !(found && loading.inherited.includes(parentOf(found.path)))) continue;
-        yield { name, isInterpreter: false, passed: found?.passed ?? [] };
+        yield { name, by: loading.path, isInterpreter: false, passed: found?.passed ?? [] };
         const library = found?.passed.at(-1);
         if (!found || !library) continue;
         loaded.add(name);
@@ -103,7 +107,7 @@ export class Loader {
           library.file && (!isForeign || passedDown.length) ? this.read(library.file) : undefined;
         if (!object) continue;
         if (object.soname) loaded.add(object.soname);
-        queue.push({ object, origin: parentOf(found.path), inherited: passedDown, isForeign });
+        queue.push({ path: library.path, object, origin: parentOf(found.path), inherited: passedDown, isForeign });
       }
     }
   }

@@ -1,4 +1,5 @@
 // The files that a loader would see, and whose they are: packages, over trees that hold files of no one's.
+import type { OutgoingMember } from '../../archive/tar-writer.ts';
 import { linesNamed } from '../../root/database/manifest.ts';
 import type { Root } from '../../root/database/root.ts';
 import { ELF_HEADER_BYTES, targetOf } from '../../system/elf.ts';
@@ -66,6 +67,38 @@ export function installedFiles(database: Root, name: string): PackageFiles {
     pathsNamed: filesInManifest(() => database.readEntryFile(name, 'manifest')),
     contentOf: (path) => unlessClosed(() => contentAt(database.locateLine(path))) ?? {},
   };
+}
+
+export function stagedFiles(name: string, members: OutgoingMember[], destdir: string): PackageFiles {
+  const byName = new Map<string, string[]>();
+  for (const { path, type } of members) {
+    if (type === 'directory') continue;
+    const same = byName.get(baseName(path));
+    if (same) same.push(path);
+    else byName.set(baseName(path), [path]);
+  }
+  return {
+    name,
+    pathsNamed: (wanted) => byName.get(wanted)?.map((path) => `/${path}`) ?? [],
+    contentOf: (path) => contentAt(destdir + path) ?? {},
+  };
+}
+
+/** `staged`, and then all that the databases have. Those of `replaced` names are on their way out. */
+export function overInstalled(
+  staged: PackageFiles[],
+  databases: Root[],
+  replaced = staged.map(({ name }) => name),
+): PackageFiles[] {
+  const packages = [...staged];
+  const seen = new Set(replaced);
+  for (const database of databases) {
+    for (const name of database.names()) {
+      packages.push({ ...installedFiles(database, name), isReplaced: seen.has(name) });
+      seen.add(name);
+    }
+  }
+  return packages;
 }
 
 export class SystemFiles {

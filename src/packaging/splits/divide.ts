@@ -1,20 +1,11 @@
 // Shares a build's files out among the main package and its splits.
-import picomatch from 'picomatch';
 import { entryDirectory } from '../../archive/entry.ts';
 import type { OutgoingMember } from '../../archive/tar-writer.ts';
 import type { Splits } from '../../model/declarations/splits.ts';
 import { ancestorsOf, isWithin, parentOf } from '../../system/paths.ts';
 import { dropMembers } from '../destdir.ts';
+import { matcherOf } from '../patterns.ts';
 import type { Staged } from '../step.ts';
-
-/** As the shell reads a pattern, and `**` too. One that matches a directory takes all that is in it. */
-function matcherOf(patterns: string[]): (path: string) => boolean {
-  const globs = patterns.map((pattern) =>
-    pattern.replace(/\/$/, '').replace(/\[[^\]]+\]|[()|+!@"]/g, (text) => (text[1] ? text : `\\${text}`)),
-  );
-  const matches = picomatch(globs, { dot: true, noextglob: true, nonegate: true, posix: true });
-  return (path) => [path, ...ancestorsOf(path)].some((each) => matches(each));
-}
 
 /** The package that an absolute path goes to. */
 export function takerOf(main: string, { rules }: Splits): (path: string) => string {

@@ -4,7 +4,7 @@ import { SYMBOLS_SUFFIX } from '../../model/declarations/splits.ts';
 import { readElf } from '../../system/elf.ts';
 import { lstat } from '../../system/files.ts';
 import { ancestorsOf } from '../../system/paths.ts';
-import { listForPeople } from '../findings.ts';
+import { listForPeople } from '../../system/lists.ts';
 import type { Staged } from '../step.ts';
 
 const BY_BUILD_ID = '/usr/lib/debug/.build-id';
