@@ -5,6 +5,8 @@ import { bareHost, connect } from './network/connect.ts';
 import { findLogin } from './network/netrc.ts';
 import { type Attempt, networkFailure, TransferFailure } from './transfer.ts';
 
+const UNAVAILABLE = 550;
+
 /** Connects as HTTP does, to the address that answers first. */
 class PatientClient extends Client {
   override async connect(host = '', port = 21): Promise<FTPResponse> {
@@ -17,10 +19,10 @@ class PatientClient extends Client {
   }
 }
 
-export async function transferFtp(url: URL, { file, timeoutMs }: Attempt): Promise<void> {
+/** Logs in. An FTPError is left to the caller; any other failure is a TransferFailure. */
+async function withClient<T>(url: URL, timeoutMs: number, work: (client: Client, path: string) => Promise<T>): Promise<T> {
   const client = new PatientClient(timeoutMs);
   const close = (): void => client.close();
-  const resuming = file.size > 0;
   currentSignal().addEventListener('abort', close);
   try {
     const stored = url.password ? undefined : findLogin(bareHost(url), unescape(url.username));
@@ -33,19 +35,39 @@ export async function transferFtp(url: URL, { file, timeoutMs }: Attempt): Promi
       password: unescape(url.password) || login?.password || 'cpt@',
     });
     // The path of an ftp URL starts at the directory that one logs in to.
-    const path = unescape(url.pathname.slice(1).replace(/;type=[ai]$/i, ''));
-    const size = await client.size(path).catch(() => 0);
-    file.expect(size);
-    await client.downloadTo(file.appender(), path, file.size);
-    if (file.size < size) throw new TransferFailure('the connection was cut off', true);
+    return await work(client, unescape(url.pathname.slice(1).replace(/;type=[ai]$/i, '')));
   } catch (error) {
-    if (!(error instanceof FTPError)) throw networkFailure(error);
-    // 5xx is final, unless it was only the server's answer to resuming.
-    const cannotResume = resuming && error.code >= 500;
-    if (cannotResume) file.restart();
-    throw new TransferFailure(`FTP ${error.message}`, error.code < 500 || cannotResume);
+    throw error instanceof FTPError ? error : networkFailure(error);
   } finally {
     currentSignal().removeEventListener('abort', close);
     close();
   }
+}
+
+export async function transferFtp(url: URL, { file, timeoutMs }: Attempt): Promise<void> {
+  const resuming = file.size > 0;
+  await withClient(url, timeoutMs, async (client, path) => {
+    const size = await client.size(path).catch(() => 0);
+    file.expect(size);
+    await client.downloadTo(file.appender(), path, file.size);
+    if (file.size < size) throw new TransferFailure('the connection was cut off', true);
+  }).catch((error: unknown) => {
+    if (!(error instanceof FTPError)) throw error;
+    // 5xx is final, unless it was only the server's answer to resuming.
+    const cannotResume = resuming && error.code >= 500;
+    if (cannotResume) file.restart();
+    throw new TransferFailure(`FTP ${error.message}`, error.code < 500 || cannotResume);
+  });
+}
+
+/** The names in a directory. Empty if the server has no such directory, or will not list it. */
+export function listFtp(url: URL, timeoutMs: number): Promise<string[]> {
+  return withClient(url, timeoutMs, async (client, path) => {
+    if (path) await client.cd(path);
+    return (await client.list()).map(({ name }) => name);
+  }).catch((error: unknown) => {
+    if (!(error instanceof FTPError)) throw error;
+    if (error.code === UNAVAILABLE) return [];
+    throw new TransferFailure(`FTP ${error.message}`, error.code < 500);
+  });
 }

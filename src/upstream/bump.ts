@@ -2,6 +2,7 @@
 import { CptError } from '../system/errors.ts';
 import type { Subject } from './packages.ts';
 import type { Tools } from './tools.ts';
+import { latestOf } from './upstream.ts';
 
 export interface Bumped {
   from: string | undefined;
@@ -15,12 +16,12 @@ export async function bump(subject: Subject, wanted: string | undefined, tools: 
   const upstream = await subject.open(tools);
   const from = upstream.current;
   if (wanted && upstream.has(wanted)) return { from, to: wanted };
-  if (!wanted && upstream.untracked) {
-    throw new CptError('not-found', `cannot find its latest release: ${upstream.untracked}`, {
+  const release = await (wanted ? upstream.release(wanted) : latestOf(upstream));
+  if ('untracked' in release) {
+    throw new CptError('not-found', `cannot find its latest release: ${release.untracked}`, {
       hint: `give the version: \`cpt bump ${subject.name} VERSION\``,
     });
   }
-  const release = await (wanted ? upstream.release(wanted) : upstream.latest());
   const to = release.version;
   if (!wanted && !upstream.isNewer(to)) return { from, to: from ?? to };
   return upstream.has(to) ? { from, to } : { from, to, path: await release.write() };

@@ -3,6 +3,7 @@ import pLimit from 'p-limit';
 import { messageOf } from '../system/errors.ts';
 import { errorAbout, type Subject } from './packages.ts';
 import type { Tools } from './tools.ts';
+import { latestOf } from './upstream.ts';
 
 const PARALLEL_CHECKS = 6;
 
@@ -34,9 +35,10 @@ export async function checkAll(
     try {
       const upstream = await subject.open(tools);
       finding.current = upstream.current ?? null;
-      if (upstream.untracked)
-        return { finding: { ...finding, status: 'untracked', reason: upstream.untracked } };
-      const { version } = await upstream.latest();
+      const latest = await latestOf(upstream);
+      if ('untracked' in latest)
+        return { finding: { ...finding, status: 'untracked', reason: latest.untracked } };
+      const { version } = latest;
       return {
         finding: { ...finding, status: upstream.isNewer(version) ? 'outdated' : 'current', latest: version },
       };

@@ -50,7 +50,7 @@ export interface Project {
 const withoutSlash = (url: string): string => url.replace(/\/+$/, '');
 const hostOf = (url: string): string => new URL(url).host.replace(/^www\./, '');
 
-function urlVariable(name: string): string | undefined {
+export function urlVariable(name: string): string | undefined {
   const value = process.env[name];
   if (!value) return undefined;
   if (isWebUrl(value)) return withoutSlash(value);

@@ -8,6 +8,11 @@ export interface Release {
   write(): Promise<string>;
 }
 
+/** Why there turned out to be nobody to ask. */
+export interface Untracked {
+  untracked: string;
+}
+
 /** One package, as its maintainer sees it. */
 export interface Upstream {
   name: string;
@@ -17,9 +22,12 @@ export interface Upstream {
   untracked?: string;
   has(version: string): boolean;
   isNewer(version: string): boolean;
-  latest(): Promise<Release>;
+  latest(): Promise<Release | Untracked>;
   release(version: string): Promise<Release>;
 }
+
+export const latestOf = async (upstream: Upstream): Promise<Release | Untracked> =>
+  upstream.untracked ? { untracked: upstream.untracked } : upstream.latest();
 
 export function upstreamError(message: string, hint?: string): CptError {
   return new CptError('download', message, { hint });

@@ -37,21 +37,28 @@ export function replaceVersion(text: string, from: string, to: string): string {
   );
 }
 
+const seriesOf = (version: string, parts: number): string => version.split('.').slice(0, parts).join('.');
+const SERIES_DIRECTORY = /^(v?)(\d+\.\d+|\d+)(\.x)?$/;
+
+/** Whether it is named as `v1.2`, `1` or `v1.x` would be for 1.2.3. `holdsFile` is for the last on the way. */
+export function isSeriesDirectory(name: string, version: string, holdsFile: boolean): boolean {
+  const [, , number = '', x] = SERIES_DIRECTORY.exec(name) ?? [];
+  const parts = number.split('.').length;
+  // A lone number further up is more likely the version of an API.
+  return number === seriesOf(version, parts) && (parts > 1 || holdsFile || !!x);
+}
+
 /** The same for a URL, whose host stays, and whose directory for the series (`/v1.2/`) follows along. */
 export function replaceInUrl(url: string, from: string, to: string, fixedLength = 0): string {
   const start = Math.max(fixedLength, /^[^/]*\/\/[^/]*/.exec(url)?.[0].length ?? 0);
-  const series = (version: string, parts: number): string => version.split('.').slice(0, parts).join('.');
   const segments = url.slice(start).split('/');
   const hasVersion = (text: string): boolean =>
     replaceVersion(text, from, '') !== text || text.includes('${PV}');
   const last = segments.findLastIndex(hasVersion);
   const replaced = segments.map((segment, i) => {
     if (hasVersion(segment)) return replaceVersion(segment, from, to);
-    const [, v = '', number] = /^(v?)(\d+\.\d+|\d+)$/.exec(segment) ?? [];
-    const parts = number?.split('.').length ?? 0;
-    // A lone number further up is more likely the version of an API.
-    const isSeries = i < last && number === series(from, parts) && (parts > 1 || i === last - 1);
-    return isSeries ? v + series(to, parts) : segment;
+    if (i >= last || !isSeriesDirectory(segment, from, i === last - 1)) return segment;
+    return segment.replace(/\d+(\.\d+)?/, (number) => seriesOf(to, number.split('.').length));
   });
   return url.slice(0, start) + replaced.join('/');
 }

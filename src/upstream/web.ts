@@ -11,6 +11,7 @@ const MAX_REDIRECTS = 10;
 const UNSTATED_WAIT_MS = 60_000;
 
 export interface Answer extends Omit<Reply, 'body'> {
+  bytes: Buffer;
   text: string;
 }
 
@@ -20,6 +21,8 @@ export interface RequestOptions {
   token?: { origin: string; value: string };
   /** What to do about a rate limit. */
   limitHint?: string;
+  /** Also an ftp URL, for which the caller knows of an HTTP proxy. */
+  takesFtp?: boolean;
 }
 
 /** Without the password and the query, either of which may be a secret. */
@@ -50,7 +53,8 @@ function request(start: URL, { accept = '*/*', token }: RequestOptions, timeoutM
       if (size > MAX_BYTES) throw new TransferFailure('the answer is larger than 32 MB', false);
       chunks.push(chunk);
     }
-    return { ...reply, text: new TextDecoder().decode(Buffer.concat(chunks)) };
+    const bytes = Buffer.concat(chunks);
+    return { ...reply, bytes, text: new TextDecoder().decode(bytes) };
   });
 }
 
@@ -58,6 +62,7 @@ export class Web {
   private readonly settings: Settings;
   /** By origin. Forges may ban a client that goes on asking while it is limited. */
   private readonly limits = new Map<string, number>();
+  private readonly names = new Map<string, Promise<string[]>>();
 
   constructor(settings: Settings) {
     this.settings = settings;
@@ -65,7 +70,7 @@ export class Web {
 
   /** Returns an answer of any status, once trying again has not helped. A rate limit is an error. */
   async get(address: string, options: RequestOptions = {}): Promise<Answer> {
-    if (!isWebUrl(address)) throw upstreamError(`${quoted(address)} is not an http or https URL`);
+    if (!isWebUrl(address) && !(options.takesFtp && address.startsWith('ftp:'))) throw upstreamError(`${quoted(address)} is not an http or https URL`);
     const url = new URL(address);
     for (let failures = 0; ; failures++) {
       const isLast = failures >= this.settings.downloadRetries;
@@ -85,6 +90,13 @@ export class Web {
       }
       await pause(retryDelayMs(failures));
     }
+  }
+
+  /** For a list of names that many packages look into. */
+  once(address: string, read: () => Promise<string[]>): Promise<string[]> {
+    const names = this.names.get(address) ?? read();
+    this.names.set(address, names);
+    return names;
   }
 
   private async waitOutLimit(url: URL, { limitHint }: RequestOptions, patienceMs: number): Promise<void> {

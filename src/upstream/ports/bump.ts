@@ -1,7 +1,8 @@
 // Moving a CPT port or a theory package to another version.
 import { basename, dirname, join } from 'node:path';
+import { unescape } from 'node:querystring';
 import { RecipeDirectory } from '../../formats/recipe-directory.ts';
-import type { Recipe } from '../../model/recipe.ts';
+import type { PackageId, Recipe } from '../../model/recipe.ts';
 import { isTheoryVersion } from '../../model/spec.ts';
 import { CptError, errorAt } from '../../system/errors.ts';
 import { isFile, lstat, readBytes } from '../../system/files.ts';
@@ -17,18 +18,33 @@ export interface PortChange {
   origin: Origin | undefined;
   /** For a tag that is not just the old one with another number. */
   retag?: { expected: string; actual: string };
+  /** For a download whose new URL is known. */
+  move?: { from: string; to: string };
 }
 
 /** The first word of a line, if it is remote. Local files keep their names, and comments their words. */
 const REMOTE_SOURCE = /^(\ufeff?[ \t]*)((?:(?:git|hg|fossil)\+|[a-z]+:\/\/)\S+)/gim;
 
-function renumberSources(text: string, from: string, { version, origin, retag }: PortChange): string {
+/** Keeps what the recipe says after the URL and, as far as it still holds, how it spells the URL. */
+function relocate(old: string, renumbered: string, id: PackageId, { version, move }: PortChange): string {
+  const expand = (text: string, number: string): string =>
+    text.replaceAll('${PN}', id.name).replaceAll('${PV}', number);
+  if (!move || !expand(old, id.version).startsWith(move.from)) return renumbered;
+  const target = move.to + expand(old, id.version).replace(/^[^?#]*/, '');
+  if (unescape(expand(renumbered, version)) === unescape(target)) return renumbered;
+  const pathStart = target.indexOf('/', target.indexOf('//') + 2);
+  const path = target.slice(pathStart);
+  return target.slice(0, pathStart) + (old.includes('${PV}') ? path.replace(versionPattern(version), '${PV}') : path);
+}
+
+function renumberSources(text: string, id: PackageId, change: PortChange): string {
+  const { version, origin, retag } = change;
   return text.replace(REMOTE_SOURCE, (_, margin: string, location: string) => {
     // A repository's name may hold a number that only looks like the version.
     const at = origin ? location.indexOf(origin.repository) : -1;
     const fixed =
       origin && at >= 0 ? at + origin.repository.length : Math.max(0, location.search(/(?<=^git\+.*)#/));
-    let moved = replaceInUrl(location, from, version, fixed);
+    let moved = replaceInUrl(location, id.version, version, fixed);
     if (retag) {
       const isEscaped = !!origin && !location.includes(origin.tag) && location.includes('%');
       const spell = (plain: string): string => {
@@ -38,7 +54,7 @@ function renumberSources(text: string, from: string, { version, origin, retag }:
       const tag = new RegExp(`(?<=[/#@])${escapeRegExp(spell(retag.expected))}(?=/|\\.[a-z]|$)`);
       moved = moved.replace(tag, () => spell(retag.actual));
     }
-    return margin + moved;
+    return margin + relocate(location, moved, id, change);
   });
 }
 
@@ -74,7 +90,7 @@ export async function bumpPort(recipe: Recipe, change: PortChange, tools: Tools)
   const warn = (message: string): void => tools.emit({ type: 'warning', message });
 
   const [sources, checksums] = [readOriginal(files.file('sources')), readOriginal(files.file('checksums'))];
-  const text = renumberSources(sources.text, id.version, change);
+  const text = renumberSources(sources.text, id, change);
   const before = recipe.sources('if-present');
   const isRemote = before.some((source) => 'url' in source);
   if (isRemote && text === sources.text && !(target && /^[^#\n]*\S*\$\{PV\}/m.test(text))) {

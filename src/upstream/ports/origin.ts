@@ -50,7 +50,7 @@ export function originOf(source: Source): Origin | undefined {
   return undefined;
 }
 
-/** How a project turns versions into tags, learnt from one of each. */
+/** How a project turns versions into tags or names of files, learnt from one of each. */
 export interface TagStyle {
   tagOf(version: string): string;
   /** Undefined for a tag of something else, and for a pre-release. */
@@ -60,7 +60,7 @@ export interface TagStyle {
 /** A letter or `p1` marks a patch release. Any other word is taken for a pre-release. */
 const STABLE = /^\d+([.-]\d+)*([a-z]|[.-]?p\d+)?$/;
 
-export function tagStyle({ tag, isSnapshot }: Origin, version: string): TagStyle | undefined {
+export function tagStyle({ tag, isSnapshot }: Pick<Origin, 'tag' | 'isSnapshot'>, version: string): TagStyle | undefined {
   for (const separator of SEPARATORS) {
     const spell = (text: string): string => text.replaceAll('.', separator);
     const match = versionPattern(spell(version)).exec(tag);

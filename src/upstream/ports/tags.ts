@@ -7,7 +7,9 @@ import { ForgeApi } from '../forge-api.ts';
 import { findProject } from '../forges.ts';
 import type { Tools } from '../tools.ts';
 import { quoted, upstreamError } from '../upstream.ts';
-import type { Origin } from './origin.ts';
+import { newest } from '../versions.ts';
+import type { Origin, TagStyle } from './origin.ts';
+import type { Publisher } from './publishers/publisher.ts';
 
 export async function gitTags(repository: string, { settings }: Tools): Promise<string[]> {
   // A repository that is gone asks for a password, which would hold up all the others.
@@ -30,7 +32,7 @@ async function releasedTags(api: ForgeApi, own: string): Promise<string[]> {
   return tags;
 }
 
-export async function listTags(
+async function listTags(
   { repository, tag, attached, isGitLab }: Origin,
   tools: Tools,
 ): Promise<string[]> {
@@ -42,4 +44,19 @@ export async function listTags(
     if (!api) throw error;
     return api.tags();
   });
+}
+
+export function taggedReleases(origin: Origin, style: TagStyle, tools: Tools): Publisher {
+  return {
+    async latest() {
+      const tagged = (await listTags(origin, tools)).flatMap((tag) => {
+        const version = style.versionOf(tag);
+        return version ? { tag, version } : [];
+      });
+      const found = newest(tagged, ({ version }) => version);
+      if (found) return found;
+      const what = origin.attached ? 'release' : 'tag';
+      throw upstreamError(`${withoutPassword(origin.repository)} has no stable ${what} like ${origin.tag}`);
+    },
+  };
 }

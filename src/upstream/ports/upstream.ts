@@ -1,47 +1,82 @@
-// Following a source port, by the tags of the repository that its sources come from.
-import type { Recipe } from '../../model/recipe.ts';
-import { withoutPassword } from '../../sources/transfer.ts';
+// Following a source port, at the place that its sources come from.
+import type { Recipe, Source } from '../../model/recipe.ts';
+import { messageOf } from '../../system/errors.ts';
+import { throwIfInterrupted } from '../../system/processes/interrupt.ts';
 import type { Tools } from '../tools.ts';
-import { type Release, type Upstream, upstreamError } from '../upstream.ts';
-import { isNewer, newest } from '../versions.ts';
+import type { Release, Upstream } from '../upstream.ts';
+import { isNewer } from '../versions.ts';
 import { bumpPort } from './bump.ts';
-import { originOf, tagStyle } from './origin.ts';
-import { listTags } from './tags.ts';
+import { type Origin, originOf, type TagStyle, tagStyle } from './origin.ts';
+import { cpan } from './publishers/cpan.ts';
+import { crates } from './publishers/crates.ts';
+import { listing } from './publishers/listing.ts';
+import { npm } from './publishers/npm.ts';
+import type { Published, Publisher } from './publishers/publisher.ts';
+import { pypi } from './publishers/pypi.ts';
+import { taggedReleases } from './tags.ts';
+
+/** A listing comes last, since any server may have one. */
+const PLACES = [crates, pypi, cpan, npm, listing];
+
+interface Followed {
+  publisher: Publisher;
+  /** Of a download that is no tag. */
+  url?: string;
+  origin?: Origin;
+  style?: TagStyle;
+}
+
+/** Other sources than the one with the port's version are patches and bundled libraries. */
+function follow({ name, version }: Recipe['id'], sources: Source[], tools: Tools): Followed | undefined {
+  for (const origin of sources.flatMap((source) => originOf(source) ?? [])) {
+    const style = tagStyle(origin, version);
+    if (style) return { publisher: taggedReleases(origin, style, tools), origin, style };
+  }
+  for (const [index, source] of sources.filter((each) => 'url' in each).entries()) {
+    if (source.kind !== 'download' || originOf(source) || !URL.canParse(source.url)) continue;
+    // Among a hundred crates, one has the port's version by chance.
+    if (index > 0 && !source.fileName.toLowerCase().startsWith(name.toLowerCase())) continue;
+    for (const recognize of PLACES) {
+      const publisher = recognize(new URL(source.url), version, tools);
+      if (publisher) return { publisher, url: source.url };
+    }
+  }
+  return undefined;
+}
 
 export function portUpstream(recipe: Recipe, tools: Tools): Upstream {
   const { name, version: current } = recipe.id;
-  const origins = recipe.sources('ignored').flatMap((source) => originOf(source) ?? []);
-  // Other sources are patches and bundled libraries, with versions of their own.
-  const origin = origins.find((each) => tagStyle(each, current));
-  const style = origin && tagStyle(origin, current);
-  const untracked = origins.length
+  const sources = recipe.sources('ignored');
+  const { publisher, url: from, origin, style } = follow(recipe.id, sources, tools) ?? {};
+  const untracked = sources.some(originOf)
     ? `no source is a tag that names ${current}`
-    : 'no source is on a forge or in a git repository';
+    : `no source names ${current} on a forge, in a registry or in a directory that may be listed`;
 
-  function release(version: string, actual?: string): Release {
+  function release({ version, tag: actual, url: to }: Published): Release {
     const expected = style?.tagOf(version);
     const retag =
       expected && actual && expected !== actual && !origin?.isSnapshot ? { expected, actual } : undefined;
-    return { version, write: () => bumpPort(recipe, { version, origin, retag }, tools) };
+    const move = from && to ? { from, to } : undefined;
+    return { version, write: () => bumpPort(recipe, { version, origin, retag, move }, tools) };
   }
 
   return {
     name,
     current,
-    untracked: style ? undefined : untracked,
     has: (version) => version === current,
-    isNewer: (version) => isNewer(version, current),
+    isNewer: (version) => (publisher?.isNewer ?? isNewer)(version, current),
+    untracked: publisher ? undefined : untracked,
     async latest() {
-      if (!origin || !style) throw upstreamError(untracked);
-      const tagged = (await listTags(origin, tools)).flatMap((tag) => {
-        const version = style.versionOf(tag);
-        return version ? { tag, version } : [];
-      });
-      const found = newest(tagged, ({ version }) => version);
-      if (found) return release(found.version, found.tag);
-      const what = origin.attached ? 'release' : 'tag';
-      throw upstreamError(`${withoutPassword(origin.repository)} has no stable ${what} like ${origin.tag}`);
+      const found = (await publisher?.latest()) ?? { untracked };
+      return 'untracked' in found ? found : release(found);
     },
-    release: (version) => Promise.resolve(release(version)),
+    async release(version) {
+      // The new number in the old URL may still do, as on a mirror.
+      const found = await publisher?.find?.(version).catch((error: unknown) => {
+        throwIfInterrupted();
+        return void tools.emit({ type: 'warning', message: `${name}: ${messageOf(error)}` });
+      });
+      return release(found ?? { version });
+    },
   };
 }

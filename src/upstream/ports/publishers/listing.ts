@@ -1,0 +1,98 @@
+// A plain directory of releases, which may lie in directories that are named after a version or a series.
+import { unescape } from 'node:querystring';
+import { compareVersions } from '../../../model/version.ts';
+import type { Tools } from '../../tools.ts';
+import { isPlainVersion, isSeriesDirectory, newest } from '../../versions.ts';
+import { type TagStyle, tagStyle } from '../origin.ts';
+import { isDevelopment } from './development.ts';
+import { listDirectory, shownDirectory } from './directory.ts';
+import { nameIn } from './links.ts';
+import { beside, encodeName, type Published, type Recognize, withoutTar } from './publisher.ts';
+
+/** Files are made on request there, or fetched from some mirror. */
+const NEVER_LISTED = /^([^/]*\.)?(sourceforge|sf)\.net\/|\/tarball\//;
+/** The newest directories may have only pre-releases so far. */
+const MAX_DIRECTORIES_TRIED = 8;
+
+/** One directory on the way to the file. With a style, others are named like it. */
+interface Step {
+  segment: string;
+  style?: TagStyle;
+}
+
+interface Search {
+  source: URL;
+  current: string;
+  style: TagStyle;
+  tools: Tools;
+}
+
+const styleOf = (tag: string, version: string): TagStyle | undefined =>
+  tagStyle({ tag, isSnapshot: false }, version);
+
+function stepsTo(source: URL, version: string): Step[] {
+  const segments = source.pathname.split('/').slice(1, -1);
+  return segments.map((segment, index) => {
+    const name = unescape(segment);
+    const isSeries = isSeriesDirectory(name, version, index === segments.length - 1);
+    const style = styleOf(name, isSeries ? name.replace(/^v|\.x$/g, '') : version);
+    return { segment, style };
+  });
+}
+
+function versionsAmong(names: string[], read: (name: string) => string | undefined): [string, string][] {
+  return [...new Set(names)].flatMap((name): [string, string][] => {
+    const version = read(name);
+    return version && isPlainVersion(version) ? [[name, version]] : [];
+  });
+}
+
+async function newestFile(directory: URL, search: Search): Promise<Published | undefined> {
+  const { source, current, style, tools } = search;
+  const suffixOf = (name: string): string => name.slice(withoutTar(name).length);
+  const own = suffixOf(nameIn(source));
+  const files = versionsAmong(await listDirectory(directory, tools), (name) =>
+    !own === !suffixOf(name) ? style.versionOf(withoutTar(name)) : undefined,
+  );
+  const listed = files.map(([, version]) => version);
+  const stable = files.filter(([, version]) => !isDevelopment(version, listed, current, source));
+  // Of one version's files the last wins: that which is compressed like the port's, or else by xz or gzip.
+  const rank = ([name]: [string, string]): number => ['.tar.gz', '.tar.xz', own].lastIndexOf(suffixOf(name));
+  const found = newest(
+    stable.toSorted((a, b) => rank(a) - rank(b)),
+    ([, version]) => version,
+  );
+  return found && { version: found[1], url: beside(directory, found[0]) };
+}
+
+async function descend(directory: URL, [step, ...rest]: Step[], search: Search): Promise<Published | undefined> {
+  if (!step) return newestFile(directory, search);
+  const { segment, style } = step;
+  const into = (name: string): Promise<Published | undefined> =>
+    descend(new URL(`./${name}/`, directory), rest, search);
+  if (!style) return into(segment);
+
+  const others = versionsAmong(await listDirectory(directory, search.tools), (name) => style.versionOf(name));
+  others.sort(([, a], [, b]) => compareVersions(b, a));
+  for (const [name] of others.slice(0, MAX_DIRECTORIES_TRIED)) {
+    const found = await into(encodeName(name));
+    if (found) return found;
+  }
+  return undefined;
+}
+
+export const listing: Recognize = (source, current, tools) => {
+  const style = styleOf(withoutTar(nameIn(source)), current);
+  const isListable =
+    /^(https?|ftp):$/.test(source.protocol) && !NEVER_LISTED.test(source.host + source.pathname);
+  if (!style || !isListable) return undefined;
+  return {
+    async latest() {
+      const steps = stepsTo(source, current);
+      const found = await descend(new URL('/', source), steps, { source, current, style, tools });
+      const depth = steps.findIndex((step) => step.style);
+      const top = new URL(`./${'../'.repeat(depth < 0 ? 0 : steps.length - depth)}`, source);
+      return found ?? { untracked: `${shownDirectory(top)} lists no stable release like ${nameIn(source)}` };
+    },
+  };
+};

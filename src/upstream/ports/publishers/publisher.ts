@@ -1,0 +1,55 @@
+// The contract of the places that a port's releases appear in.
+import type { Tools } from '../../tools.ts';
+import { type Untracked, upstreamError } from '../../upstream.ts';
+import { type Answer, shownUrl } from '../../web.ts';
+
+export interface Published {
+  version: string;
+  /** Where the port's source is now, if putting the new number into its URL may not lead there. */
+  url?: string;
+  /** In a repository. */
+  tag?: string;
+}
+
+export interface Publisher {
+  /** The newest stable release. */
+  latest(): Promise<Published | Untracked>;
+  /** Only where a version's URL has to be looked up. */
+  find?(version: string): Promise<Published | undefined>;
+  /** Only where versions have an order of their own. */
+  isNewer?(version: string, than: string): boolean;
+}
+
+/** Asks nobody. Undefined unless `url` is this kind of place's file of that version. */
+export type Recognize = (url: URL, version: string, tools: Tools) => Publisher | undefined;
+
+export function requireFound(answer: Answer): Answer {
+  if (answer.status === 200) return answer;
+  throw upstreamError(`${shownUrl(answer.url)}: HTTP ${answer.status}`);
+}
+
+export function parseJson(text: string, { url }: Answer): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw upstreamError(`${shownUrl(url)}: the answer is not JSON`);
+  }
+}
+
+export function noStableRelease({ url }: Pick<Answer, 'url'>, name: string): never {
+  throw upstreamError(`${shownUrl(url)} has no stable release of ${name}`);
+}
+
+/** In semantic versioning, a hyphen after the three numbers marks a pre-release. */
+export const isStableSemver = (version: string): boolean => /^\d+\.\d+\.\d+(\+[\w.-]{1,60})?$/.test(version);
+
+const TAR = /\.(tar(\.(gz|bz2|xz|zst|lz|lzma|Z))?|tgz|txz|tbz2?)$/;
+
+/** A file's name, less the suffix that says how a tarball is compressed, which projects change. */
+export const withoutTar = (name: string): string => name.replace(TAR, '');
+
+/** The address of the file of that name in the same directory. */
+export const beside = (url: URL, name: string): string => new URL(`./${encodeName(name)}`, url).href;
+
+/** A plus is common in versions, and means itself in a path. */
+export const encodeName = (name: string): string => encodeURIComponent(name).replaceAll('%2B', '+');
