@@ -1,5 +1,6 @@
 // Runs the checks, and says what they have found.
 import type { Waiver } from '../model/declarations/allow.ts';
+import type { Emit } from '../model/events.ts';
 import { CHECK_NAMES, type Finding } from '../model/findings.ts';
 import { listForPeople } from '../system/lists.ts';
 import { matcherOf } from './patterns.ts';
@@ -42,7 +43,16 @@ export const explain = ({ rule }: Finding): Omit<Check, 'find'> =>
 
 /** One line, to follow the package's name. */
 export function describeFinding(finding: Finding): string {
-  const { problem, remedy, exhaustive } = explain(finding);
+  const { problem, consequence, exhaustive } = explain(finding);
   const list = listForPeople(finding.found, exhaustive ? Infinity : undefined, finding.count);
-  return `${problem}${finding.found.length ? `: ${list}` : ''}; ${remedy} [${finding.rule}]`;
+  return problem + (finding.found.length ? `: ${list}` : '') + (consequence ? `; ${consequence}` : '');
+}
+
+export const remedyFor = (finding: Finding): string => `[${finding.rule}] ${explain(finding).remedy}`;
+
+export function warnOfFindings(name: string, findings: Finding[], emit: Emit): void {
+  for (const finding of findings) {
+    emit({ type: 'warning', message: `${name} ${describeFinding(finding)}` });
+    emit({ type: 'notice', message: `${name}: ${remedyFor(finding)}` });
+  }
 }

@@ -15,7 +15,7 @@ import { parentOf } from '../system/paths.ts';
 import { RuntimeFiles } from './checks/runtime-files.ts';
 import { readContents } from './contents.ts';
 import { scanDestdir } from './destdir.ts';
-import { describeFinding, runChecks } from './findings.ts';
+import { runChecks, warnOfFindings } from './findings.ts';
 import { findLinkage, targetOfTrees } from './linkage/library-owners.ts';
 import { layOutMembers, pack } from './pack.ts';
 import type { Linkage, Staged } from './step.ts';
@@ -118,7 +118,7 @@ export async function makePackage(
   });
   const mentions = packages.flatMap((each) => each.mentions);
   const findings = runChecks({ ...staged, linkage, mentions, runtime }, order.waivers ?? []);
-  for (const finding of findings) emit({ type: 'warning', message: `${name} ${describeFinding(finding)}` });
+  warnOfFindings(name, findings, emit);
 
   const splits = packages.slice(1).map((each) => each.name);
   const digests = packages.map(({ digest }) => digest);

@@ -68,6 +68,8 @@ export interface Check {
   find(finished: Finished): Found[];
   /** Follows the package's name. */
   problem: string;
+  /** Follows the list of what was found. */
+  consequence?: string;
   remedy: string;
   /** Names all that it finds, and not only the first ten. */
   exhaustive?: boolean;

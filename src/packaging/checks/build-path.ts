@@ -36,7 +36,7 @@ function examine(member: OutgoingMember, { build, destdir, objects, rootTarget }
   const [subject, file, kind] = [`/${member.path}`, `${destdir}/${member.path}`, objects.get(member)];
   const { rpath = [], runpath = [] } = (kind === 'elf' && readNative(member.path, file, rootTarget)) || {};
   if ([...rpath, ...runpath].some((path) => isWithin(path, build.destdir) || isWithin(path, build.work)))
-    return [{ subject, remark: 'RPATH' }];
+    return [{ subject }];
   if (holds(file, member, build.destdir)) return [{ subject }];
   // Debug information names the sources, and is meant to.
   const usesSources = kind
@@ -57,5 +57,6 @@ export const buildPath: Check = {
     ];
   },
   problem: 'has files that hold the path of DESTDIR or of its sources, which are gone after the build',
-  remedy: 'give DESTDIR only to the install step, and take the path out of what is installed',
+  remedy:
+    'give DESTDIR only to the install step, and take the path out of these files, or out of their RPATH',
 };

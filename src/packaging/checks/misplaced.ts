@@ -12,7 +12,9 @@ export const misplaced: Check = {
     const there = members.filter(({ path }) => NOT_FOR_PACKAGES.some((top) => isWithin(path, top)));
     const parents = new Set(there.map(({ path }) => parentOf(`/${path}`)));
     return there
-      .filter(({ type, path }) => type !== 'directory' || !(parents.has(`/${path}`) || LAYOUT.test(`/${path}`)))
+      .filter(
+        ({ type, path }) => type !== 'directory' || !(parents.has(`/${path}`) || LAYOUT.test(`/${path}`)),
+      )
       .map(({ path }) => ({ subject: `/${path}` }));
   },
   problem: 'has files where no package should put any',

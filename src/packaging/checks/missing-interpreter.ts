@@ -6,6 +6,8 @@ import type { Check, Finished, Found } from '../step.ts';
 
 /** As much as Linux reads. */
 const FIRST_LINE_BYTES = 256;
+/** Examples and helpers that few will run, and that nobody adds a dependency for. */
+const DATA = /(^|\/)(share|src|examples?|tests?)\//;
 const USUAL_PATH = ['/usr/bin', '/bin', '/usr/sbin', '/sbin', '/usr/local/bin'];
 
 function lackOfScript({ path }: OutgoingMember, { destdir, runtime }: Finished): Found[] {
@@ -35,7 +37,7 @@ export const missingInterpreter: Check = {
       .filter(({ isInterpreter }) => isInterpreter)
       .map(({ by, name }) => ({ subject: by, needs: name })),
     ...finished.members
-      .filter(({ type, mode }) => type === 'file' && mode & 0o111)
+      .filter(({ type, mode, path }) => type === 'file' && mode & 0o111 && !DATA.test(path))
       .filter((member) => !finished.objects.has(member))
       .flatMap((member) => lackOfScript(member, finished)),
   ],

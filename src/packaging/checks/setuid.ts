@@ -11,6 +11,7 @@ export const setuid: Check = {
       .filter(({ type, mode }) => mode & (SET_UID | SET_GID) && (type === 'file' || type === 'hardlink'))
       .map(({ path, mode }) => ({ subject: `/${path}`, remark: bitsOf(mode) })),
   problem: 'has set-id files that its recipe does not declare',
+  consequence: "whoever runs one has its owner's rights",
   remedy: 'give each a line in the file `permissions`, or clear the bit',
   exhaustive: true,
 };

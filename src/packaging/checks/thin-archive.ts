@@ -9,6 +9,7 @@ export const thinArchive: Check = {
       .filter((path) => thinMemberPaths(destdir, path).some((member) => !packed.has(member)))
       .map((path) => ({ subject: `/${path}` }));
   },
-  problem: 'has thin archives without their objects, so nothing can link against them',
+  problem: 'has thin archives without their objects',
+  consequence: 'nothing can link against them',
   remedy: 'run ar without T',
 };

@@ -59,5 +59,10 @@ export function findLinkage(staged: Staged, layers: Layers, root: Root, siblings
     libraries.add(baseName(name));
     if (library && !library.owner) unowned.add(baseName(name));
   }
-  return { libraries: [...libraries].sort(), unowned: [...unowned].sort(), owners: [...owners].sort(), missing };
+  return {
+    libraries: [...libraries].sort(),
+    unowned: [...unowned].sort(),
+    owners: [...owners].sort(),
+    missing,
+  };
 }

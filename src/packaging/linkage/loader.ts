@@ -107,7 +107,13 @@ export class Loader {
           library.file && (!isForeign || passedDown.length) ? this.read(library.file) : undefined;
         if (!object) continue;
         if (object.soname) loaded.add(object.soname);
-        queue.push({ path: library.path, object, origin: parentOf(found.path), inherited: passedDown, isForeign });
+        queue.push({
+          path: library.path,
+          object,
+          origin: parentOf(found.path),
+          inherited: passedDown,
+          isForeign,
+        });
       }
     }
   }
