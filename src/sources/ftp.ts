@@ -20,7 +20,11 @@ class PatientClient extends Client {
 }
 
 /** Logs in. An FTPError is left to the caller; any other failure is a TransferFailure. */
-async function withClient<T>(url: URL, timeoutMs: number, work: (client: Client, path: string) => Promise<T>): Promise<T> {
+async function withClient<T>(
+  url: URL,
+  timeoutMs: number,
+  work: (client: Client, path: string) => Promise<T>,
+): Promise<T> {
   const client = new PatientClient(timeoutMs);
   const close = (): void => client.close();
   currentSignal().addEventListener('abort', close);

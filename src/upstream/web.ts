@@ -70,7 +70,8 @@ export class Web {
 
   /** Returns an answer of any status, once trying again has not helped. A rate limit is an error. */
   async get(address: string, options: RequestOptions = {}): Promise<Answer> {
-    if (!isWebUrl(address) && !(options.takesFtp && address.startsWith('ftp:'))) throw upstreamError(`${quoted(address)} is not an http or https URL`);
+    if (!isWebUrl(address) && !(options.takesFtp && address.startsWith('ftp:')))
+      throw upstreamError(`${quoted(address)} is not an http or https URL`);
     const url = new URL(address);
     for (let failures = 0; ; failures++) {
       const isLast = failures >= this.settings.downloadRetries;

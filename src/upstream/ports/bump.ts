@@ -34,7 +34,10 @@ function relocate(old: string, renumbered: string, id: PackageId, { version, mov
   if (unescape(expand(renumbered, version)) === unescape(target)) return renumbered;
   const pathStart = target.indexOf('/', target.indexOf('//') + 2);
   const path = target.slice(pathStart);
-  return target.slice(0, pathStart) + (old.includes('${PV}') ? path.replace(versionPattern(version), '${PV}') : path);
+  return (
+    target.slice(0, pathStart) +
+    (old.includes('${PV}') ? path.replace(versionPattern(version), '${PV}') : path)
+  );
 }
 
 function renumberSources(text: string, id: PackageId, change: PortChange): string {

@@ -60,7 +60,10 @@ export interface TagStyle {
 /** A letter or `p1` marks a patch release. Any other word is taken for a pre-release. */
 const STABLE = /^\d+([.-]\d+)*([a-z]|[.-]?p\d+)?$/;
 
-export function tagStyle({ tag, isSnapshot }: Pick<Origin, 'tag' | 'isSnapshot'>, version: string): TagStyle | undefined {
+export function tagStyle(
+  { tag, isSnapshot }: Pick<Origin, 'tag' | 'isSnapshot'>,
+  version: string,
+): TagStyle | undefined {
   for (const separator of SEPARATORS) {
     const spell = (text: string): string => text.replaceAll('.', separator);
     const match = versionPattern(spell(version)).exec(tag);

@@ -32,10 +32,7 @@ async function releasedTags(api: ForgeApi, own: string): Promise<string[]> {
   return tags;
 }
 
-async function listTags(
-  { repository, tag, attached, isGitLab }: Origin,
-  tools: Tools,
-): Promise<string[]> {
+async function listTags({ repository, tag, attached, isGitLab }: Origin, tools: Tools): Promise<string[]> {
   const project = findProject(repository, isGitLab ? 'gitlab' : undefined);
   const api = project && new ForgeApi(project, tools.web);
   if (api && attached) return releasedTags(api, tag);

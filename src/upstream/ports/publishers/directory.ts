@@ -10,7 +10,8 @@ import { requireFound } from './publisher.ts';
 /** What servers answer where files can be had, and not listed. */
 const NOT_LISTED = [400, 401, 403, 404, 405, 410];
 
-export const shownDirectory = ({ protocol, host, pathname }: URL): string => `${protocol}//${host}${pathname}`;
+export const shownDirectory = ({ protocol, host, pathname }: URL): string =>
+  `${protocol}//${host}${pathname}`;
 
 async function listByFtp(directory: URL, { settings }: Tools): Promise<string[]> {
   const { listFtp } = await import('../../../sources/ftp.ts');

@@ -65,7 +65,11 @@ async function newestFile(directory: URL, search: Search): Promise<Published | u
   return found && { version: found[1], url: beside(directory, found[0]) };
 }
 
-async function descend(directory: URL, [step, ...rest]: Step[], search: Search): Promise<Published | undefined> {
+async function descend(
+  directory: URL,
+  [step, ...rest]: Step[],
+  search: Search,
+): Promise<Published | undefined> {
   if (!step) return newestFile(directory, search);
   const { segment, style } = step;
   const into = (name: string): Promise<Published | undefined> =>

@@ -14,7 +14,8 @@ import {
 } from './publisher.ts';
 
 const HOSTS = ['files.pythonhosted.org', 'pypi.org', 'pypi.io', 'pypi.python.org'];
-const ACCEPT = 'application/vnd.pypi.simple.v1+json, application/vnd.pypi.simple.v1+html; q=0.2, text/html; q=0.1';
+const ACCEPT =
+  'application/vnd.pypi.simple.v1+json, application/vnd.pypi.simple.v1+html; q=0.2, text/html; q=0.1';
 /** A project, a version, and either a wheel's tags or the suffix of a source distribution. */
 const FILE = /^([\w.-]+?)-(\d[\w.]*?)(?:-([\w.]+-\w+-[\w.]+)\.whl|\.tar\.\w+|\.tgz|\.zip)$/;
 const STABLE = /^\d+(\.\d+)*(\.post\d+)?$/;
@@ -28,7 +29,10 @@ interface IndexedFile {
 
 function filesOf(answer: Answer): IndexedFile[] {
   if (!answer.text.trimStart().startsWith('{'))
-    return linksOf(answer).map(({ url, attributes }) => ({ url, isYanked: /\bdata-yanked\b/i.test(attributes) }));
+    return linksOf(answer).map(({ url, attributes }) => ({
+      url,
+      isYanked: /\bdata-yanked\b/i.test(attributes),
+    }));
   const files = field(parseJson(answer.text, answer), 'files');
   return (Array.isArray(files) ? files : []).flatMap((file: unknown) => {
     const url = textField(file, 'url');
