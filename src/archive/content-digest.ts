@@ -1,21 +1,22 @@
 // A digest of the files that a package installs. What its dependents are built from changes when this does.
 import { createHash } from 'node:crypto';
+import { OWNERS_FILE } from '../model/ownership/owners-file.ts';
 import { encodeBytes } from '../system/bytes.ts';
 import { readChunks } from '../system/files.ts';
 import { isWithin } from '../system/paths.ts';
 import { INFO_FILE, INSTALLED_DIRECTORY } from './entry.ts';
 import type { Member } from './member.ts';
 import { readArchive } from './read.ts';
-import type { OutgoingMember } from './tar-writer.ts';
+import { type OutgoingMember, storedMode } from './tar-writer.ts';
 
 /** A member's type, mode and content, as one string. */
-function describe({ type, mode }: Pick<Member, 'type' | 'mode'>, sha256: Buffer): string {
-  return `${type} ${mode.toString(8)} ${sha256.toString('base64')}`;
+function describe(member: Pick<Member, 'type' | 'mode'>, sha256: Buffer): string {
+  return `${member.type} ${storedMode(member).toString(8)} ${sha256.toString('base64')}`;
 }
 
-/** Of the entry only post-install counts, which changes what dependents see. */
+/** Of the entry only the owners count, and post-install, which changes what dependents see. */
 const counts = (path: string): boolean =>
-  !isWithin(path, INSTALLED_DIRECTORY) || path.endsWith('/post-install');
+  !isWithin(path, INSTALLED_DIRECTORY) || path.endsWith('/post-install') || path.endsWith(`/${OWNERS_FILE}`);
 
 /** The SHA-256 of a JSON array of pairs, in the order of their paths, which never exists as one string. */
 function digestOf<T>(items: T[], pathOf: (item: T) => string, describeItem: (item: T) => string): string {

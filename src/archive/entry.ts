@@ -33,6 +33,10 @@ export interface Entry extends BuiltPackage {
   locked?: LockedPackage[];
   /** The patterns that its trigger watches. */
   triggers?: string[];
+  /** It has a `cpt.owners`. With `root`, that only says that set-id programs are to be root's. */
+  owners?: 'root' | 'any';
+  /** It has a file in sysusers.d. */
+  hasAccounts?: boolean;
 }
 
 /** Refuses what a later release wrote, rather than misread it. */
@@ -107,6 +111,8 @@ export function parseEntry(
     conflicts: ifAny(values('conflicts').flatMap((text) => tryParseConflict(text) ?? [])),
     replaces: ifAny(values('replaces')),
     locked: ifAny(locked),
+    owners: (['root', 'any'] as const).find((kind) => values('owners').includes(kind)),
+    hasAccounts: values('accounts')[0] === 'yes' || undefined,
     family: parseFamily(values('family')),
   };
 }
@@ -128,10 +134,14 @@ export function formatInfo({
   provides,
   conflicts,
   replaces,
+  owners,
+  hasAccounts,
 }: Entry): string {
   const ofFormat2: string[] = triggers.map((pattern) => `trigger ${pattern}`);
   const ranges = requires.filter(({ bounds }) => bounds).map((spec) => `range ${formatSpec(spec)}`);
   ofFormat2.push(...new Set(ranges), ...relationLines({ provides, conflicts, replaces }));
+  if (owners === 'any') ofFormat2.push('owners any');
+  if (hasAccounts) ofFormat2.push('accounts yes');
   const ofFamily = family ? [['family', family.build, family.main, ...family.splits].join(' ')] : [];
   // Having debug symbols elsewhere changes nothing about a package.
   const isSplit = family?.splits.some((name) => name !== id.name + SYMBOLS_SUFFIX);
@@ -151,6 +161,7 @@ export function formatInfo({
     ...locked.map(({ tool, name, version, checksum }) => `locked ${tool} ${name} ${version} ${checksum}`),
     ...(content ? [`content ${content}`] : []),
     ...(libc ? [`libc ${libc}`] : []),
+    ...(owners === 'root' ? ['owners root'] : []),
     ...(isBundled ? ['bundled yes'] : []),
     ...Object.entries(inputs)
       .map((pair) => ['input', ...pair.map((text) => escape(text.toWellFormed()))].join(' ').trim())

@@ -1,4 +1,5 @@
 // What a package archive says of itself.
+import { OWNERS_FILE } from '../model/ownership/owners-file.ts';
 import type { PackageArchive } from '../model/recipe.ts';
 import { isPackageName, isVersion } from '../model/spec.ts';
 import type { CptError } from '../system/errors.ts';
@@ -24,6 +25,7 @@ const READ_LIMITS = new Map([
   [INFO_FILE, MEGABYTE],
   [SCRIPT_FILE, 64 * MEGABYTE],
   ['etcsums', 64 * MEGABYTE],
+  [OWNERS_FILE, 256 * MEGABYTE],
   ['manifest', 256 * MEGABYTE],
 ]);
 

@@ -1,4 +1,5 @@
 import { Header, type HeaderData } from 'tar/header';
+import { isId, isPlain, type Ownership, ROOT, SET_ID } from '../model/ownership/ownership.ts';
 import { encodeBytes } from '../system/bytes.ts';
 import { CptError } from '../system/errors.ts';
 import { readChunks } from '../system/files.ts';
@@ -11,7 +12,12 @@ export interface OutgoingMember extends Omit<Member, 'mtime' | 'type'> {
   type: Exclude<Member['type'], 'special'>;
   /** The bytes themselves, a file to read, or the tree that has the file at the member's path. */
   content?: Buffer | string | { tree: string };
+  ownership?: Ownership;
 }
+
+/** Set-id bits that need an owner are in the entry alone, so that no tar makes such a file for another. */
+export const storedMode = ({ mode, ownership }: Pick<OutgoingMember, 'mode' | 'ownership'>): number =>
+  ownership && !isPlain(ownership) ? mode & ~SET_ID : mode;
 
 const TYPES = { file: 'File', directory: 'Directory', symlink: 'SymbolicLink', hardlink: 'Link' } as const;
 const FITS_IN_HEADER = /^[ -~]{0,99}$/;
@@ -21,13 +27,14 @@ const BATCH_SIZE = 1024 * 1024;
 const ZEROS = Buffer.alloc(2 * BLOCK);
 
 /** The fields are spelled out, since spreading an object for each member fills the heap with long-lived garbage. */
-function headerBlock({ path, linkpath, type, mode, size, mtime }: HeaderData): Buffer {
+function headerBlock({ path, linkpath, type, mode, size, mtime }: HeaderData, ownership?: Ownership): Buffer {
+  const [user, group] = [ownership?.user ?? ROOT, ownership?.group ?? ROOT];
   const block = Buffer.allocUnsafe(BLOCK).fill(0);
   new Header({
-    uid: 0,
-    gid: 0,
-    uname: 'root',
-    gname: 'root',
+    uid: isId(user) ? Number(user) : 0,
+    gid: isId(group) ? Number(group) : 0,
+    uname: isId(user) ? '' : user,
+    gname: isId(group) ? '' : group,
     path,
     linkpath,
     type,
@@ -56,15 +63,17 @@ const shorten = (name: string): string =>
         .replace(/\/?$/, '_');
 
 /** A block is good only until the next is asked for. */
-function* memberBlocks(
-  { path, type, mode, size, link, content }: OutgoingMember,
-  mtime: Date,
-): Generator<Buffer> {
+function* memberBlocks(member: OutgoingMember, mtime: Date): Generator<Buffer> {
+  const { path, type, size, link, content, ownership } = member;
+  const mode = storedMode(member);
   const name = `./${path}${type === 'directory' && path ? '/' : ''}`;
   const target = type === 'hardlink' ? `./${link}` : link;
   yield* longName('NextFileHasLongLinkpath', target);
   yield* longName('NextFileHasLongPath', name);
-  yield headerBlock({ path: shorten(name), linkpath: shorten(target), type: TYPES[type], mode, size, mtime });
+  yield headerBlock(
+    { path: shorten(name), linkpath: shorten(target), type: TYPES[type], mode, size, mtime },
+    ownership,
+  );
   if (content === undefined) return;
 
   let written = 0;
@@ -79,7 +88,7 @@ function* memberBlocks(
   yield ZEROS.subarray(0, paddingAfter(size));
 }
 
-/** A tar stream in which root owns everything and everything has the same time. */
+/** A tar stream in which everything has the same time. */
 export function* writeTar(members: Iterable<OutgoingMember>, mtime: number): Generator<Buffer> {
   const date = new Date(mtime * 1000);
   function* blocks(): Generator<Buffer> {

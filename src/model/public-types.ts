@@ -47,7 +47,16 @@ export interface SearchResult extends Description {
 export interface FileProblem {
   package: string;
   path: string;
-  problem: 'missing' | 'type' | 'content' | 'mode' | 'link target' | 'unreadable' | 'damaged';
+  problem:
+    | 'missing'
+    | 'type'
+    | 'content'
+    | 'mode'
+    | 'owner'
+    | 'capabilities'
+    | 'link target'
+    | 'unreadable'
+    | 'damaged';
   /** An edit under /etc, which is the admin's right. */
   edited: boolean;
 }

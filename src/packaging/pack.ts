@@ -12,8 +12,11 @@ import {
 import { checkPathLength } from '../archive/limits.ts';
 import type { OutgoingMember } from '../archive/tar-writer.ts';
 import { writeArchive } from '../archive/write.ts';
+import { formatOwners, OWNERS_FILE } from '../model/ownership/owners-file.ts';
+import { isPlain } from '../model/ownership/ownership.ts';
 import type { Dependency } from '../model/recipe.ts';
 import type { Compression } from '../model/settings.ts';
+import { isSysusersFile } from '../root/accounts/sysusers.ts';
 import { encodeBytes, encodeLines, sortBytewise } from '../system/bytes.ts';
 import { fileHasher } from '../system/digest.ts';
 import { CptError } from '../system/errors.ts';
@@ -41,7 +44,16 @@ export interface Packing {
 /** CPT 7 knows these only in lower case. */
 const PORT_FILE =
   /^(BUILD|SOURCES|CHECKSUMS|VERSION|DEPENDS|POST-INSTALL|PRE-REMOVE|MESSAGE|META|TEST|TRIGGER)$/i;
-const GENERATED = ['version', 'depends', 'manifest', 'etcsums', INFO_FILE, SCRIPT_FILE, DIGESTS_FILE];
+const GENERATED = [
+  'version',
+  'depends',
+  'manifest',
+  'etcsums',
+  INFO_FILE,
+  SCRIPT_FILE,
+  DIGESTS_FILE,
+  OWNERS_FILE,
+];
 /** All that a split's entry has of the recipe. */
 const DESCRIPTION = /^(meta|metadata(\/.*)?)$/i;
 const YEAR_2000 = 946_684_800;
@@ -52,6 +64,15 @@ const directoryMember = (path: string): OutgoingMember => ({
   mode: 0o755,
   size: 0,
   link: '',
+});
+
+const fileMember = (path: string, content: Buffer): OutgoingMember => ({
+  path,
+  type: 'file',
+  mode: 0o644,
+  size: content.length,
+  link: '',
+  content,
 });
 
 function* recipeMembers(from: string, entry: string): Generator<OutgoingMember> {
@@ -106,7 +127,12 @@ export function layOutMembers(
   for (const member of [...members.filter((m) => belongsInHead(m) && !isShadowed(m)), ...fromRecipe]) {
     if (!isGenerated(member)) head.set(member.path, member);
   }
-  return { head: [...head.values()], body: members.filter((member) => !belongsInHead(member)) };
+  const body = members.filter((member) => !belongsInHead(member));
+  const owners = encodeBytes(formatOwners(body));
+  return {
+    head: [...head.values(), ...(owners.length ? [fileMember(`${own}/${OWNERS_FILE}`, owners)] : [])],
+    body,
+  };
 }
 
 /** In formatManifest's order. It sorts the members' own strings, where copies would double the heap. */
@@ -116,20 +142,27 @@ function* manifestLines(members: OutgoingMember[], manifest: string): Generator<
   for (const path of sortBytewise(paths).reverse()) yield `/${path}`;
 }
 
+function ownersAndAccounts(body: OutgoingMember[]): Pick<Entry, 'owners' | 'hasAccounts'> {
+  const owned = body.filter(({ ownership }) => ownership);
+  const kind = owned.every(({ ownership }) => ownership && isPlain(ownership)) ? 'root' : 'any';
+  return {
+    owners: owned.length ? kind : undefined,
+    hasAccounts: body.some(({ path }) => path.endsWith('.conf') && isSysusersFile(`/${path}`)),
+  };
+}
+
 async function allMembers(packing: Packing): Promise<OutgoingMember[]> {
   const { id } = packing.entry;
   const own = entryDirectory(id.name).slice(1);
   const [head, body] = [[...packing.layout.head], packing.layout.body];
-  const write = (name: string, content: Buffer): void => {
-    const path = `${own}/${name}`;
-    head.push({ path, type: 'file', mode: 0o644, size: content.length, link: '', content });
-  };
+  const write = (name: string, content: Buffer): void =>
+    void head.push(fileMember(`${own}/${name}`, content));
   const texts = {
     version: `${id.version} ${id.release}\n`,
     depends: formatDepends(packing.dependencies),
     etcsums: await etcsums(body, packing.destdir),
     [SCRIPT_FILE]: packing.script,
-    [INFO_FILE]: formatInfo(packing.entry),
+    [INFO_FILE]: formatInfo({ ...packing.entry, ...ownersAndAccounts(body) }),
   };
   for (const [name, text] of Object.entries(texts)) if (text) write(name, encodeBytes(text));
   write('manifest', Buffer.concat([...encodeLines(manifestLines(head.concat(body), `${own}/manifest`))]));

@@ -1,6 +1,7 @@
 // What `lint` and a build both read first, so that a bad line stops no build half way.
 import { declaredLocks } from '../locks.ts';
 import type { Recipe } from '../recipe.ts';
+import { readPermissions } from './permissions.ts';
 import { readRelations } from './relations.ts';
 import { readSplits } from './splits.ts';
 import { readTriggers } from './triggers.ts';
@@ -10,6 +11,7 @@ export const DECLARATION_READERS: Record<string, (recipe: Recipe) => unknown> = 
   declarations: (recipe) => recipe.declarations(),
   lockfiles: declaredLocks,
   relations: readRelations,
+  permissions: readPermissions,
   split: readSplits,
   triggers: readTriggers,
 };

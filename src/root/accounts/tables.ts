@@ -36,10 +36,15 @@ export class Table {
     return this.rows.find((row) => row[ID] === String(id))?.[NAME];
   }
 
+  /** Whether `name` can have the id here that it has in `other`, and have it alone. */
+  agreesWith(other: Table, name: string): boolean {
+    const id = other.idOf(name);
+    return this.row(name) ? this.idOf(name) === id : id === undefined || !this.nameOf(id);
+  }
+
   /** Lines of NIS, which start with a sign, stay the last. */
-  add(row: Row): void {
-    const nis = this.rows.findIndex(([name = '']) => /^[+-]/.test(name));
-    this.rows.splice(nis < 0 ? this.rows.length : nis, 0, row);
+  add(row: Row, at = this.rows.findIndex(([name = '']) => /^[+-]/.test(name))): void {
+    this.rows.splice(at < 0 ? this.rows.length : at, 0, row);
     this.isChanged = true;
   }
 

@@ -90,8 +90,12 @@ export class ChoiceMoves {
     draft.set(from, null);
     draft.place(draft.realPath(to.line), node);
     // The recorded digest moves along, so that an edit still shows. CPT 7 recorded none.
-    const fingerprint = all.find((holding) => holding.line === line)?.fingerprint ?? fingerprintOf(node);
-    rest.push({ ...to, fingerprint }, ...(to.choiceFor ? [CHOICES_HOLDING] : []));
+    const {
+      fingerprint = fingerprintOf(node),
+      wanted,
+      applied,
+    } = all.find((each) => each.line === line) ?? {};
+    rest.push({ ...to, fingerprint, wanted, applied }, ...(to.choiceFor ? [CHOICES_HOLDING] : []));
     return true;
   }
 }

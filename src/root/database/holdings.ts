@@ -131,7 +131,7 @@ function* digestLines(holdings: Iterable<Holding>, hasOwners: boolean): Generato
   }
 }
 
-export const formatDigests = (holdings: Iterable<Holding>, hasOwners = false): Iterable<Buffer> =>
+export const formatDigests = (holdings: Iterable<Holding>, hasOwners: boolean): Iterable<Buffer> =>
   encodeLines(digestLines(holdings, hasOwners));
 
 export function writeHoldings(draft: Draft, name: string, holdings: Holding[]): void {

@@ -5,6 +5,8 @@ import { sha256File } from '../../system/digest.ts';
 import { lstat, putInPlace, writeChunks } from '../../system/files.ts';
 import { under } from '../../system/paths.ts';
 import type { TransactionRecord } from '../history/history.ts';
+import { type Applied, formatApplied, sameIds } from '../ownership/applied.ts';
+import { readCapabilities } from '../ownership/attributes.ts';
 import { Draft } from '../transaction/draft.ts';
 import { syncPath } from '../transaction/durability.ts';
 import { isConfigFile } from './config-files.ts';
@@ -40,10 +42,10 @@ export function watchScript(
   record: TransactionRecord,
   phase: RootPhase,
 ): () => void {
-  const modesBefore = new Map<string, number | undefined>();
+  const statsBefore = new Map<string, fs.Stats | undefined>();
   const locateBefore = locator(root);
   for (const holding of readDigests(root, name))
-    if (isAdmins(holding)) modesBefore.set(holding.line, locateBefore(holding)?.stats.mode);
+    if (isAdmins(holding)) statsBefore.set(holding.line, locateBefore(holding)?.stats);
   const started = Date.now() - CLOCK_TICK_MS;
 
   const asLeft = (holding: Holding, file: string, stats: fs.Stats): Fingerprint | undefined => {
@@ -54,19 +56,36 @@ export function watchScript(
       const isTouched = stats.ctimeMs >= started || hasNewMode;
       return isTouched ? ofPath(file, stats) : undefined;
     }
-    if (stats.mode === modesBefore.get(holding.line)) return undefined;
+    if (stats.mode === statsBefore.get(holding.line)?.mode) return undefined;
     if (stats.isDirectory()) return ofDirectory(stats.mode);
     // What a script writes into /etc stays an edit, which no upgrade overwrites.
     return type === 'file' && stats.isFile() ? ofFile(stats.mode, hex) : undefined;
+  };
+
+  /** Undefined where the script has changed nothing. */
+  const ownerLeft = (holding: Holding, file: string, stats: fs.Stats): Applied | undefined => {
+    const { line, applied } = holding;
+    if (
+      !applied ||
+      (isAdmins(holding) ? sameIds(stats, statsBefore.get(line) ?? stats) : stats.ctimeMs < started)
+    )
+      return undefined;
+    const capabilities =
+      (stats.isFile() && stats.mode & 0o111 ? readCapabilities(file) : undefined) ?? applied.capabilities;
+    const left = { uid: stats.uid, gid: stats.gid, capabilities };
+    return formatApplied(left) === formatApplied(applied) ? undefined : left;
   };
 
   return () => {
     const locate = locator(root);
     const changed = new Map<string, Holding>();
     const amendments = new Map<string, Fingerprint>();
-    let isWhole = true;
+    let [isWhole, hasOwners] = [true, false];
     for (const holding of readDigests(root, name, () => (isWhole = false))) {
       const found = locate(holding);
+      hasOwners ||= !!holding.wanted;
+      const applied = found && ownerLeft(holding, found.file, found.stats);
+      if (applied) changed.set(holding.line, Object.assign(holding, { applied }));
       const fingerprint = found && asLeft(holding, found.file, found.stats);
       if (!fingerprint || fingerprint === holding.fingerprint) continue;
       const shipped = found.stats.isDirectory() ? (holding.shipped ?? holding.fingerprint) : undefined;
@@ -80,7 +99,7 @@ export function watchScript(
     };
     const path = root.resolve(`${entryDirectory(name)}/${DIGESTS_FILE}`);
     putInPlace(under(root.directory, path), (partial) => {
-      writeChunks(partial, formatDigests(holdings()));
+      writeChunks(partial, formatDigests(holdings(), hasOwners));
       syncPath(partial);
       record.amend(amendments.set(path, ofFile(0o644, sha256File(partial))));
     });

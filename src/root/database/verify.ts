@@ -1,6 +1,9 @@
 // Compares installed files with what their packages recorded.
 import { entryDirectory } from '../../archive/entry.ts';
 import { errnoOf } from '../../system/errors.ts';
+import { lstat } from '../../system/files.ts';
+import { type Applied, sameIds } from '../ownership/applied.ts';
+import { readCapabilities } from '../ownership/attributes.ts';
 import { Draft, fingerprintOf, type Node } from '../transaction/draft.ts';
 import { etcsumHasher, isConfigFile, isUntouched, readEtcsums } from './config-files.ts';
 import { examineEntry } from './damage.ts';
@@ -12,7 +15,16 @@ import type { Root } from './root.ts';
 export interface Finding {
   package: string;
   path: string;
-  problem: 'missing' | 'type' | 'content' | 'mode' | 'link target' | 'unreadable' | 'damaged';
+  problem:
+    | 'missing'
+    | 'type'
+    | 'content'
+    | 'mode'
+    | 'owner'
+    | 'capabilities'
+    | 'link target'
+    | 'unreadable'
+    | 'damaged';
   /** An edit under /etc, which is the admin's right. */
   edited: boolean;
 }
@@ -22,6 +34,13 @@ function difference(node: Node, recorded: Fingerprint): Finding['problem'] | und
   if (expected.type !== actual.type) return 'type';
   if (expected.hex !== actual.hex) return expected.type === 'symlink' ? 'link target' : 'content';
   return expected.mode === actual.mode ? undefined : 'mode';
+}
+
+function ownerDifference(file: string, applied: Applied): Finding['problem'] | undefined {
+  const stats = lstat(file);
+  if (stats && !sameIds(stats, applied)) return 'owner';
+  const capabilities = stats?.isFile() && stats.mode & 0o111 ? readCapabilities(file) : undefined;
+  return capabilities === undefined || capabilities === applied.capabilities ? undefined : 'capabilities';
 }
 
 export async function verifyPackages(root: Root, names: string[]): Promise<Finding[]> {
@@ -50,10 +69,13 @@ export async function verifyPackages(root: Root, names: string[]): Promise<Findi
       Array.from(state.faults, ([file, fault]) => [`${entryDirectory(name)}/${file}`, fault]),
     );
     const holdings = readHoldings(root, name, state).reverse();
-    const findings = holdings.flatMap(({ line, fingerprint, choiceFor }): Finding[] => {
+    const findings = holdings.flatMap(({ line, fingerprint, choiceFor, applied }): Finding[] => {
       let problem: Finding['problem'] | undefined;
       try {
         problem = examine(line, fingerprint);
+        // A chown takes set-id bits with it, and is then the cause.
+        if (applied && (!problem || problem === 'mode'))
+          problem = ownerDifference(root.locateLine(line), applied) ?? problem;
       } catch (error) {
         if (errnoOf(error) !== 'EACCES') throw error;
         problem = 'unreadable';

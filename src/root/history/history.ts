@@ -49,7 +49,7 @@ export class TransactionRecord {
   }
 
   /** Writes all that the transaction will need later. Returns the file that is to become its summary. */
-  write(summary: Summary, steps: Iterable<RecordedStep>, owed: OwedScript[]): string {
+  write(summary: Summary & { format: number }, steps: Iterable<RecordedStep>, owed: OwedScript[]): string {
     const digest = writeSteps(`${this.directory}/steps`, steps);
     if (owed.length) makeDirectory(`${this.directory}/owed`);
     for (const [i, { name, paths }] of owed.entries()) {

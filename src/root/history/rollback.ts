@@ -5,7 +5,8 @@ import { CptError } from '../../system/errors.ts';
 import { isBelow } from '../../system/paths.ts';
 import { isConfigFile } from '../database/config-files.ts';
 import { type Fingerprint, sameContent } from '../database/fingerprint.ts';
-import { type Draft, type FileNode, fingerprintOf, readNode } from '../transaction/draft.ts';
+import { sameIds } from '../ownership/applied.ts';
+import { type Draft, type FileNode, fingerprintOf, readNodeOf } from '../transaction/draft.ts';
 import type { RecordedStep } from '../transaction/steps.ts';
 import { listRecords, type TransactionRecord } from './history.ts';
 import {
@@ -42,13 +43,17 @@ class Rollback {
         if (present?.type === 'directory' && present.mode === step.to)
           draft.set(path, { ...present, mode: step.from });
         return;
+      case 'chown':
+        if (present?.type === 'directory' && sameIds(present, step))
+          draft.set(path, { ...present, uid: step.fromUid, gid: step.fromGid });
+        return;
       case 'rmdir':
         if (present?.type === 'directory' || (present && !this.moveAside(path, present))) return;
         if (draft.makeDirectories(path)) return void this.edited.push(path);
         return draft.set(path, { type: 'directory', mode: step.mode, uid: step.uid, gid: step.gid });
     }
 
-    const old = step.op === 'put' ? undefined : readNode(record.areas.pathOf(step.kept));
+    const old = step.op === 'put' ? undefined : readNodeOf(draft.root, path, record.areas.pathOf(step.kept));
     if (step.op !== 'put' && old?.type !== 'file') {
       throw new CptError('database', `transaction ${record.id} has lost its copy of ${step.path}`, {
         hint: HISTORY_REMEDY,

@@ -16,6 +16,7 @@ const NUMBERS = new Map([
   ['mkdir', ['mode']],
   ['rmdir', ['mode']],
   ['chmod', ['from', 'to']],
+  ['chown', ['fromUid', 'fromGid', 'uid', 'gid']],
 ]);
 
 export const HISTORY_REMEDY = '`cpt clean --history` drops the history and leaves the root as it is';

@@ -2,7 +2,11 @@
 import { checkFormat } from '../../archive/entry.ts';
 import { readBytes } from '../../system/files.ts';
 
-const FORMAT = 1;
+const LATEST_FORMAT = 2;
+
+/** A reader of format 1 does not know the step `chown`. */
+export const formatFor = (steps: { op: string }[]): number =>
+  steps.some(({ op }) => op === 'chown') ? 2 : 1;
 
 /** Versions are VERSION-RELEASE. An install has no `from`, a removal no `to`. */
 export interface PackageChange {
@@ -33,8 +37,8 @@ export function tryParseJson(text: string): unknown {
   }
 }
 
-export const formatSummary = (summary: StoredSummary): string =>
-  JSON.stringify({ format: FORMAT, ...summary });
+export const formatSummary = ({ format, ...summary }: StoredSummary & { format: number }): string =>
+  JSON.stringify({ format, ...summary });
 
 /** Undefined if it is missing or damaged. */
 export function readSummary(file: string): StoredSummary | undefined {
@@ -42,7 +46,7 @@ export function readSummary(file: string): StoredSummary | undefined {
     format: unknown;
   };
   if (typeof format !== 'number') return undefined;
-  checkFormat(format, FORMAT, file);
+  checkFormat(format, LATEST_FORMAT, file);
   const { id, time, action, packages } = summary;
   const isWhole =
     Number.isInteger(id) &&

@@ -10,8 +10,6 @@ export interface Applied extends Ids {
   capabilities: string;
 }
 
-export const ROOT_IDS: Ids = { uid: 0, gid: 0 };
-
 export const sameIds = (a: Partial<Ids>, b: Partial<Ids>): boolean => a.uid === b.uid && a.gid === b.gid;
 
 export const formatApplied = ({ uid, gid, capabilities }: Applied): string =>

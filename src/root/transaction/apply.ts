@@ -6,8 +6,16 @@ import { lstat } from '../../system/files.ts';
 import { parentOf, under } from '../../system/paths.ts';
 import { removeIfEmpty } from '../../system/tree.ts';
 import type { Root } from '../database/root.ts';
+import { type Ids, sameIds } from '../ownership/applied.ts';
+import { maySetOwner } from '../ownership/attributes.ts';
 import { type Areas, makeOpenDirectories } from './areas.ts';
 import type { Step } from './steps.ts';
+
+function giveDirectory(file: string, ids: Ids): void {
+  const stats = fs.lstatSync(osPath(file));
+  if (stats.isDirectory() && !sameIds(stats, ids) && maySetOwner(ids))
+    fs.lchownSync(osPath(file), ids.uid, ids.gid);
+}
 
 function restoreDirectory(
   file: string,
@@ -16,8 +24,7 @@ function restoreDirectory(
   if (!lstat(file)) fs.mkdirSync(osPath(file), mode & 0o755);
   const stats = fs.lstatSync(osPath(file));
   if (!stats.isDirectory()) return;
-  const changesOwner = uid !== undefined && gid !== undefined && (stats.uid !== uid || stats.gid !== gid);
-  if (changesOwner && process.getuid?.() === 0) fs.lchownSync(osPath(file), uid, gid);
+  if (uid !== undefined && gid !== undefined) giveDirectory(file, { uid, gid });
   if ((stats.mode & 0o7777) !== mode) fs.chmodSync(osPath(file), mode);
 }
 
@@ -35,6 +42,8 @@ function applyStep(step: Step, file: string, areas: Areas): void {
       return removeIfEmpty(file);
     case 'chmod':
       return fs.chmodSync(osPath(file), step.to);
+    case 'chown':
+      return giveDirectory(file, step);
   }
 }
 
@@ -58,7 +67,8 @@ function undoStep(step: Step, file: string, areas: Areas, root: Root): void {
   if (step.op === 'rmdir') return restoreDirectory(file, step);
   const stats = lstat(file);
   if (!stats?.isDirectory()) return;
-  if (step.op !== 'chmod') removeIfEmpty(file);
+  if (step.op === 'chown') giveDirectory(file, { uid: step.fromUid, gid: step.fromGid });
+  else if (step.op !== 'chmod') removeIfEmpty(file);
   else if ((stats.mode & 0o7777) !== step.from) fs.chmodSync(osPath(file), step.from);
 }
 

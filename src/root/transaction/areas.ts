@@ -2,6 +2,7 @@
 // systems, so each one that the transaction touches has an area of its own.
 import fs from 'node:fs';
 import type { Room } from '../../archive/limits.ts';
+import { SET_ID } from '../../model/ownership/ownership.ts';
 import { osPath } from '../../system/bytes.ts';
 import { CptError, errnoOf } from '../../system/errors.ts';
 import {
@@ -10,7 +11,9 @@ import {
   lstat,
   mayAccess,
   readBytes,
+  readChunks,
   readLink,
+  writeChunks,
   writeFile,
 } from '../../system/files.ts';
 import { mountPoints } from '../../system/mounts.ts';
@@ -19,6 +22,7 @@ import { removeTreeQuickly } from '../../system/trash.ts';
 import { makeDirectories, removeIfEmpty, removeTree } from '../../system/tree.ts';
 import type { Root } from '../database/root.ts';
 import { tryParseJson } from '../history/summary.ts';
+import { copyAttributes } from '../ownership/attributes.ts';
 import { syncPath } from './durability.ts';
 
 /** At the top of each file system but the database's. */
@@ -46,17 +50,20 @@ export function linkOrCopy(from: string, to: string): void {
     if (!['EXDEV', 'EPERM', 'EMLINK', 'ENOTSUP'].includes(errnoOf(error) ?? '')) throw error;
     const stats = fs.lstatSync(osPath(from));
     if (stats.isSymbolicLink()) fs.symlinkSync(osPath(readLink(from)), osPath(to));
-    else if (stats.isFile()) fs.copyFileSync(osPath(from), osPath(to), fs.constants.COPYFILE_FICLONE);
-    else throw error;
-
-    const copy = fs.lstatSync(osPath(to));
-    if (process.getuid?.() === 0 && (copy.uid !== stats.uid || copy.gid !== stats.gid)) {
-      fs.lchownSync(osPath(to), stats.uid, stats.gid);
-      // chown clears setuid, so the mode goes on last.
-      if (stats.isFile()) fs.chmodSync(osPath(to), stats.mode);
-    }
+    else if (!stats.isFile()) throw error;
+    // copyFile would give the copy its set-id bits before its owner.
+    else if (stats.mode & SET_ID) writeChunks(to, readChunks(from), 0o600);
+    else fs.copyFileSync(osPath(from), osPath(to), fs.constants.COPYFILE_FICLONE);
+    copyAttributes(from, to);
     fs.lutimesSync(osPath(to), stats.atime, stats.mtime);
   }
+}
+
+/** Closed to others, since a displaced setuid program may be one with a known hole. */
+function makeArea(area: string): void {
+  makeDirectories(area, 0o700);
+  // Below a set-gid directory, root's set-gid programs would get that directory's group.
+  if (process.getuid?.() === 0 && fs.statSync(osPath(area)).mode & SET_ID) fs.chmodSync(osPath(area), 0o700);
 }
 
 /** The most that could be installed in the root. Its other file systems are asked only if one is not enough. */
@@ -138,9 +145,8 @@ export class Areas {
     );
   }
 
-  /** Closed to others, since a displaced setuid program may be one with a known hole. */
   create(): void {
-    fs.mkdirSync(`${this.directory}/files`, { mode: 0o700 });
+    makeArea(`${this.directory}/files`);
     const inRoot =
       this.root.directory === '/' ? this.directory : this.directory.slice(this.root.directory.length);
     this.indexOfTop.set(this.topOf(inRoot), 0);
@@ -154,6 +160,11 @@ export class Areas {
   /** A new slot from which a file can be renamed into the real directory `directory`. */
   allocate(directory: string): Slot {
     return ++this.allocated * MAX_AREAS + this.indexFor(directory);
+  }
+
+  /** One on the database's file system, for a file that goes nowhere. */
+  allocateAtHome(): Slot {
+    return ++this.allocated * MAX_AREAS;
   }
 
   reaches(slot: Slot, directory: string): boolean {
@@ -196,7 +207,7 @@ export class Areas {
     syncPath(`${this.directory}/areas`);
     const area = this.foreignArea(top);
     removeTree(area);
-    makeDirectories(area, 0o700);
+    makeArea(area);
     this.indexOfTop.set(top, this.directories.length);
     return this.byIndex.push(area) - 1;
   }

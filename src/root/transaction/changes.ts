@@ -14,6 +14,7 @@ import {
 } from '../database/requirements.ts';
 import { definesPhase, installedDefines, type RootPhase } from '../database/scripts.ts';
 import { planRollback } from '../history/rollback.ts';
+import { planWithOwners } from '../ownership/incoming.ts';
 import { Draft } from './draft.ts';
 import { startSyncing } from './durability.ts';
 import { planChanges } from './plan-changes.ts';
@@ -81,7 +82,9 @@ export function changePackages(
 
     const named = reasons.filter((reason) => reason.named || reasons.every((other) => !other.named));
     return (draft) => {
-      planChanges(draft, { incoming, removed: remove, force, alternatives, blake3 });
+      const accounts = planWithOwners(draft, incoming, areas, (into) =>
+        planChanges(into, { incoming, removed: remove, force, alternatives, blake3 }),
+      );
       recordReasons(draft, reasons, remove);
       recordRequested(draft, reasons, remove);
       recordHolds(draft, [], remove);
@@ -97,6 +100,7 @@ export function changePackages(
           }),
         ],
         arriving: entries,
+        accounts,
         owed: having('pkg_postmerge').map(({ entry }) => entry.id.name),
         beforeCommit: premerges.length + preremoves.length || onceChecked ? beforeCommit : undefined,
       };

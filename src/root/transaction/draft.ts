@@ -4,8 +4,10 @@ import { CptError } from '../../system/errors.ts';
 import { listDirectory, lstat, readLink } from '../../system/files.ts';
 import { mountPoints } from '../../system/mounts.ts';
 import { baseName, childOf, parentOf, resolveLinks, under } from '../../system/paths.ts';
+import { fingerprintAsShipped, TABLE_PATHS } from '../accounts/ledger.ts';
 import { type Fingerprint, ofDirectory, ofFile, ofPath } from '../database/fingerprint.ts';
 import { type Root, symlinkLoop } from '../database/root.ts';
+import type { Applied } from '../ownership/applied.ts';
 
 export interface DirectoryNode {
   type: 'directory';
@@ -32,6 +34,11 @@ export interface FileNode {
   owner?: string;
   /** Takes over the user and group of the file that it replaces. */
   keepsOwnership?: boolean;
+  applied?: Applied;
+  /** Of a staged file that planning reads. */
+  text?: Buffer;
+  /** For a table of accounts: the bytes that it is to have instead. */
+  withAccounts?: Buffer;
 }
 
 export type Node = DirectoryNode | FileNode;
@@ -42,6 +49,13 @@ export function readNode(file: string): Node | undefined {
   if (stats.isDirectory())
     return { type: 'directory', mode: stats.mode & 0o7777, uid: stats.uid, gid: stats.gid };
   return { type: 'file', content: file, target: stats.isSymbolicLink() ? readLink(file) : undefined };
+}
+
+/** The same for a file that is, or once was, at `path` of the root. */
+export function readNodeOf(root: Root, path: string, file: string): Node | undefined {
+  const node = readNode(file);
+  if (node?.type === 'file' && TABLE_PATHS.has(path)) node.fingerprint = fingerprintAsShipped(root, file);
+  return node;
 }
 
 export function fingerprintOf(node: Node): Fingerprint {
@@ -68,6 +82,7 @@ export class Draft {
   readonly changes = new Map<string, Node | null>();
   /** What planning did that the user should hear of. */
   readonly notes: string[] = [];
+  readonly warnings: string[] = [];
   private readonly ancestors = new Map<string, Node | undefined>();
   private readonly resolved = new Map<string, string>();
   private readonly addedTo = new Map<string, number>();
@@ -81,7 +96,7 @@ export class Draft {
   onDisk(path: string): Node | undefined {
     if (this.ancestors.has(path)) return this.ancestors.get(path);
     const reachable = path === '/' || this.ancestorOnDisk(parentOf(path))?.type === 'directory';
-    return reachable ? readNode(under(this.root.directory, path)) : undefined;
+    return reachable ? readNodeOf(this.root, path, under(this.root.directory, path)) : undefined;
   }
 
   /** What will be there. */

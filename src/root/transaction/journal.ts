@@ -8,7 +8,7 @@ import { removeTree, walkTree } from '../../system/tree.ts';
 import type { Root } from '../database/root.ts';
 import { listRecords, type OwedScript, TransactionRecord } from '../history/history.ts';
 import { HISTORY_REMEDY } from '../history/steps-file.ts';
-import { readSummary, type StoredSummary, type Summary } from '../history/summary.ts';
+import { formatFor, readSummary, type StoredSummary, type Summary } from '../history/summary.ts';
 import { journalFile } from '../history/unfinished.ts';
 import { applySteps, undoSteps } from './apply.ts';
 import type { Draft } from './draft.ts';
@@ -25,9 +25,7 @@ function syncPrepared({ directory, areas }: TransactionRecord): void {
 }
 
 function syncSteps(root: Root, { areas }: TransactionRecord, steps: Step[]): void {
-  const directories = steps.filter(
-    (step) => step.op === 'mkdir' || step.op === 'rmdir' || step.op === 'chmod',
-  );
+  const directories = steps.filter((step) => !('slot' in step || 'kept' in step));
   // A file system on which only directories change has no area.
   const devices = new Map<number | undefined, string>();
   for (const { path } of directories) {
@@ -65,7 +63,7 @@ export function commit(
 ): void {
   const { root } = draft;
   const journal = journalFile(root);
-  const pending = record.write(summary, recordSteps(steps, draft), owed);
+  const pending = record.write({ ...summary, format: formatFor(steps) }, recordSteps(steps, draft), owed);
   syncPrepared(record);
   fs.renameSync(pending, journal);
   try {

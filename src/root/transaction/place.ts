@@ -1,4 +1,5 @@
 // The second half of planning: puts one staged package into the draft, or says what is in its way.
+import { formatWanted } from '../../model/ownership/ownership.ts';
 import { CptError } from '../../system/errors.ts';
 import { childOf, parentOf } from '../../system/paths.ts';
 import { choiceLine, CHOICES_HOLDING } from '../database/alternatives.ts';
@@ -7,12 +8,11 @@ import { ofDirectory, sameContent } from '../database/fingerprint.ts';
 import { type Holding, writeHoldings } from '../database/holdings.ts';
 import type { Owners } from '../database/owners.ts';
 import { reservedPaths } from '../database/reserved.ts';
+import { placeDirectoryOwner, PLAIN_DIRECTORY, takesNewOwner } from '../ownership/existing.ts';
 import { type Draft, type FileNode, fingerprintOf, isSymlink } from './draft.ts';
 import type { StagedPackage } from './stage.ts';
 import type { StagedFile } from './staged-file.ts';
 import type { Withdrawal } from './withdraw.ts';
-
-const PLAIN_DIRECTORY = 0o755;
 
 export interface Conflict {
   problem: string;
@@ -91,7 +91,11 @@ export class Placement {
     const path = draft.resolve(directory);
     this.checkReserved(path, `${directory}/`);
     const old = this.context.withdrawal.directories.get(path);
-    const holding: Holding = { line: `${directory}/`, fingerprint: ofDirectory(mode) };
+    const holding: Holding = {
+      line: `${directory}/`,
+      fingerprint: ofDirectory(mode),
+      ...this.staged.directoryOwners.get(directory),
+    };
     this.holdings.push(holding);
 
     const obstacle = draft.makeDirectories(path, mode);
@@ -110,9 +114,12 @@ export class Placement {
     }
 
     const node = draft.at(path);
-    if (node?.type !== 'directory' || node.mode === mode || draft.realPath(directory) !== path) return;
+    if (node?.type !== 'directory' || (node.mode === mode && !holding.wanted && !old?.applied)) return;
+    if (draft.realPath(directory) !== path) return void (holding.applied = undefined);
     const { owners, listed } = this.context;
     const isShared = owners.directories.has(path) || listed.has(path);
+    const claim = { name: this.name, path, node, mode, holding, old, isShared };
+    if (((holding.wanted ?? old?.applied) && placeDirectoryOwner(draft, claim)) || node.mode === mode) return;
     const isAsShipped = old?.fingerprint === ofDirectory(node.mode);
     // The script that chose this mode may do so only at the first install.
     if (isAsShipped && old.shipped === holding.fingerprint)
@@ -190,7 +197,8 @@ export class Placement {
       return this.refuse(`${path} is in both ${owner} and ${name}`, 'alternatives');
     const line = choiceLine(draft, name, path);
     draft.place(draft.realPath(line), file);
-    this.holdings.push({ line, fingerprint: file.fingerprint, choiceFor: path }, CHOICES_HOLDING);
+    const { fingerprint, wanted, applied } = file;
+    this.holdings.push({ line, fingerprint, wanted, applied, choiceFor: path }, CHOICES_HOLDING);
     draft.notes.push(`${path}: ${owner}'s file stays in use; to use ${name}'s, run: cpt a ${name} ${path}`);
   }
 
@@ -203,10 +211,16 @@ export class Placement {
 
     if (!present && this.context.withdrawal.deleted.has(path) && !this.context.force)
       return void draft.notes.push(`${path} was deleted, and stays away; \`cpt i -f ${name}\` restores it`);
+    if (!present && takesNewOwner(draft, path, file, old)) return draft.place(path, file);
     if (!present) {
       // Left alone, it keeps the owner that the admin gave it.
       const same = unchanged && (old?.fingerprint ?? file.fingerprint) === file.fingerprint;
       return same ? draft.forget(path) : draft.place(path, file.keepingOwnership());
+    }
+    const { wanted } = file;
+    if (wanted && (!old?.wanted || formatWanted(old.wanted) !== formatWanted(wanted))) {
+      const asked = `${wanted.user}:${wanted.group} ${wanted.mode.toString(8)}`;
+      draft.notes.push(`${path} keeps its owner and mode, although ${name} has it as ${asked}`);
     }
     if (unchanged || sameContent(fingerprintOf(present), file.fingerprint)) return;
 

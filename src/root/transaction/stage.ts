@@ -2,14 +2,19 @@
 import { createHash, type Hash, hash as hashOnce } from 'node:crypto';
 import fs from 'node:fs';
 import { type Entry, entryDirectory, parseEtcsums, parseManifest } from '../../archive/entry.ts';
-import { type Body, invalidArchive, type Member } from '../../archive/member.ts';
+import { type Body, bufferBody, invalidArchive, type Member } from '../../archive/member.ts';
 import { EntryCollector } from '../../archive/package-reader.ts';
 import { readArchive } from '../../archive/read.ts';
+import { OWNERS_FILE, parseOwners } from '../../model/ownership/owners-file.ts';
+import { SET_ID, type Wanted } from '../../model/ownership/ownership.ts';
 import { fullVersion, type PackageArchive } from '../../model/recipe.ts';
 import { osPath } from '../../system/bytes.ts';
 import type { Digest } from '../../system/digest.ts';
 import { CptError } from '../../system/errors.ts';
 import { parentOf } from '../../system/paths.ts';
+import { TABLE_PATHS } from '../accounts/ledger.ts';
+import { isSysusersFile } from '../accounts/sysusers.ts';
+import type { Holding } from '../database/holdings.ts';
 import { type Areas, linkOrCopy } from './areas.ts';
 import type { Draft } from './draft.ts';
 import { SlotWriter } from './slot-writer.ts';
@@ -22,6 +27,25 @@ export interface StagedPackage {
   directories: Map<string, number>;
   files: StagedFile[];
   etcsums: Map<string, Digest>;
+  /** By path, for those that have an owner of their own. */
+  owners: Map<string, Wanted>;
+  directoryOwners: Map<string, Pick<Holding, 'wanted' | 'applied'>>;
+  /** Its passwd, group and sysusers.d files, which have their `text`. */
+  accountFiles: StagedFile[];
+}
+
+const MAX_ACCOUNT_FILE_BYTES = 16 * 1024 * 1024;
+
+/** An ordinary user could never again get at what is inside a directory that they cannot enter. */
+export const enterable = (mode: number): number => mode | (process.getuid?.() === 0 ? 0 : 0o500);
+
+const isAccountFile = ({ type, size }: Member, line: string): boolean =>
+  (TABLE_PATHS.has(line) || isSysusersFile(line)) && type === 'file' && size <= MAX_ACCOUNT_FILE_BYTES;
+
+function ownersOf(entry: Entry, collector: EntryCollector, archive: string): Map<string, Wanted> {
+  // Root has nothing to do for such a package, whose entry then stays one that the first release can read.
+  if (!entry.owners || (entry.owners === 'root' && process.getuid?.() === 0)) return new Map();
+  return parseOwners(collector.files.get(OWNERS_FILE), `${archive}: ${OWNERS_FILE}`);
 }
 
 function checkManifest(
@@ -46,6 +70,8 @@ export class Stager {
   private readonly writer = new SlotWriter();
   /** Hard links, which wait until the files that they name are written. */
   private readonly links: [from: string, to: string][] = [];
+  /** The set-id files, which are written without those bits, since their owners are not yet known. */
+  private readonly setIds: [file: StagedFile, mode: number][] = [];
   private stagedBytes = 0;
 
   /** Without areas nothing is written, for a dry run. `draft` is the root as it is now. */
@@ -61,6 +87,7 @@ export class Stager {
     const files = new Map<string, StagedFile>();
     const table = new DigestTable(archive.id.name);
     const before = this.stagedBytes;
+    const accountFiles: StagedFile[] = [];
 
     const take = (member: Member, line: string): Body | undefined => {
       if (line.includes('\n')) throw invalidArchive(`the name ${JSON.stringify(line)} holds a newline`);
@@ -68,27 +95,45 @@ export class Stager {
       const copy = collector.collect(member);
       if (member.type === 'directory') {
         areas?.consider(this.guessRealPath(line));
-        // An ordinary user could never again get at what is inside a directory that they cannot enter.
-        return void directories.set(line, member.mode | (process.getuid?.() === 0 ? 0 : 0o500));
+        return void directories.set(line, enterable(member.mode));
       }
       const slot = areas?.allocate(this.guessRealPath(parentOf(line))) ?? 0;
       const file = new StagedFile(line, slot, table);
       files.set(line, file);
-      return this.write(member, file, files, copy);
+      if (!isAccountFile(member, line)) return this.write(member, file, files, copy);
+      accountFiles.push(file);
+      return this.write(
+        member,
+        file,
+        files,
+        bufferBody((text) => (file.text = text)),
+      );
     };
     await readArchive(archive.path, take, { room: areas && (() => areas.freeSpace() - before) }).finally(() =>
       this.writer.finish(),
     );
-    for (const [from, to] of this.links.splice(0)) linkOrCopy(from, to);
-
     const entry = collector.entry(archive.path);
     if (entry.id.name !== archive.id.name || fullVersion(entry.id) !== fullVersion(archive.id)) {
       throw new CptError('invalid-archive', `${archive.path} changed while cpt was working`, {
         hint: 'run the command again',
       });
     }
+    const owners = ownersOf(entry, collector, archive.path);
+    for (const [{ line, content }, mode] of this.setIds.splice(0))
+      if (areas && !owners.has(line)) fs.chmodSync(areas.pathOf(content), mode);
+    for (const [from, to] of this.links.splice(0)) linkOrCopy(from, to);
+
     const etcsums = parseEtcsums(collector.files.get('etcsums'));
-    const staged = { archive: archive.path, entry, directories, files: [...files.values()], etcsums };
+    const staged: StagedPackage = {
+      archive: archive.path,
+      entry,
+      directories,
+      files: [...files.values()],
+      etcsums,
+      owners,
+      directoryOwners: new Map(),
+      accountFiles,
+    };
     checkManifest(staged, files, collector.files.get('manifest'));
     return staged;
   }
@@ -124,10 +169,13 @@ export class Stager {
     }
 
     this.stagedBytes += member.size;
+    if (member.mode & SET_ID) this.setIds.push([file, member.mode]);
     // Most files come in one piece, and need no hash object.
     let [whole, hash]: [string?, Hash?] = [];
     const body =
-      path === undefined ? undefined : this.writer.file(path, member.mode, member.mtime, member.size);
+      path === undefined
+        ? undefined
+        : this.writer.file(path, member.mode & ~SET_ID, member.mtime, member.size);
     return {
       write(chunk) {
         if (chunk.length === member.size) whole = hashOnce('sha256', chunk);

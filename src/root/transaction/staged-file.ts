@@ -1,6 +1,8 @@
 // One file of a package on its way in. There may be a million, and the collector lets the heap grow to
 // several times what lives in it, so their modes and digests lie outside, and become text when asked for.
-import { type Fingerprint, ofFile, ofSymlink } from '../database/fingerprint.ts';
+import type { Wanted } from '../../model/ownership/ownership.ts';
+import { type Fingerprint, ofFile, ofSymlink, partsOf } from '../database/fingerprint.ts';
+import type { Applied } from '../ownership/applied.ts';
 import type { Slot } from './areas.ts';
 import type { FileNode } from './draft.ts';
 
@@ -43,6 +45,10 @@ export class StagedFile implements FileNode {
   readonly content: Slot;
   /** What it holds: its place in the table or, for a symlink, the target. */
   holds: number | string = 0;
+  /** Few files have these, and the others get no room for them. */
+  declare text?: Buffer;
+  declare wanted?: Wanted;
+  declare applied?: Applied;
   private readonly table: DigestTable;
 
   constructor(line: string, content: Slot, table: DigestTable) {
@@ -71,9 +77,13 @@ export class StagedFile implements FileNode {
     this.holds = this.table.add(mode, hex);
   }
 
+  setMode(mode: number): void {
+    this.setContent(mode, partsOf(this.fingerprint).hex);
+  }
+
   /** The same file, to take over the user and group of the one that it replaces. */
   keepingOwnership(): FileNode {
-    const { type, content, target, fingerprint, owner } = this;
-    return { type, content, target, fingerprint, owner, keepsOwnership: true };
+    const { type, content, target, fingerprint, owner, text } = this;
+    return { type, content, target, fingerprint, owner, text, keepsOwnership: true };
   }
 }

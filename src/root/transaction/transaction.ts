@@ -6,6 +6,8 @@ import { lstat, mayAccess } from '../../system/files.ts';
 import { parentOf } from '../../system/paths.ts';
 import { interruptible, throwIfInterrupted } from '../../system/processes/interrupt.ts';
 import { removeIfEmpty } from '../../system/tree.ts';
+import { type LastingWrite, planAccounts } from '../accounts/plan.ts';
+import type { AccountLine } from '../accounts/sysusers.ts';
 import { tidy } from '../context.ts';
 import type { Root } from '../database/root.ts';
 import {
@@ -40,6 +42,8 @@ export interface Outcome {
 export interface Planned extends Omit<Outcome, 'notes' | 'triggers'> {
   /** The entries that it puts in place. */
   arriving?: Entry[];
+  /** The accounts that its packages ask for. */
+  accounts?: AccountLine[];
   /** The packages whose `pkg_postmerge` is to run, in order. */
   owed?: string[];
   /** Runs scripts, which may change the root. The change is planned again afterwards. */
@@ -96,13 +100,33 @@ export function asWriter<T>(
   );
 }
 
-function outcomeOf(
-  { skipsScripts }: TransactionContext,
-  { notes }: Draft,
-  { action, packages }: Planned,
-  triggers: OwedScript[],
+/** A change, with all that follows from it. */
+interface WholePlan {
+  draft: Draft;
+  planned: Planned;
+  accounts: LastingWrite[];
+  triggers: OwedScript[];
+}
+
+async function planWhole(root: Root, plan: (draft: Draft) => Planned, areas?: Areas): Promise<WholePlan> {
+  const draft = new Draft(root);
+  const planned = plan(draft);
+  const accounts = planAccounts(draft, planned.accounts ?? [], areas);
+  return { draft, planned, accounts, triggers: await planTriggers(draft, planned) };
+}
+
+function conclude(
+  { skipsScripts, emit }: TransactionContext,
+  { draft, planned, triggers }: WholePlan,
 ): Outcome {
-  return { action, packages, notes, triggers: skipsScripts ? [] : triggers.map(({ name }) => name) };
+  const { action, packages } = planned;
+  for (const message of draft.warnings) emit({ type: 'warning', message });
+  return {
+    action,
+    packages,
+    notes: draft.notes,
+    triggers: skipsScripts ? [] : triggers.map(({ name }) => name),
+  };
 }
 
 async function carryOut(
@@ -111,22 +135,31 @@ async function carryOut(
   record: TransactionRecord,
 ): Promise<Outcome> {
   const { root, scripts } = context;
-  const plan = await change(context, record.areas);
-  let draft = new Draft(root);
-  let planned = plan(draft);
-  let triggers = await planTriggers(draft, planned);
-  if (planned.owed?.length || triggers.length) await scripts.check();
-  if (planned.beforeCommit) {
-    await planned.beforeCommit();
-    planned = plan((draft = new Draft(root)));
-    triggers = await planTriggers(draft, planned);
+  const { id, areas } = record;
+  const plan = await change(context, areas);
+  let whole = await planWhole(root, plan, areas);
+  if (whole.planned.owed?.length || whole.triggers.length) await scripts.check();
+  if (whole.planned.beforeCommit) {
+    await whole.planned.beforeCommit();
+    whole = await planWhole(root, plan, areas);
   }
-  const { action, packages } = planned;
-  const owed = [...(planned.owed ?? []).map((name) => ({ name })), ...triggers];
-  const steps = prepareSteps(draft, record.areas);
-  throwIfInterrupted();
-  commit(draft, record, { id: record.id, time: new Date().toISOString(), action, packages }, steps, owed);
-  return outcomeOf(context, draft, planned, triggers);
+
+  const makeReal = (beforeFiles?: () => void): Outcome => {
+    const { draft, planned, triggers } = whole;
+    const { action, packages } = planned;
+    const owed = [...(planned.owed ?? []).map((name) => ({ name })), ...triggers];
+    const steps = prepareSteps(draft, areas);
+    throwIfInterrupted();
+    beforeFiles?.();
+    commit(draft, record, { id, time: new Date().toISOString(), action, packages }, steps, owed);
+    return conclude(context, whole);
+  };
+  if (whole.accounts.length === 0) return makeReal();
+  const { withAccountsLocked, writeAccounts } = await import('../accounts/write.ts');
+  return withAccountsLocked(root, async () => {
+    whole = await planWhole(root, plan, areas);
+    return makeReal(() => writeAccounts(root, whole.accounts, areas));
+  });
 }
 
 /** Makes the change whole or not at all. `report` hears of it once it is made, before its scripts run. */
@@ -136,11 +169,8 @@ export async function transact(
   report: (outcome: Outcome) => void,
 ): Promise<void> {
   const { root, settings } = context;
-  if (settings.dryRun) {
-    const draft = new Draft(root);
-    const planned = (await change(context, undefined))(draft);
-    return report(outcomeOf(context, draft, planned, await planTriggers(draft, planned)));
-  }
+  if (settings.dryRun)
+    return report(conclude(context, await planWhole(root, await change(context, undefined))));
 
   await asWriter(context, async () => {
     const record = beginRecord(root);

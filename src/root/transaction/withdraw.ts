@@ -9,7 +9,7 @@ import { type Draft, type FileNode, isSymlink } from './draft.ts';
 
 export interface Withdrawal {
   /** What was shipped at each real path under /etc. */
-  configFiles: Map<string, Shipped>;
+  configFiles: Map<string, Shipped & Pick<Holding, 'wanted' | 'applied'>>;
   /** Those of them that the admin has deleted. */
   deleted: Set<string>;
   /** What was recorded of each real directory. */
@@ -74,7 +74,7 @@ export function withdraw(
         continue;
       }
       if (isConfigFile(line)) {
-        const shipped = { fingerprint, etcsum: etcsums.get(line) };
+        const shipped = { ...holding, etcsum: etcsums.get(line) };
         result.configFiles.set(path, shipped);
         const mayGo = options.dropsConfigFile(name, path) && !draft.isMountPoint(path);
         if (!mayGo || !isUntouched(node, shipped, options.blake3)) continue;

@@ -1,0 +1,151 @@
+// The accounts that a root will have after a change. Those that cpt has added outlive every change, also
+// one that brings another /etc/passwd.
+import { ROOT } from '../../model/ownership/ownership.ts';
+import { sha256 } from '../../system/digest.ts';
+import { errnoOf } from '../../system/errors.ts';
+import { lstat, readBytes } from '../../system/files.ts';
+import { parentOf } from '../../system/paths.ts';
+import { ofFile, partsOf } from '../database/fingerprint.ts';
+import type { Areas } from '../transaction/areas.ts';
+import { type Draft, fingerprintOf, type Node } from '../transaction/draft.ts';
+import { addAccounts, type Addition } from './allocate.ts';
+import { Ledger, LEDGER_FILE, NO_FILE, TABLE_PATHS } from './ledger.ts';
+import type { AccountLine } from './sysusers.ts';
+import { Table, TABLE_NAMES, type TableName, type Tables } from './tables.ts';
+
+/** A file to be written ahead of the transaction, and not undone with it. */
+export interface LastingWrite {
+  /** Real. */
+  path: string;
+  content: Buffer;
+  /** For a table: what the plan has read there, or null if there was no file. */
+  before?: Buffer | null;
+}
+
+const ROOT_ROWS: Partial<Record<TableName, string[]>> = {
+  passwd: [ROOT, '!*', '0', '0', ROOT, '/root', '/bin/sh'],
+  group: [ROOT, 'x', '0', ''],
+};
+
+const holdsUsers = (name: TableName): boolean => name === 'passwd' || name === 'shadow';
+
+const describe = (addition: Addition): string =>
+  addition.type === 'member'
+    ? `the user ${addition.name} joins the group ${addition.group}`
+    : `new ${addition.type} ${addition.name}, with the id ${addition.id}`;
+
+export class AccountPlan {
+  readonly tables: Tables;
+  private readonly draft: Draft;
+  private readonly areas: Areas | undefined;
+  private readonly ledger: Ledger;
+
+  constructor(draft: Draft, lines: AccountLine[], areas: Areas | undefined) {
+    this.draft = draft;
+    this.areas = areas;
+    this.ledger = new Ledger(draft.root);
+    this.tables = Object.fromEntries(TABLE_NAMES.map((name) => [name, this.futureTable(name)])) as Tables;
+    const additions = addAccounts(this.tables, lines, {
+      ownerOf: (path) => lstat(draft.root.locate(path)),
+      warn: (message) => draft.warnings.push(message),
+    });
+    for (const addition of additions) {
+      this.ledger.add(addition.type, addition.name, ...('group' in addition ? [addition.group] : []));
+      draft.notes.push(describe(addition));
+    }
+  }
+
+  /** A table that the draft brings gets its accounts there. Returns the others, after the ledger. */
+  settle(): LastingWrite[] {
+    const { draft, ledger } = this;
+    const changed = TABLE_NAMES.filter((name) => this.tables[name].isChanged);
+    const writes = changed.flatMap((name): LastingWrite[] => {
+      const [table, path, rootRow] = [this.tables[name], this.pathOf(name), ROOT_ROWS[name]];
+      if (rootRow && !table.isPresent && !table.row(ROOT)) table.add(rootRow, 0);
+      const [node, content] = [draft.at(path), table.content()];
+      const before = this.read(name, node);
+      const origin = before ? ledger.originOf(sha256(before)) : NO_FILE;
+      ledger.add('digest', sha256(content), origin);
+      if (node?.type !== 'file' || !draft.changes.has(path)) {
+        draft.forget(path);
+        return [{ path, content, before: this.read(name, draft.onDisk(path)) ?? null }];
+      }
+      const { owner, keepsOwnership } = node;
+      const fingerprint = ofFile(parseInt(partsOf(fingerprintOf(node)).mode, 8), origin);
+      draft.set(path, {
+        type: 'file',
+        content: node.content,
+        owner,
+        keepsOwnership,
+        fingerprint,
+        withAccounts: content,
+      });
+      return [];
+    });
+    return changed.length ? [{ path: draft.resolve(LEDGER_FILE), content: ledger.content() }, ...writes] : [];
+  }
+
+  private pathOf(name: TableName): string {
+    return this.draft.resolve(`/etc/${name}`);
+  }
+
+  private read(name: TableName, node: Node | undefined): Buffer | undefined {
+    if (node?.type !== 'file') return undefined;
+    const { content, text } = node;
+    if (typeof content === 'function') return Buffer.concat([...content()]);
+    const file = typeof content === 'number' ? this.areas?.pathOf(content) : content;
+    try {
+      return text ?? (file ? readBytes(file) : undefined);
+    } catch (error) {
+      // Anyone may ask for a dry run.
+      if (name.endsWith('shadow') && errnoOf(error) === 'EACCES') return undefined;
+      throw error;
+    }
+  }
+
+  private futureTable(name: TableName): Table {
+    const { draft, ledger } = this;
+    const path = this.pathOf(name);
+    const live = new Table(this.read(name, draft.onDisk(path)));
+    const planned = draft.changes.get(path);
+    if (planned === undefined) return live;
+
+    const next = new Table(this.read(name, planned ?? undefined));
+    const added = ledger
+      .all(holdsUsers(name) ? 'user' : 'group')
+      .flatMap(([each = '']) => (live.row(each) ? each : []));
+    const members = (holdsUsers(name) ? [] : ledger.all('member')).filter(([user = '', group = '']) =>
+      live.membersOf(group).includes(user),
+    );
+    if (added.length + members.length === 0) return next;
+
+    const clash = name.endsWith('shadow') ? undefined : added.find((each) => !next.agreesWith(live, each));
+    if (planned?.type !== 'file' || clash) {
+      draft.forget(path);
+      draft.makeDirectories(parentOf(path));
+      if (planned?.type === 'file') {
+        draft.place(`${path}.new`, planned);
+        draft.warnings.push(
+          `${path} stays, since the one that was to replace it disagrees about the id of ${clash}; that one is ${path}.new`,
+        );
+      }
+      return live;
+    }
+    for (const each of added) if (!next.row(each)) next.add(live.row(each) ?? []);
+    for (const [user = '', group = ''] of members) next.addMember(group, user);
+    return next;
+  }
+}
+
+/** For any change. `lines` are those of the packages that it installs. */
+export function planAccounts(draft: Draft, lines: AccountLine[], areas: Areas | undefined): LastingWrite[] {
+  const isConcerned = lines.length > 0 || [...TABLE_PATHS].some((path) => draft.changes.has(path));
+  return isConcerned ? new AccountPlan(draft, lines, areas).settle() : [];
+}
+
+/** A table that cpt had to make is not the admin's, and gives way to a package's. */
+export function withdrawIfMade(draft: Draft, path: string): void {
+  const node = draft.at(path);
+  if (node?.type === 'file' && node.fingerprint && partsOf(node.fingerprint).hex === NO_FILE)
+    draft.set(path, null);
+}
