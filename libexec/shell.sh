@@ -4,6 +4,8 @@ set -- --probe
 # shellcheck source=/dev/null
 . "${CPT_RECIPE%/*}/script"
 set +e --
+[ ! -f "${CPT_RECIPE%/*}/restore" ] || _cpt_restore
+set +fu
 
 # A failing `call` must not end the user's shell.
 die() {
@@ -11,3 +13,15 @@ die() {
     error "$@"
     return "$_cpt_status"
 }
+
+# What the phases and the usual tools write is no edit of the user's.
+# shellcheck source=libexec/watch.sh
+. "${CPT_RECIPE%/*}/watch.sh"
+for _cpt_name in make gmake bmake ninja samu cmake ctest meson muon autoreconf cc c++ gcc g++ clang clang++ cargo go npm; do
+    if command -v "$_cpt_name" >/dev/null; then ln -sf "${CPT_RECIPE%/*}/watched" "$_cpt_edits/bin/$_cpt_name"; fi
+done
+PATH=$_cpt_edits/bin:$PATH
+for _cpt_name in src_prepare src_configure src_make src_check src_install ./configure ./autogen.sh; do
+    # shellcheck disable=SC2139
+    alias "$_cpt_name=_cpt_building $_cpt_name" 2>/dev/null
+done

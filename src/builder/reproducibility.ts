@@ -23,7 +23,7 @@ export function checkReproducible(
       const spec = formatSpec(order.recipe.id);
       const archive = `${workspace.directory('again')}/archive.${settings.compression}`;
       emit({ type: 'notice', message: `${spec}: building a second time` });
-      const { id, family } = await executor.build({ ...order, archive }, '');
+      const { id, family } = await executor.build({ ...order, archive, bypassesCcache: true }, '');
       const pairs = [
         [path, archive],
         ...(family?.splits ?? []).map((name) =>

@@ -3,6 +3,7 @@ import { isatty } from 'node:tty';
 import type { PackageArchive, Recipe } from '../model/recipe.ts';
 import { type BuildContext, withBuildContext } from '../phases/build-context.ts';
 import { BuildDirectory } from '../phases/build-directory.ts';
+import { openCompilerCache } from '../phases/compiler-cache.ts';
 import { callerEnvironment, inherited } from '../phases/environment.ts';
 import { PhaseRunner } from '../phases/phase-runner.ts';
 import { writeQueryTools } from '../phases/query-tools.ts';
@@ -10,10 +11,17 @@ import type { Context } from '../root/context.ts';
 import type { Job } from '../sandbox/job.ts';
 import type { Dependency } from '../sandbox/layers/unpacked-packages.ts';
 import { SourceFetcher } from '../sources/fetch.ts';
-import { findFailedBuild } from '../store/failed-builds.ts';
+import {
+  findFailedBuild,
+  keepFailedBuild,
+  type Progress,
+  readProgress,
+  writeProgress,
+} from '../store/failed-builds.ts';
 import { writeFile } from '../system/files.ts';
 import { libexec } from '../system/installation.ts';
 import { quote } from '../system/processes/quoting.ts';
+import { findEdits, watchEdits } from './kept/edits.ts';
 
 /** Runs `command`, or else what the user types or pipes in. */
 function enter(
@@ -39,7 +47,17 @@ function enter(
   });
 }
 
-/** Enters the package's failed build, or else a new one whose sources are unpacked and prepared. */
+function greeting(recipe: Recipe, { basis, phase }: Progress, isFailed: boolean): string {
+  const { name } = recipe.id;
+  const { editable, hasTests } = recipe.instructions();
+  const place = isFailed ? 'the failed build' : 'the prepared sources';
+  const phases = editable
+    ? `src_make runs the port's build${hasTests ? ', src_check its test' : ''}`
+    : `run src_configure, src_make, src_check or src_install${basis && phase ? ` (it stopped in ${phase})` : ''}`;
+  return `${name}: a shell in ${place}; ${phases}; after exit, \`cpt patch ${name}\` keeps your edits`;
+}
+
+/** Enters the package's failed build, or else sources that are unpacked and prepared, and that last while they have edits. */
 export function buildShell(
   context: Context,
   recipe: Recipe,
@@ -47,28 +65,41 @@ export function buildShell(
   command?: string,
 ): Promise<number> {
   return withBuildContext(context, async (context) => {
-    const { settings, emit, workspace } = context;
-    const { name } = recipe.id;
-    await context.sandbox.check();
-    const failed = findFailedBuild(recipe.id, settings);
-    const layers = await context.layers.prepare(dependencies, workspace.directory('layers'));
+    const { settings, emit, workspace, sandbox } = context;
+    const { id } = recipe;
+    const { name } = id;
+    await sandbox.check();
+    const isEdited = (directory: string): boolean =>
+      findEdits(new BuildDirectory(directory, name, sandbox)).length > 0;
+    const found = findFailedBuild(id, settings);
+    const earlier = found && (readProgress(found) ?? { basis: {} });
+    const isFailed = !!earlier && !!earlier.basis;
+    const kept = found && (isFailed || isEdited(found)) ? found : undefined;
+    const progress: Progress = (kept && earlier) || {};
     const runner = new PhaseRunner(context, {
       recipe,
       variables: { ...callerEnvironment(settings), ...settings.variablesOf(name) },
-      layers,
-      scratch: failed ?? workspace.directory(name),
+      layers: await context.layers.prepare(dependencies, workspace.directory('layers')),
+      scratch: workspace.directory(name),
+      kept,
+      progress,
+      ccache: await openCompilerCache(name, progress.compiler, context),
     });
-    if (!failed)
+    const { tree } = runner;
+    if (!kept)
       await new SourceFetcher(settings, emit).forEach([recipe], 'required', (_, sources) =>
         runner.prepare(sources),
       );
+    writeProgress(tree.scratch, progress);
+    watchEdits(tree);
 
-    emit({
-      type: 'notice',
-      message: `${name}: a shell in ${failed ? 'the failed build' : 'the prepared sources'}; the phases are functions`,
-    });
-    writeFile(`${runner.tree.input}/startup`, libexec('shell.sh'));
-    return enter(context, runner.tree, runner.job(), name.replace(/[^\w.+-]/g, '?'), command);
+    emit({ type: 'notice', message: greeting(recipe, progress, isFailed) });
+    writeFile(`${tree.input}/startup`, libexec('shell.sh'));
+    try {
+      return await enter(context, tree, runner.job(), name.replace(/[^\w.+-]/g, '?'), command);
+    } finally {
+      if (!kept && isEdited(tree.scratch)) keepFailedBuild(id, tree.scratch, workspace, settings);
+    }
   });
 }
 

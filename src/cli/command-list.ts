@@ -37,6 +37,7 @@ export const COMMANDS: CommandListing[] = [
   { name: 'orphans', classic: true, summary: 'list the packages that nothing needs', load: () => import('./commands/orphans.ts') },
   { name: 'outdated', summary: 'ask upstream for newer releases', load: () => import('./commands/outdated.ts') },
   { name: 'owns', classic: true, summary: 'find the package that owns a file', load: () => import('./commands/owns.ts') },
+  { name: 'patch', isLater: true, summary: "make the edits of `cpt shell` a recipe's next patch", load: () => import('./commands/patch.ts') },
   { name: 'publish', summary: 'write built packages to a binary cache', load: () => import('./commands/publish.ts') },
   { name: 'recover', summary: 'clear up after an interrupted transaction', load: () => import('./commands/recover.ts') },
   { name: 'remove', alias: 'r', synonyms: ['uninstall'], classic: true, summary: 'remove packages', load: () => import('./commands/remove.ts') },

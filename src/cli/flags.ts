@@ -105,6 +105,7 @@ export const RESUME_FLAG: Flag = {
 
 export const BUILD_FLAGS: Flag[] = [
   JOBS_FLAG,
+  MEMORY_FLAG,
   BASE_FLAG,
   {
     syntax: '--clean',

@@ -9,7 +9,7 @@ const GROUPS = {
   'Whole trees': 'bulk worker keygen publish sbom',
   'Changing the root': 'install update remove reset alternatives rollback recover clean',
   Repositories: 'repo',
-  'Maintaining packages': 'new lint outdated bump shell chbuild chroot fork link export doctor',
+  'Maintaining packages': 'new lint outdated bump shell patch chbuild chroot fork link export doctor',
   Queries:
     'search info why graph owns depends manifest manifest-tree repodepends revdepends orphans cat size maintainer list verify history',
   'Setting up': 'config env completion',
@@ -54,6 +54,7 @@ const EXAMPLES: Record<string, Example[]> = {
   orphans: [['cpt orphans', 'candidates for removal']],
   outdated: [['cpt outdated --installed', 'installed packages that upstream has passed']],
   owns: [['cpt owns /usr/bin/lua', 'by path'], ['cpt owns lua', 'by command']],
+  patch: [['cpt patch lua --name no-readline', 'after editing the sources in `cpt shell lua`']],
   publish: [['cpt publish /srv/www/cache', 'offer all that is built']],
   recover: [['cpt recover', 'after a crash'], ['cpt recover --skip-scripts', 'drop a post-install that hangs']],
   remove: [['cpt r --recursive libvorbis', 'with the libogg that it brought']],

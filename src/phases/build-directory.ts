@@ -8,7 +8,7 @@ import type { FetchedPin } from '../sources/locks/lock-format.ts';
 import { layOutPins, offlineVariables } from '../sources/locks/offline.ts';
 import { encodeBytes } from '../system/bytes.ts';
 import { listDirectory, lstat } from '../system/files.ts';
-import { ancestorsOf } from '../system/paths.ts';
+import { ancestorsOf, parentOf } from '../system/paths.ts';
 import {
   chownTree,
   copyPlainFile,
@@ -27,8 +27,12 @@ export class BuildDirectory {
   readonly recipeCopy: string;
   readonly work: string;
   readonly destdir: string;
+  /** Where the script saves its shell's variables. */
+  readonly state: string;
+  /** What `cpt shell` knows of the user's edits. */
+  readonly edits: string;
   readonly mounts: JobMount[];
-  private readonly scratch: string;
+  readonly scratch: string;
   private readonly writable: string;
   private readonly unpacked: string;
   private readonly sandbox: Sandbox;
@@ -43,6 +47,8 @@ export class BuildDirectory {
     this.writable = `${scratch}/build`;
     this.work = `${this.writable}/src/${name}`;
     this.destdir = `${this.writable}/pkg/${name}`;
+    this.state = `${this.writable}/state`;
+    this.edits = `${this.writable}/edits`;
     this.unpacked = `${scratch}/unpacked`;
     this.mounts = [
       { source: this.input, path: '/cpt/input', writable: false },
@@ -89,7 +95,7 @@ export class BuildDirectory {
       HOME: this.inside(`${this.writable}/home`),
       CPT_RECIPE: this.inside(this.recipeCopy),
       CPT_UNPACKED: this.inside(`${this.writable}/unpacked`),
-      CPT_STATE: this.inside(`${this.writable}/state`),
+      CPT_STATE: this.inside(this.state),
     };
   }
 
@@ -154,6 +160,12 @@ export class BuildDirectory {
     if (directory === this.work) return;
     removeTree(`${this.writable}/unpacked`);
     fs.renameSync(this.unpacked, `${this.writable}/unpacked`);
+  }
+
+  emptyDestdir(): void {
+    requireRealDirectory(parentOf(this.destdir), 'DESTDIR');
+    removeTree(this.destdir);
+    this.makeForBuild(this.destdir);
   }
 
   makeInDestdir(path: string): void {

@@ -4,13 +4,14 @@ import { machine } from 'node:os';
 import { INSTALLED_DIRECTORY } from '../archive/entry.ts';
 import type { Provenance } from '../model/inputs.ts';
 import { type BuildInstructions, type Recipe, runsTests } from '../model/recipe.ts';
-import type { Job } from '../sandbox/job.ts';
+import type { Job, MemoryWatch } from '../sandbox/job.ts';
 import type { Jobserver } from '../sandbox/jobserver.ts';
 import type { Layers } from '../sandbox/layers/layers.ts';
 import { withJobserver } from '../sandbox/makeflags.ts';
 import { type FetchedSource, pinsOf } from '../sources/fetch.ts';
 import { type TopDirectories, unpackSources } from '../sources/unpack.ts';
 import type { BuildLog } from '../store/build-log.ts';
+import type { Progress } from '../store/failed-builds.ts';
 import { CptError } from '../system/errors.ts';
 import { isDirectory, readBytes } from '../system/files.ts';
 import { childOf } from '../system/paths.ts';
@@ -18,28 +19,39 @@ import { attendedNow } from '../system/processes/handover.ts';
 import { copyPlainFile, makeFile } from '../system/tree.ts';
 import type { BuildContext } from './build-context.ts';
 import { BuildDirectory } from './build-directory.ts';
+import type { CompilerCache } from './compiler-cache.ts';
 import { proxyEnvironment } from './environment.ts';
 import type { HookType } from './hooks.ts';
 import { writeQueryTools } from './query-tools.ts';
+import { reopen, rewind } from './resumption.ts';
 import { runPhases } from './run-phases.ts';
 import { assembleScript, type Script } from './script.ts';
 
 const FETCH_PHASES = ['pkg_init', 'src_fetch'];
 const PREPARE_PHASES = ['src_unpack', 'src_prepare'];
+const BUILD_PHASES = ['src_configure', 'src_make', 'src_check', 'src_install'];
+/** Those that a build can go on from. */
+const RESUMABLE = ['src_prepare', ...BUILD_PHASES];
 /** The earliest time that a zip file can hold. */
 const YEAR_1980 = 315_532_800;
 
 export interface BuildRequest {
   recipe: Recipe;
   layers: Layers;
-  /** Empty, or the directory of a build that failed. */
+  /** An empty directory. */
   scratch: string;
+  /** The directories of a build that has stopped, to go on in. */
+  kept?: string;
+  /** Is kept up to date, for if the build stops. */
+  progress: Progress;
   provenance?: Provenance;
   /** From the caller and the configuration. */
   variables: Record<string, string>;
   tops?: TopDirectories;
   log?: BuildLog;
   jobserver?: Jobserver;
+  memory?: MemoryWatch;
+  ccache?: CompilerCache;
   onPacking?: () => void;
 }
 
@@ -54,13 +66,13 @@ export class PhaseRunner {
   private phase = '';
 
   constructor(context: BuildContext, request: BuildRequest) {
-    const { recipe, layers, scratch } = request;
+    const { recipe, layers, scratch, kept, progress } = request;
     const { sandbox, settings } = context;
     this.context = context;
     this.request = request;
     this.instructions = recipe.instructions();
     this.script = assembleScript(recipe.id, this.instructions.parts);
-    this.tree = new BuildDirectory(scratch, recipe.id.name, sandbox);
+    this.tree = new BuildDirectory(kept ?? scratch, recipe.id.name, sandbox);
     this.tree.supplyInput(recipe.directory, this.script.text);
     writeQueryTools(this.tree.input, layers.queried, context.provided, layers.packages);
     this.deadline = settings.timeoutMs && attendedNow() + settings.timeoutMs;
@@ -71,6 +83,10 @@ export class PhaseRunner {
       ...(runsTests(recipe, settings.tests) && { CPT_TEST: '1' }),
     };
     if (sandbox.confined) this.reachPrebuilt(layers.prefixes);
+    request.ccache?.install(this.tree, layers.trees, this.environment);
+    if (!kept) return;
+    if (progress.epoch) this.environment.SOURCE_DATE_EPOCH ??= progress.epoch;
+    reopen(this.tree, this.instructions, progress);
   }
 
   /** Returns the phases that the recipe defines, of those that have a default. */
@@ -78,13 +94,18 @@ export class PhaseRunner {
     const { settings, hooks } = this.context;
     const tested = runsTests(this.request.recipe, settings.tests);
     try {
-      let phases = [...(await this.begin(sources)), 'src_configure', 'src_make'];
-      if (tested && this.instructions.hasTests && hooks.files().length) {
-        await this.runScript([...phases, '--save-state']);
+      const first = this.request.kept
+        ? await this.resume()
+        : [...(await this.begin(sources)), ...BUILD_PHASES];
+      let phases = first.filter((phase) => tested || phase !== 'src_check');
+      const check = phases.indexOf('src_check');
+      if (check >= 0 && this.instructions.hasTests && hooks.files().length) {
+        await this.runScript([...phases.slice(0, check), '--save-state']);
         await this.hook('pre-test');
-        phases = ['--load-state'];
+        phases = ['--load-state', ...phases.slice(check)];
       }
-      const defined = await this.runScript([...phases, ...(tested ? ['src_check'] : []), 'src_install']);
+      const defined = await this.runScript(phases);
+      this.request.ccache?.checkUnseen(this.tree.destdir);
       await this.hook('post-build');
       return defined;
     } catch (error) {
@@ -103,7 +124,7 @@ export class PhaseRunner {
 
   /** How to run something else in this build. */
   job(): Omit<Job, 'command'> {
-    const { recipe, layers, log } = this.request;
+    const { recipe, layers, log, memory, ccache } = this.request;
     const { tree, environment } = this;
     return {
       environment: {
@@ -114,7 +135,8 @@ export class PhaseRunner {
       deadline: this.deadline,
       directory: isDirectory(tree.work) ? tree.inside(tree.work) : '/',
       layers: layers.trees,
-      mounts: tree.mounts,
+      mounts: [...tree.mounts, ...(ccache?.mounts ?? [])],
+      memory,
       onOutput: (chunk) => {
         log?.write(chunk);
         this.context.emit({ type: 'build-output', id: recipe.id, chunk });
@@ -130,6 +152,14 @@ export class PhaseRunner {
     fs.symlinkSync(first, `${tree.input}/inst`);
     const PATH = [...prefixes.map((prefix) => childOf(prefix, 'bin')), environment.PATH].join(':');
     Object.assign(environment, { PATH, CLYDE_HOME: tree.inside(tree.input), CLYDE_INST_DIR: first });
+  }
+
+  private async resume(): Promise<string[]> {
+    const { phase = '' } = this.request.progress;
+    rewind(this.tree, this.instructions, phase);
+    this.tree.reclaim();
+    await this.hook('pre-build');
+    return ['--restore', ...RESUMABLE.slice(RESUMABLE.indexOf(phase))];
   }
 
   /** Does all that must come before the script's main run, and returns the first phases of that run. */
@@ -156,7 +186,8 @@ export class PhaseRunner {
     const newest = unpacksItself
       ? 0
       : await unpackSources(all, unpacked, this.context.emit, this.request.tops);
-    this.environment.SOURCE_DATE_EPOCH ??= String(Math.max(newest, YEAR_1980));
+    this.request.progress.epoch = String(Math.max(newest, YEAR_1980));
+    this.environment.SOURCE_DATE_EPOCH ??= this.request.progress.epoch;
     await tree.supplyPins(pinsOf(sources), unpacked);
     if (editable) copyPlainFile(`${tree.recipeCopy}/${editable.file}`, `${unpacked}/${editable.copy}`);
     if (!fetchesItself) await this.hook('pre-build', unpacked);
@@ -200,7 +231,7 @@ export class PhaseRunner {
   }
 
   private runScript(phases: string[], network = false): Promise<Set<string>> {
-    const { jobserver } = this.request;
+    const { jobserver, memory } = this.request;
     const job = this.job();
     if (!jobserver) return this.runJob(job, phases, network);
     return jobserver.withPipe(({ path, descriptor }) => {
@@ -209,31 +240,38 @@ export class PhaseRunner {
       fs.linkSync(path, fifo);
       const { jobs } = jobserver;
       const MAKEFLAGS = withJobserver(job.environment.MAKEFLAGS, jobs, this.tree.inside(fifo));
-      const environment = { SAMUFLAGS: `-j${jobs}`, ...job.environment, MAKEFLAGS };
+      const environment = {
+        SAMUFLAGS: `-j${Math.min(jobs, 1 + (memory?.allowedTokens() ?? jobs))}`,
+        ...job.environment,
+        MAKEFLAGS,
+      };
       return this.runJob({ ...job, environment, jobserver: descriptor }, phases, network).finally(() =>
         fs.rmSync(fifo, { force: true }),
       );
-    });
+    }, memory);
   }
 
   private runJob(job: Omit<Job, 'command'>, phases: string[], network: boolean): Promise<Set<string>> {
-    const { recipe, log } = this.request;
+    const { recipe, log, progress } = this.request;
     const { id } = recipe;
+    const isPort = !!this.instructions.editable;
     return runPhases(this.context.sandbox, {
       ...job,
       ...(network && { network, environment: { ...job.environment, ...proxyEnvironment() } }),
       ...(phases[0] === '--probe' && { onOutput: () => undefined }),
       id,
-      phases,
+      // A port's phases leave nothing in their shell.
+      phases: isPort ? phases : ['--mark', ...phases],
       script: this.script,
       scriptPath: this.tree.inside(`${this.tree.input}/script`),
       failureCode: 'build',
-      isPort: !!this.instructions.editable,
-      hint: `\`cpt shell ${id.name}\` opens a shell in this build`,
+      isPort,
+      hint: `\`cpt shell ${id.name}\` opens a shell in this build, and \`cpt b --resume ${id.name}\` goes on with it`,
       log: log?.path,
-      scratch: this.request.scratch,
+      scratch: this.tree.scratch,
       onPhase: (phase) => {
         this.phase = phase;
+        if (RESUMABLE.includes(phase)) progress.phase = isPort ? 'src_make' : phase;
         this.context.emit({ type: 'phase-started', id, phase });
       },
     });

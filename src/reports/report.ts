@@ -3,7 +3,8 @@ import fs from 'node:fs';
 import { basename, join } from 'node:path';
 import { type BulkResult, countOf, type PackageResult } from '../builder/result.ts';
 import { formatSpec } from '../model/spec.ts';
-import { isFile, readAt, replaceFile } from '../system/files.ts';
+import { readLogEnd } from '../store/build-log.ts';
+import { isFile, replaceFile } from '../system/files.ts';
 import { linesAsShown } from '../system/text.ts';
 import { makeDirectories } from '../system/tree.ts';
 import { type Markup, markup } from './markup.ts';
@@ -17,10 +18,7 @@ const rounded = (seconds: number): number => Math.round(seconds * 1000) / 1000;
 
 function endOf({ log, error }: PackageResult): string {
   if (!log || !isFile(log) || fs.statSync(log).size === 0) return error?.details.join('\n') ?? '';
-  const fd = fs.openSync(log, 'r');
-  const text = readAt(fd, Math.max(0, fs.fstatSync(fd).size - TAIL_BYTES), TAIL_BYTES).toString();
-  fs.closeSync(fd);
-  return linesAsShown(text.trimEnd()).slice(-TAIL_LINES).join('\n');
+  return linesAsShown(readLogEnd(log, TAIL_BYTES).trimEnd()).slice(-TAIL_LINES).join('\n');
 }
 
 function json(result: BulkResult, rows: Row[]): string {

@@ -47,6 +47,9 @@ function canTypeIntoTerminal(): boolean {
   return readBytes('/proc/sys/dev/tty/legacy_tiocsti')?.toString().trim() !== '0';
 }
 
+/** When memory runs out, the kernel is to take a build, and not cpt or what else the machine runs. */
+const KILL_FIRST = 'echo 500 2>/dev/null >/proc/self/oom_score_adj; ';
+
 const BUILD_DEFAULTS = {
   // The job is root only in name, which is no danger to the configure of GNU tar or coreutils.
   FORCE_UNSAFE_CONFIGURE: '1',
@@ -204,7 +207,8 @@ export class Bubblewrap implements Sandbox {
       searchPath: job.environment.PATH ?? DEFAULT_PATH,
     });
     // Process 1 takes no signals from inside, so the job is its child.
-    const command = [...flags, '/bin/sh', '-c', 'umask 022; "$@"; exit $?', 'sh', ...job.command];
+    const script = `${job.memory ? KILL_FIRST : ''}umask 022; "$@"; exit $?`;
+    const command = [...flags, '/bin/sh', '-c', script, 'sh', ...job.command];
     return launch.invocation(command, privileged, (files) => this.launchDirectories.provide(files));
   }
 }

@@ -20,6 +20,15 @@ export interface JobMount {
   writable: boolean;
 }
 
+/** Follows a build's memory, and bounds its jobs by that. */
+export interface MemoryWatch {
+  /** Measures the process and all below it, until the function that it returns is called. */
+  watch(pid: number): () => void;
+  /** Hears how many of the jobserver's tokens the build has. */
+  holds(tokens: number): void;
+  allowedTokens(): number;
+}
+
 export interface Job {
   command: string[];
   environment: Record<string, string>;
@@ -36,6 +45,7 @@ export interface Job {
   interactive?: boolean;
   /** An open pipe of make's jobserver. The job gets it as JOBSERVER_DESCRIPTOR and the next. */
   jobserver?: number;
+  memory?: MemoryWatch;
   /** When the job is killed, as attendedNow() counts. */
   deadline?: number;
   onOutput(chunk: Buffer): void;

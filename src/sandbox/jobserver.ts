@@ -2,9 +2,11 @@
 // each byte in a pipe is the right to run one more job. Every build has a pipe of its own, and idle
 // tokens are moved between them, so it is known how many a build that is killed has taken with it.
 import fs from 'node:fs';
+import { Socket } from 'node:net';
 import { errnoOf } from '../system/errors.ts';
 import { pause } from '../system/processes/interrupt.ts';
 import type { Workspace } from '../system/workspace.ts';
+import type { MemoryWatch } from './job.ts';
 import { makeFifos } from './starting/pipes.ts';
 
 const POLL_MS = 20;
@@ -20,6 +22,9 @@ interface Loan extends TokenPipe {
   own: number;
   /** The tokens that are in the pipe or in the build's hands. */
   tokens: number;
+  memory?: MemoryWatch;
+  /** Waits at the pipe while the build has more tokens than its memory allows. */
+  collector?: Socket;
 }
 
 /** The bytes that a read or a write moves, where it need not wait. */
@@ -59,14 +64,16 @@ export class Jobserver {
   }
 
   /** Keeps a pipe supplied with spare tokens. All come back when `work` ends, however it does. */
-  async withPipe<T>(work: (pipe: TokenPipe) => Promise<T>): Promise<T> {
+  async withPipe<T>(work: (pipe: TokenPipe) => Promise<T>, memory?: MemoryWatch): Promise<T> {
     const loan = this.idle.pop() ?? this.openPipe();
+    loan.memory = memory;
     this.loans.unshift(loan);
     this.timer ??= setInterval(() => this.share(), POLL_MS).unref();
     try {
       this.share();
       return await work(loan);
     } finally {
+      this.recall(loan, false);
       while (this.drain(loan));
       this.free += loan.tokens;
       loan.tokens = 0;
@@ -99,11 +106,26 @@ export class Jobserver {
     return withoutWaiting(() => fs.readSync(own, this.buffer));
   }
 
+  private takeBack(loan: Loan, count: number): void {
+    const tokens = Math.min(loan.tokens, count);
+    loan.tokens -= tokens;
+    this.free += tokens;
+  }
+
   private collect(): void {
-    for (const loan of this.loans) {
-      const unused = loan.tokens && Math.min(loan.tokens, this.drain(loan));
-      loan.tokens -= unused;
-      this.free += unused;
+    for (const loan of this.loans) if (loan.tokens) this.takeBack(loan, this.drain(loan));
+  }
+
+  /** make takes a token again as soon as it has put it back, so polling would seldom meet one. */
+  private recall(loan: Loan, isOver: boolean): void {
+    if (isOver) {
+      loan.collector ??= new Socket({ fd: fs.openSync(loan.path, 'r+'), writable: false }).on(
+        'data',
+        (tokens) => this.takeBack(loan, tokens.length),
+      );
+    } else {
+      loan.collector?.destroy();
+      loan.collector = undefined;
     }
   }
 
@@ -112,10 +134,13 @@ export class Jobserver {
     const { loans } = this;
     if (loans.length > 1) this.collect();
     for (const [index, loan] of loans.entries()) {
-      const tokens = '+'.repeat(Math.ceil(this.free / (loans.length - index)));
-      const given = tokens ? withoutWaiting(() => fs.writeSync(loan.own, tokens)) : 0;
+      const wanted = (loan.memory?.allowedTokens() ?? Infinity) - loan.tokens;
+      this.recall(loan, wanted < 0);
+      const count = Math.min(wanted, Math.ceil(this.free / (loans.length - index)));
+      const given = count > 0 ? withoutWaiting(() => fs.writeSync(loan.own, '+'.repeat(count))) : 0;
       loan.tokens += given;
       this.free -= given;
+      loan.memory?.holds(loan.tokens);
     }
     loans.push(...loans.splice(0, 1));
   }

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { PackageId } from '../model/recipe.ts';
 import type { Settings } from '../model/settings.ts';
-import { writeFully } from '../system/files.ts';
+import { readAt, writeFully } from '../system/files.ts';
 import { linesAsShown } from '../system/text.ts';
 import { makeDirectories } from '../system/tree.ts';
 
@@ -28,6 +28,15 @@ const RUN = `${new Date().toISOString().slice(0, 19)}-${process.pid}`;
 
 export function logPath({ name, version }: PackageId, { cache, keepLogs }: Settings): string {
   return join(cache, 'logs', `${name}-${version}${keepLogs ? `-${RUN}` : ''}.log`);
+}
+
+export function readLogEnd(path: string, bytes: number): string {
+  const fd = fs.openSync(path, 'r');
+  try {
+    return readAt(fd, Math.max(0, fs.fstatSync(fd).size - bytes), bytes).toString();
+  } finally {
+    fs.closeSync(fd);
+  }
 }
 
 export class BuildLog {

@@ -15,8 +15,10 @@ const FORMAT = 1;
 export interface Progress {
   /** The phase to go on from, once the sources are unpacked. */
   phase?: string;
-  /** Those that were set while the sources were laid out. */
-  variables?: Record<string, string>;
+  /** The SOURCE_DATE_EPOCH that its sources gave. */
+  epoch?: string;
+  /** Set if it is built through ccache: what identifies its compiler. */
+  compiler?: string;
   /** What its directories were made from. Absent if they were only prepared for a shell. */
   basis?: Inputs;
   /** The recipe's patches that were made from its sources. */

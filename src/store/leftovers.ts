@@ -8,7 +8,7 @@ import { errnoOf } from '../system/errors.ts';
 import { isDirectory, lstat } from '../system/files.ts';
 import { WORKSPACE_PREFIX } from '../system/workspace.ts';
 
-export type Leftover = 'archives' | 'sources' | 'logs' | 'work';
+export type Leftover = 'archives' | 'sources' | 'logs' | 'work' | 'ccache';
 
 /** Work directories and partial files are named for the process that made them. */
 function isInUse(path: string): boolean {
@@ -47,6 +47,7 @@ export async function findLeftovers(
 ): Promise<string[]> {
   const { cache, temporary } = settings;
   if (kind === 'logs') return find(cache, ['logs/*']);
+  if (kind === 'ccache') return find(cache, ['ccache/*']);
   if (kind === 'sources') return find(cache, ['sources/*/*', 'origins/*', 'locked/*/*']);
   if (kind === 'work') {
     const found = await find(temporary, [`${WORKSPACE_PREFIX}+([0-9])-??????`]);

@@ -1,31 +1,21 @@
-// Builds single packages on this machine, within one budget of jobs.
+// Builds single packages on this machine, within one budget of jobs and one of memory.
 import { checkCompressor } from '../../archive/compression.ts';
 import type { PackageArchive, Recipe } from '../../model/recipe.ts';
 import { compressionOf } from '../../model/settings.ts';
-import { formatSpec } from '../../model/spec.ts';
 import { type BuildContext, withBuildContext } from '../../phases/build-context.ts';
-import { callerEnvironment } from '../../phases/environment.ts';
-import type { BuildRequest } from '../../phases/phase-runner.ts';
 import type { Context } from '../../root/context.ts';
 import { Jobserver } from '../../sandbox/jobserver.ts';
-import type { Layers } from '../../sandbox/layers/layers.ts';
-import { withoutJobs } from '../../sandbox/makeflags.ts';
-import type { Dispute } from '../../sources/unpack.ts';
-import { archivePath } from '../../store/archives.ts';
-import { BuildLog } from '../../store/build-log.ts';
-import { forgetFailedBuild, keepFailedBuild } from '../../store/failed-builds.ts';
-import { asCptError, CptError } from '../../system/errors.ts';
-import { buildPackage } from '../build-package.ts';
+import type { Peak } from '../../store/peaks.ts';
 import type { BuildOrder } from './build-order.ts';
-
-const OTHER_LAYOUTS: Dispute[][] = [['litter'], ['dot'], ['litter', 'dot']];
-
-const failedItself = (error: unknown): boolean => error instanceof CptError && error.code === 'build';
+import { LocalBuild } from './local-build.ts';
+import { ALONE, Claim, MemoryBudget } from './memory-budget.ts';
+import { OutOfMemory } from './out-of-memory.ts';
 
 class BuildMachine {
   readonly context: BuildContext;
   private readonly jobs: number | undefined;
   private jobserver: Jobserver | undefined;
+  private memory: MemoryBudget | undefined;
 
   /** Without `jobs`, make is left to the caller's MAKEFLAGS. */
   constructor(context: BuildContext, jobs: number | undefined) {
@@ -41,92 +31,40 @@ class BuildMachine {
 
   async build(order: BuildOrder): Promise<PackageArchive> {
     await this.check([order.recipe]);
-    if (!this.jobs || order.recipe.prebuilt) return this.buildNow(order);
-    this.jobserver ??= new Jobserver(this.jobs, this.context.workspace);
-    return this.jobserver.withToken((giveBack) => this.buildNow(order, giveBack));
+    if (order.recipe.prebuilt) return new LocalBuild(this.context, order).run();
+    try {
+      return await this.buildInTurn(order, order.lastPeak);
+    } catch (error) {
+      if (!(error instanceof OutOfMemory)) throw error;
+      this.context.emit({ type: 'warning', message: `${error.message}; trying once more, alone` });
+      return this.buildInTurn({ ...order, onStart: undefined }, ALONE);
+    }
   }
 
   close(): void {
     this.jobserver?.close();
   }
 
-  private async buildNow(order: BuildOrder, giveTokenBack?: () => void): Promise<PackageArchive> {
-    const { settings, emit } = this.context;
-    const { id } = order.recipe;
-    const onPacking = (): void => {
-      giveTokenBack?.();
-      order.onPacking?.();
+  private async buildInTurn(order: BuildOrder, expected: Peak | undefined): Promise<PackageArchive> {
+    const { context, jobs } = this;
+    const memory = (this.memory ??= new MemoryBudget(context.settings.memory));
+    const jobserver = jobs ? (this.jobserver ??= new Jobserver(jobs, context.workspace)) : undefined;
+    const claim = new Claim(memory, expected);
+    const build = (giveMemoryBack: () => void, giveTokenBack?: () => void): Promise<PackageArchive> => {
+      const onPacking = (): void => {
+        giveMemoryBack();
+        giveTokenBack?.();
+        order.onPacking?.();
+      };
+      return new LocalBuild(context, { ...order, onPacking }, { jobserver, claim }).run();
     };
-    order.onStart?.();
-    forgetFailedBuild(id, settings);
-    const log = new BuildLog(id, settings);
-    const met = new Set<Dispute>();
-    const attempt = (kept: Dispute[]): Promise<PackageArchive> =>
-      this.attempt(order, { log, onPacking, tops: { kept, met } });
     try {
-      return await attempt([]);
-    } catch (first) {
-      // Only running a script can tell which layout it was written for.
-      const others = failedItself(first)
-        ? OTHER_LAYOUTS.filter((kept) => kept.every((each) => met.has(each)))
-        : [];
-      for (const kept of others) {
-        const message = `${id.name}: trying again with the top directory of its sources kept`;
-        emit({ type: 'notice', message });
-        log.write(Buffer.from(`\n${message}\n`));
-        const archive = await attempt(kept).catch((error: unknown) =>
-          failedItself(error) ? undefined : Promise.reject(error as Error),
-        );
-        if (!archive) continue;
-        forgetFailedBuild(id, settings);
-        return archive;
-      }
-      throw first;
+      return await memory.withRoom(claim, (room) =>
+        jobserver ? jobserver.withToken((token) => build(room, token)) : build(room),
+      );
     } finally {
-      log.close();
+      if (claim.peak.bytes) order.onPeak?.(claim.peak);
     }
-  }
-
-  private attempt(
-    order: BuildOrder,
-    request: Pick<BuildRequest, 'log' | 'onPacking' | 'tops'>,
-  ): Promise<PackageArchive> {
-    const { context } = this;
-    const { settings, emit, workspace } = context;
-    const { recipe, sources, dependencies, provenance, symbols } = order;
-    const { id } = recipe;
-    const variables = { ...callerEnvironment(settings), ...order.variables };
-    // A package that is given its own number of jobs, such as -j1, keeps it.
-    const makeflags = order.variables?.MAKEFLAGS?.trim() ?? '';
-    const jobserver = withoutJobs(makeflags) === makeflags ? this.jobserver : undefined;
-    return workspace.withDirectory(id.name, async (scratch) => {
-      let layers: Layers | undefined;
-      try {
-        layers = await context.layers.prepare(dependencies, scratch);
-        const archive = order.archive ?? archivePath(settings.cache, id, settings.compression);
-        return await buildPackage(
-          context,
-          { ...request, recipe, variables, provenance, symbols, layers, scratch, jobserver },
-          sources,
-          archive,
-        );
-      } catch (thrown) {
-        const error = asCptError(thrown);
-        if (!error || error.code === 'interrupted') throw thrown;
-        if (error.code === 'build' && !request.tops?.kept.length)
-          keepFailedBuild(id, scratch, workspace, settings);
-        throw error.message.startsWith(formatSpec(id)) ? error : error.about(formatSpec(id));
-      } finally {
-        layers?.release();
-        if (settings.keepWork) {
-          workspace.keep(scratch);
-          emit({
-            type: 'notice',
-            message: `${id.name}: the build's directories are kept in ${scratch}/build`,
-          });
-        }
-      }
-    });
   }
 }
 

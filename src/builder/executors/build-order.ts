@@ -1,6 +1,7 @@
 import type { Provenance } from '../../model/inputs.ts';
 import type { BuiltPackage, PackageArchive, Recipe } from '../../model/recipe.ts';
 import type { FetchedSource } from '../../sources/fetch.ts';
+import type { Peak } from '../../store/peaks.ts';
 
 export interface BuildOrder {
   recipe: Recipe;
@@ -12,10 +13,16 @@ export interface BuildOrder {
   provenance?: Provenance;
   /** Keeps debug symbols. A package of them that is named here is made even if it is empty. */
   symbols?: string[];
+  /** Compiles all anew, whatever CPT_CCACHE says where it is built. */
+  bypassesCcache?: boolean;
+  /** The memory that its last build took. */
+  lastPeak?: Peak;
   /** Where the archive goes, if not into the cache. */
   archive?: string;
   /** Called when its turn has come. */
   onStart?(): void;
   /** Called when nothing more is to run in its sandbox. */
   onPacking?(): void;
+  /** Called when it has ended, in whatever way. */
+  onPeak?(peak: Peak): void;
 }

@@ -16,6 +16,7 @@ const KINDS: Record<Leftover | 'history', string> = {
   sources: 'downloaded sources',
   logs: 'build logs',
   work: 'directories of builds that were kept or killed',
+  ccache: 'the compiler caches',
   history: 'what `cpt rollback` needs',
 };
 

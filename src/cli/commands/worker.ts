@@ -3,13 +3,14 @@ import { resolve } from 'node:path';
 import { runWorker } from '../../builder/executors/queue/worker.ts';
 import { CptError } from '../../system/errors.ts';
 import type { Command } from '../command.ts';
-import { BASE_FLAG, JOBS_FLAG, NO_SANDBOX } from '../flags.ts';
+import { BASE_FLAG, JOBS_FLAG, MEMORY_FLAG, NO_SANDBOX } from '../flags.ts';
 
 export const command: Command = {
   flags: [
     { syntax: '--queue <url>', help: 'the Redis to take builds from' },
     { syntax: '--store <dir>', help: 'the directory that bulk and all workers share' },
     JOBS_FLAG,
+    MEMORY_FLAG,
     BASE_FLAG,
     NO_SANDBOX,
   ],

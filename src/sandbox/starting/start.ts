@@ -26,6 +26,8 @@ export interface Command extends Inheritance {
 }
 
 export interface Started {
+  /** The process that all of it is below. */
+  pid: number | undefined;
   /** The exit status, as a shell gives it. */
   status: Promise<number>;
   /** Kills all that is left of it. */
@@ -43,6 +45,7 @@ export function spawnSession(
   const exit = once(child, 'exit') as Promise<[number | null, NodeJS.Signals]>;
   return {
     child,
+    pid: child.pid,
     status: exit.then(([status, signal]) => status ?? 128 + constants.signals[signal]),
     kill() {
       try {

@@ -32,7 +32,7 @@ function shellText({ words, directory, environment, output, reports, filter }: C
 class StarterShell {
   readonly inheritance: Inheritance;
   isAlive = true;
-  private readonly session: ReturnType<typeof spawnSession>;
+  readonly session: ReturnType<typeof spawnSession>;
   private readonly commands: Writable;
   private readonly watchdog: Writable;
   private waiting: { resolve(status: number): void; reject(error: unknown): void } | undefined;
@@ -88,6 +88,7 @@ export class StarterShells {
     const shell = takeFirst(this.idle, suits) ?? new StarterShell(command);
     let isRunning = true;
     return {
+      pid: shell.session.pid,
       status: shell.run(command).finally(() => {
         isRunning = false;
         if (shell.isAlive) this.idle.push(shell);

@@ -73,7 +73,8 @@ export class Supervisor {
     currentSignal().addEventListener('abort', kill);
     try {
       started = this.start({ words, directory, environment, user, jobserver, filter, output, reports });
-      const status = await started.status;
+      const unwatch = started.pid ? options.memory?.watch(started.pid) : undefined;
+      const status = await started.status.finally(unwatch);
       output.closeWriteEnd();
       reports.closeWriteEnd();
       const lingered = new Promise((resolve) => timers.push(setTimeout(resolve, LINGER_MS)));

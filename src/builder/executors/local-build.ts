@@ -1,0 +1,182 @@
+// One package's build on this machine, once its turn has come: the tries that it takes, and what a failure leaves.
+import { TOOLCHAIN } from '../../model/inputs.ts';
+import type { PackageArchive } from '../../model/recipe.ts';
+import { formatSpec } from '../../model/spec.ts';
+import type { BuildContext } from '../../phases/build-context.ts';
+import { CacheShown, openCompilerCache } from '../../phases/compiler-cache.ts';
+import { callerEnvironment } from '../../phases/environment.ts';
+import type { Jobserver } from '../../sandbox/jobserver.ts';
+import type { Layers } from '../../sandbox/layers/layers.ts';
+import { withoutJobs } from '../../sandbox/makeflags.ts';
+import type { Dispute } from '../../sources/unpack.ts';
+import { archivePath } from '../../store/archives.ts';
+import { BuildLog } from '../../store/build-log.ts';
+import {
+  findFailedBuild,
+  forgetFailedBuild,
+  keepFailedBuild,
+  type Progress,
+  writeProgress,
+} from '../../store/failed-builds.ts';
+import { asCptError, CptError } from '../../system/errors.ts';
+import { buildPackage } from '../build-package.ts';
+import { basisOf } from '../kept/basis.ts';
+import type { KeptBuild } from '../kept/resume.ts';
+import type { BuildOrder } from './build-order.ts';
+import type { Claim } from './memory-budget.ts';
+import { asOutOfMemory, OutOfMemory } from './out-of-memory.ts';
+
+const OTHER_LAYOUTS: Dispute[][] = [['litter'], ['dot'], ['litter', 'dot']];
+
+const failedItself = (error: unknown): boolean =>
+  error instanceof CptError && error.code === 'build' && !(error instanceof OutOfMemory);
+
+/** Changes when the compiler does, whether that is the system's or a dependency. */
+function compilerOf({ provenance, dependencies }: BuildOrder): string {
+  const tools = dependencies.filter(({ id }) => /gcc|clang|llvm|binutils|toolchain/.test(id.name));
+  return JSON.stringify([provenance?.inputs?.[TOOLCHAIN], ...tools.map(({ content }) => content)]);
+}
+
+/** What it has of the machine. */
+interface Share {
+  jobserver?: Jobserver;
+  claim?: Claim;
+}
+
+export class LocalBuild {
+  private readonly context: BuildContext;
+  private readonly order: BuildOrder;
+  private readonly share: Share;
+  private readonly met = new Set<Dispute>();
+  private resumed: KeptBuild | undefined;
+
+  constructor(context: BuildContext, order: BuildOrder, share: Share = {}) {
+    this.context = context;
+    this.order = order;
+    this.share = share;
+  }
+
+  async run(): Promise<PackageArchive> {
+    const { context, order } = this;
+    order.onStart?.();
+    await this.dealWithKept(!!context.settings.resume && !order.recipe.prebuilt);
+    const log = new BuildLog(order.recipe.id, context.settings);
+    try {
+      return await this.tryLayouts(log);
+    } catch (error) {
+      if (!(error instanceof CacheShown)) throw error;
+      this.say(`building again without ccache, since ${error.message}`, log);
+      await this.dealWithKept(false);
+      return await this.tryLayouts(log);
+    } finally {
+      log.close();
+    }
+  }
+
+  private say(text: string, log: BuildLog): void {
+    const message = `${this.order.recipe.id.name}: ${text}`;
+    this.context.emit({ type: 'notice', message });
+    log.write(Buffer.from(`\n${message}\n`));
+  }
+
+  /** The package's failed build is removed, unless this one is to go on in it. */
+  private async dealWithKept(resumes: boolean): Promise<void> {
+    const { context, order } = this;
+    const { id } = order.recipe;
+    const directory = findFailedBuild(id, context.settings);
+    if (directory || resumes) {
+      const { findResumable, rescueEdits } = await import('../kept/resume.ts');
+      this.resumed = resumes ? findResumable(order, context) : undefined;
+      if (this.resumed) return;
+      if (directory) rescueEdits(id, directory, context);
+    }
+    forgetFailedBuild(id, context.settings);
+  }
+
+  /** Only running a script can tell which layout of its sources it was written for. */
+  private async tryLayouts(log: BuildLog): Promise<PackageArchive> {
+    try {
+      return await this.attempt([], log);
+    } catch (first) {
+      const isMet = (tops: Dispute[]): boolean => tops.every((each) => this.met.has(each));
+      for (const tops of failedItself(first) ? OTHER_LAYOUTS.filter(isMet) : []) {
+        this.say('trying again with the top directory of its sources kept', log);
+        const archive = await this.attempt(tops, log).catch((error: unknown) =>
+          failedItself(error) ? undefined : Promise.reject(error as Error),
+        );
+        if (!archive) continue;
+        forgetFailedBuild(this.order.recipe.id, this.context.settings);
+        return archive;
+      }
+      throw first;
+    }
+  }
+
+  private attempt(tops: Dispute[], log: BuildLog): Promise<PackageArchive> {
+    const { context, order, share } = this;
+    const { settings, emit, workspace } = context;
+    const { recipe, sources, dependencies, symbols, onPacking } = order;
+    const { id } = recipe;
+    const kept = this.resumed?.directory;
+    const progress: Progress = this.resumed?.progress ?? {};
+    if (settings.ccache && !order.bypassesCcache && !recipe.prebuilt) progress.compiler ??= compilerOf(order);
+    // A package that is given its own number of jobs, such as -j1, keeps it.
+    const makeflags = order.variables?.MAKEFLAGS?.trim() ?? '';
+    const request = {
+      recipe,
+      symbols,
+      kept,
+      progress,
+      log,
+      onPacking,
+      variables: { ...callerEnvironment(settings), ...order.variables },
+      provenance: { ...order.provenance, isResumed: !!kept },
+      tops: { kept: tops, met: this.met },
+      jobserver: withoutJobs(makeflags) === makeflags ? share.jobserver : undefined,
+      memory: share.claim,
+    };
+    return workspace.withDirectory(id.name, async (scratch) => {
+      let layers: Layers | undefined;
+      try {
+        layers = await context.layers.prepare(dependencies, scratch);
+        const ccache = await openCompilerCache(id.name, progress.compiler, context);
+        const archive = order.archive ?? archivePath(settings.cache, id, settings.compression);
+        const built = await buildPackage(context, { ...request, layers, scratch, ccache }, sources, archive);
+        if (kept && !settings.keepWork) forgetFailedBuild(id, settings);
+        return built;
+      } catch (thrown) {
+        // Whatever stops a resumed build, it stays.
+        if (kept) writeProgress(kept, progress);
+        const error = asCptError(thrown);
+        if (!error || error.code === 'interrupted') throw thrown;
+        if (error.code === 'build' && !kept && !tops.length) this.keep(scratch, progress);
+        throw this.explain(error);
+      } finally {
+        layers?.release();
+        if (settings.keepWork) {
+          workspace.keep(scratch);
+          emit({
+            type: 'notice',
+            message: `${id.name}: the build's directories are kept in ${kept ?? scratch}/build`,
+          });
+        }
+      }
+    });
+  }
+
+  private keep(scratch: string, progress: Progress): void {
+    const { settings, workspace } = this.context;
+    try {
+      writeProgress(scratch, { ...progress, basis: basisOf(this.order, settings) });
+    } catch {
+      // The disk may be full, or the recipe gone. The build's own failure is what the user needs to hear of.
+    }
+    keepFailedBuild(this.order.recipe.id, scratch, workspace, settings);
+  }
+
+  private explain(error: CptError): CptError {
+    const spec = formatSpec(this.order.recipe.id);
+    const killed = this.share.claim && asOutOfMemory(error, spec, this.share.claim);
+    return killed ?? (error.message.startsWith(spec) ? error : error.about(spec));
+  }
+}

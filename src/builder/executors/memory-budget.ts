@@ -1,0 +1,101 @@
+// Shares this machine's memory out: a build starts only where its last peak fits, and runs only as many jobs as do.
+import type { MemoryWatch } from '../../sandbox/job.ts';
+import { MemoryMeter } from '../../sandbox/memory-meter.ts';
+import type { Peak } from '../../store/peaks.ts';
+import { availableMemory, killCounter } from '../../system/memory.ts';
+import { pause } from '../../system/processes/interrupt.ts';
+
+/** The rest is for the page cache, for cpt, and for what else runs. */
+const USABLE = 0.85;
+const POLL_MS = 20;
+
+/** For a build that is to have the machine to itself, and run one job. */
+export const ALONE: Peak = { bytes: Infinity, jobs: 1 };
+
+/** The memory of one build. */
+export class Claim implements MemoryWatch {
+  readonly peak: Peak = { bytes: 0, jobs: 1 };
+  readonly expected: number;
+  private readonly budget: MemoryBudget;
+  private current = 0;
+  private jobs = 1;
+  private perJob: number;
+  private killsBefore: number | undefined;
+
+  constructor(budget: MemoryBudget, last: Peak | undefined) {
+    this.budget = budget;
+    this.expected = last?.bytes ?? 0;
+    this.perJob = this.expected / (last?.jobs ?? 1);
+  }
+
+  /** What others have to leave to it. */
+  get size(): number {
+    return Math.max(this.current, this.expected);
+  }
+
+  watch(pid: number): () => void {
+    this.killsBefore ??= this.budget.kills();
+    return this.budget.meter.watch(pid, ({ total, largest }) => {
+      const { jobs } = this;
+      const bytes = Math.max(total, largest);
+      this.current = total;
+      if (bytes > this.peak.bytes) {
+        Object.assign(this.peak, { bytes, jobs });
+        this.perJob = Math.max(this.perJob, total / jobs);
+      }
+    });
+  }
+
+  holds(tokens: number): void {
+    this.jobs = tokens + 1;
+  }
+
+  allowedTokens(): number {
+    return this.perJob ? Math.max(0, Math.floor(this.budget.roomFor(this) / this.perJob) - 1) : Infinity;
+  }
+
+  /** Whether the kernel has killed some process for memory while this build ran. */
+  sawKill(): boolean {
+    return this.killsBefore !== undefined && this.budget.kills() > this.killsBefore;
+  }
+}
+
+export class MemoryBudget {
+  readonly bytes: number;
+  readonly meter = new MemoryMeter();
+  readonly kills = killCounter();
+  private readonly running = new Set<Claim>();
+  private readonly waiting: Claim[] = [];
+
+  constructor(bytes: number | undefined) {
+    this.bytes = bytes ?? Math.floor(USABLE * availableMemory());
+  }
+
+  /** Waits until there is room. `work` may give it back before it ends. */
+  async withRoom<T>(claim: Claim, work: (giveBack: () => void) => Promise<T>): Promise<T> {
+    const giveBack = (): void => void this.running.delete(claim);
+    this.waiting.push(claim);
+    try {
+      while (!this.admits(claim)) await pause(POLL_MS);
+    } finally {
+      this.waiting.splice(this.waiting.indexOf(claim), 1);
+    }
+    this.running.add(claim);
+    return work(giveBack).finally(giveBack);
+  }
+
+  /** What the other builds leave. */
+  roomFor(claim: Claim): number {
+    return [...this.running].reduce(
+      (room, other) => (other === claim ? room : room - other.size),
+      this.bytes,
+    );
+  }
+
+  /** One that is too large for the budget starts when nothing else runs. None passes a build that it would hold up. */
+  private admits(claim: Claim): boolean {
+    const ahead = this.waiting.slice(0, this.waiting.indexOf(claim));
+    if (ahead.some(({ expected }) => expected + claim.expected > this.bytes)) return false;
+    return this.running.size === 0 || claim.expected <= this.roomFor(claim);
+  }
+}

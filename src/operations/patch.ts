@@ -1,0 +1,124 @@
+// Turns the edits made in `cpt shell` into the recipe's next patch.
+import { posix } from 'node:path';
+import { applyPatch } from 'diff';
+import { patchesOf, patchInput } from '../builder/kept/basis.ts';
+import { type Edit, findEdits, readRaw } from '../builder/kept/edits.ts';
+import { diffOf, patchOf } from '../builder/kept/patch-text.ts';
+import { addPatch } from '../formats/patches.ts';
+import type { Recipe } from '../model/recipe.ts';
+import { listForPeople } from '../packaging/findings.ts';
+import { withBuildContext, type BuildContext } from '../phases/build-context.ts';
+import { BuildDirectory } from '../phases/build-directory.ts';
+import { isBundledRecipe } from '../repo/repositories.ts';
+import { SourceFetcher } from '../sources/fetch.ts';
+import { unpackSources } from '../sources/unpack.ts';
+import { findFailedBuild, readProgress, writeProgress } from '../store/failed-builds.ts';
+import { digestFile, sha256File } from '../system/digest.ts';
+import { CptError } from '../system/errors.ts';
+import { lstat } from '../system/files.ts';
+import type { OperationContext } from './context.ts';
+import { findRecipe, openCatalog } from './operands/recipes.ts';
+
+export interface PatchOptions {
+  /** The part of the patch's name that follows its number. */
+  title?: string;
+  /** Only these, from the top of the sources, whoever wrote them. */
+  files?: string[];
+}
+
+interface Shipped {
+  /** The sources, unpacked anew. */
+  directory: string;
+  /** Where each source that is a file lies, by its text. */
+  paths: Map<string, string>;
+}
+
+async function unpackAnew(recipe: Recipe, { settings, emit, workspace }: BuildContext): Promise<Shipped> {
+  const shipped: Shipped = { directory: workspace.directory('shipped'), paths: new Map() };
+  await new SourceFetcher(settings, emit).forEach([recipe], 'required', async (_, sources) => {
+    for (const { source, path } of sources) shipped.paths.set(source.text, path);
+    await unpackSources(sources, shipped.directory);
+  });
+  return shipped;
+}
+
+/** A patch to a file that the build generates would find nothing to apply to. */
+function withoutGenerated(edits: Edit[], recipe: Recipe, shipped: Shipped, { emit }: BuildContext): Edit[] {
+  const earlier = patchesOf(recipe).map((path) => readRaw(`${recipe.directory}/${path}`) ?? '');
+  const isPatched = ({ path }: Edit): boolean => earlier.some((text) => text.includes(`/${path}`));
+  const inSources = ({ path }: Edit): boolean => !!lstat(`${shipped.directory}/${path}`)?.isFile();
+  const generated = edits.filter((edit) => edit.before !== null && !inSources(edit) && !isPatched(edit));
+  const list = (some: Edit[]): string => listForPeople(some.map(({ path }) => path));
+  if (generated.length)
+    emit({ type: 'notice', message: `leaving out what the build wrote: ${list(generated)}` });
+
+  const unfit = edits.filter((edit) => {
+    const text = inSources(edit) && !isPatched(edit) && readRaw(`${shipped.directory}/${edit.path}`);
+    return text && text !== edit.before && applyPatch(text, diffOf(edit), { fuzzFactor: 2 }) === false;
+  });
+  if (unfit.length)
+    emit({
+      type: 'warning',
+      message: `the build changes the same lines of ${list(unfit)}, so the patch has to be applied after that`,
+    });
+  return edits.filter((edit) => !generated.includes(edit));
+}
+
+function titleOf([first, ...others]: Edit[]): string {
+  const name = others.length ? '' : posix.basename(first?.path ?? '').replace(/(?<=.)\.\w+$/, '');
+  return /^\w[\w.+-]*$/.test(name) ? `fix-${name}` : 'fix';
+}
+
+/** Returns the patch. */
+export async function makePatch(
+  operand: string,
+  context: OperationContext,
+  { title, files }: PatchOptions,
+): Promise<Buffer> {
+  const { settings, emit } = context;
+  if (title !== undefined && !/^\w[\w.+-]{0,99}$/.test(title))
+    throw new CptError(
+      'usage',
+      `a patch's name has letters, digits and . + - _, unlike ${JSON.stringify(title)}`,
+    );
+  const recipe = await findRecipe(operand, openCatalog(context), context);
+  const { name } = recipe.id;
+  const kept = findFailedBuild(recipe.id, settings);
+  const progress = kept && readProgress(kept);
+  const noEdits = new CptError('not-found', `${name}: there are no edits to make a patch of`, {
+    hint: `edit the sources in \`cpt shell ${name}\``,
+  });
+  if (!progress) throw noEdits;
+  if (isBundledRecipe(recipe) && !settings.dryRun)
+    throw new CptError('conflict', `the recipe of ${name} came with cpt`, {
+      hint: `patch a copy of your own, from \`cpt fork ${name}\``,
+    });
+
+  return withBuildContext(context, async (context) => {
+    const named = files?.map((file) => posix.normalize(file));
+    const found = findEdits(new BuildDirectory(kept, name, context.sandbox), named).filter(diffOf);
+    const unedited = named?.find((file) => !found.some(({ path }) => path === file));
+    if (unedited) throw new CptError('not-found', `${name}: ${unedited} is no text file that was edited`);
+    const shipped = await unpackAnew(recipe, context);
+    const edits = named ? found : withoutGenerated(found, recipe, shipped, context);
+    if (edits.length === 0) throw noEdits;
+    const patch = patchOf(edits);
+    if (settings.dryRun) return patch;
+
+    const added = addPatch(recipe, title ?? titleOf(edits), patch);
+    const file = `${recipe.directory}/${added.path}`;
+    await recipe.recordChecksums({
+      digestOf: ({ text }, algorithm) => digestFile(shipped.paths.get(text) ?? file, algorithm),
+    });
+    // The kept sources have this patch already, so their build can go on.
+    writeProgress(kept, {
+      ...progress,
+      basis: progress.basis && { ...progress.basis, [patchInput(added.path)]: sha256File(file) },
+      patches: [...(progress.patches ?? []), added.path],
+      originals: [...(progress.originals ?? []), ...edits.map(({ path, after }) => [path, after] as const)],
+    });
+    emit({ type: 'notice', message: `${name}: wrote ${file}` });
+    if (added.todo) emit({ type: 'warning', message: `${name}: nothing applies it yet; ${added.todo}` });
+    return patch;
+  });
+}

@@ -1,0 +1,73 @@
+// Samples how much memory each running job takes with all its processes. It needs no cgroup, and so no rights.
+import fs from 'node:fs';
+import { ifPresent } from '../system/files.ts';
+import { fieldOf, readKernelFile } from '../system/memory.ts';
+
+const INTERVAL_MS = 100;
+/** On a machine with very many processes it samples less often, and takes at most this part of a core. */
+const MAX_LOAD = 0.02;
+
+export interface Sample {
+  /** What its processes hold that the kernel cannot drop. */
+  total: number;
+  /** The most that one of them has ever held, which also shows what came and went between samples. */
+  largest: number;
+}
+
+function sampleOf(pids: number[]): Sample {
+  const sample = { total: 0, largest: 0 };
+  for (const pid of pids) {
+    const status = readKernelFile(`/proc/${pid}/status`);
+    const bytes = (name: string): number => 1024 * (fieldOf(status, name) ?? 0);
+    sample.total += bytes('RssAnon') + bytes('RssShmem') + bytes('VmSwap');
+    sample.largest = Math.max(sample.largest, bytes('VmHWM'));
+  }
+  return sample;
+}
+
+export class MemoryMeter {
+  private readonly jobs = new Map<number, (sample: Sample) => void>();
+  /** Read once for each process, and again when its parent has ended. */
+  private parents = new Map<number, number>();
+  private timer: NodeJS.Timeout | undefined;
+
+  /** Reports on the process and all below it, until the function that it returns is called. */
+  watch(pid: number, onSample: (sample: Sample) => void): () => void {
+    this.jobs.set(pid, onSample);
+    this.timer ??= setTimeout(() => this.sample(), INTERVAL_MS).unref();
+    onSample(sampleOf([pid]));
+    return () => void (this.jobs.get(pid) === onSample && this.jobs.delete(pid));
+  }
+
+  private sample(): void {
+    this.timer = undefined;
+    if (this.jobs.size === 0) return;
+    const before = process.cpuUsage();
+    const children = this.readChildren();
+    for (const [pid, onSample] of this.jobs) {
+      const members = new Set([pid]);
+      for (const member of members) for (const child of children.get(member) ?? []) members.add(child);
+      onSample(sampleOf([...members]));
+    }
+    const { user, system } = process.cpuUsage(before);
+    const wait = Math.max(INTERVAL_MS, (user + system) / 1000 / MAX_LOAD);
+    this.timer ??= setTimeout(() => this.sample(), wait).unref();
+  }
+
+  private readChildren(): Map<number, number[]> {
+    const pids = (ifPresent(() => fs.readdirSync('/proc')) ?? []).map(Number).filter(Boolean);
+    const alive = new Set(pids);
+    const parentOf = (pid: number): number => {
+      const known = this.parents.get(pid);
+      if (known === 0 || (known && alive.has(known))) return known;
+      // The name, in brackets, may hold anything.
+      return Number(/\) \S (\d+)[^)]*$/.exec(readKernelFile(`/proc/${pid}/stat`))?.[1] ?? 0);
+    };
+    this.parents = new Map(pids.map((pid) => [pid, parentOf(pid)]));
+    const children = new Map<number, number[]>();
+    for (const [pid, parent] of this.parents) {
+      if (!children.get(parent)?.push(pid)) children.set(parent, [pid]);
+    }
+    return children;
+  }
+}
