@@ -6,7 +6,7 @@ import { type Edit, findEdits, readRaw } from '../builder/kept/edits.ts';
 import { diffOf, patchOf } from '../builder/kept/patch-text.ts';
 import { addPatch } from '../formats/patches.ts';
 import type { Recipe } from '../model/recipe.ts';
-import { listForPeople } from '../packaging/findings.ts';
+import { listForPeople } from '../system/lists.ts';
 import { withBuildContext, type BuildContext } from '../phases/build-context.ts';
 import { BuildDirectory } from '../phases/build-directory.ts';
 import { isBundledRecipe } from '../repo/repositories.ts';
