@@ -1,4 +1,5 @@
 // One package, from verified sources to an archive.
+import { readPermissions } from '../model/declarations/permissions.ts';
 import { checkDeclarations } from '../model/declarations/readers.ts';
 import { readRelations } from '../model/declarations/relations.ts';
 import { readSplits } from '../model/declarations/splits.ts';
@@ -7,6 +8,7 @@ import { lockedPackages } from '../model/locks.ts';
 import type { PackageArchive } from '../model/recipe.ts';
 import { recipeDigest } from '../model/recipe-digest.ts';
 import { makePackage } from '../packaging/make-package.ts';
+import { CALLS_DIRECTORY } from '../packaging/owners/tools.ts';
 import type { BuildContext } from '../phases/build-context.ts';
 import { type BuildRequest, PhaseRunner } from '../phases/phase-runner.ts';
 import { type FetchedSource, pinsOf } from '../sources/fetch.ts';
@@ -56,6 +58,8 @@ export async function buildPackage(
         work: tree.inside(tree.work),
         hasSources: sources.length > 0,
         strips: settings.strip && !lstat(`${tree.work}/nostrip`),
+        permissions: [...readPermissions(recipe).values()],
+        ownerCalls: `${scratch}/build/${CALLS_DIRECTORY}`,
         tools: { sandbox, job: () => runner.job(), scratch },
       },
       layers,

@@ -53,12 +53,21 @@ export function readMember(
   return void (member.sha256 = (hash ?? crypto.createHash('sha256')).digest('binary'));
 }
 
-/** Reads the objects, which are as they will be packed now. */
-export function readContents(members: ReadMember[], wanted: Buffer | undefined): Contents {
+/** Reads the objects, which are as they will be packed now. `mend` may rewrite a file that holds the text, and says so. */
+export function readContents(
+  members: ReadMember[],
+  wanted: Buffer | undefined,
+  mend: (member: OutgoingMember, file: string) => boolean,
+): Contents {
   const digest = digestOfMembers(members, (member: ReadMember) => {
     const { content, path } = member;
     if (typeof content !== 'object' || !('tree' in content)) return undefined;
-    if (!member.sha256) readMember(member, `${content.tree}/${path}`, wanted, false);
+    const file = `${content.tree}/${path}`;
+    if (!member.sha256) readMember(member, file, wanted, false);
+    if (member.isMention && mend(member, file)) {
+      member.isMention = false;
+      readMember(member, file, wanted, false);
+    }
     const sha256 = Buffer.from(member.sha256 ?? '', 'latin1');
     member.sha256 = undefined;
     return sha256;

@@ -17,6 +17,8 @@ import { readContents } from './contents.ts';
 import { scanDestdir } from './destdir.ts';
 import { runChecks, warnOfFindings } from './findings.ts';
 import { findLinkage, targetOfTrees } from './linkage/library-owners.ts';
+import { mendToolPaths } from './owners/tool-paths.ts';
+import { TOOLS_DIRECTORY } from './owners/tools.ts';
 import { layOutMembers, pack } from './pack.ts';
 import type { Linkage, Staged } from './step.ts';
 import { FIXES } from './steps.ts';
@@ -83,7 +85,8 @@ export async function makePackage(
 ): Promise<PackageArchive> {
   const { destdir, build, layers } = order;
   const { name } = order.entry.id;
-  const wanted = build && encodeBytes(`${parentOf(parentOf(build.work))}/`);
+  const top = build && parentOf(parentOf(build.work));
+  const wanted = top === undefined ? undefined : encodeBytes(`${top}/`);
   const staged: Staged = {
     ...scanDestdir(name, destdir, wanted),
     name,
@@ -106,7 +109,10 @@ export async function makePackage(
       : [{ staged, linkage }];
   const packages = parts.map(({ staged: part, linkage }) => {
     const layout = layOutMembers(part.name, part.members, order.recipeDirectory, part.name !== name);
-    return { name: part.name, linkage, layout, ...readContents(layout.head.concat(layout.body), wanted) };
+    const contents = readContents(layout.head.concat(layout.body), wanted, (member, file) =>
+      mendToolPaths(member, file, `${top}/${TOOLS_DIRECTORY}`, layers.trees),
+    );
+    return { name: part.name, linkage, layout, ...contents };
   });
   // On the files as one tree, so that a link or a library in a sibling is no fault.
   const runtime = new RuntimeFiles(staged, {

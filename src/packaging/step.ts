@@ -1,5 +1,6 @@
 // The contract of fixes and checks.
 import type { OutgoingMember } from '../archive/tar-writer.ts';
+import type { Permission } from '../model/declarations/permissions.ts';
 import type { Emit } from '../model/events.ts';
 import type { Job, Sandbox } from '../sandbox/job.ts';
 import type { RuntimeFiles } from './checks/runtime-files.ts';
@@ -26,6 +27,9 @@ export interface Staged extends Payload {
     work: string;
     hasSources: boolean;
     strips: boolean;
+    permissions: Permission[];
+    /** Where the build's chown left its notes. */
+    ownerCalls: string;
     tools: Tools;
   };
   /** Where they are to be kept: the file of what strip took from each member, by its path. */

@@ -13,12 +13,16 @@ import { worldWritable } from './checks/world-writable.ts';
 import { mendDestdirLinks } from './fixes/destdir-links.ts';
 import { refuseDoubledDestdir } from './fixes/doubled-destdir.ts';
 import { dropLibtoolArchives } from './fixes/libtool-archives.ts';
+import { attachOwners } from './fixes/owners.ts';
 import { dropSharedIndexes } from './fixes/shared-indexes.ts';
 import { strip } from './fixes/strip.ts';
+import { readSysusersFiles } from './fixes/sysusers.ts';
 import type { Check, Fix } from './step.ts';
 
 export const FIXES: Fix[] = [
   refuseDoubledDestdir,
+  attachOwners,
+  readSysusersFiles,
   mendDestdirLinks,
   dropSharedIndexes,
   dropLibtoolArchives,

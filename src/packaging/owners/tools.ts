@@ -4,9 +4,12 @@ import { posix } from 'node:path';
 import { decodeLines } from '../../system/bytes.ts';
 import { listDirectory, lstat, readBytes } from '../../system/files.ts';
 import { libexec } from '../../system/installation.ts';
-import { makeFile } from '../../system/tree.ts';
+import { makeDirectory, makeFile } from '../../system/tree.ts';
 
 export const OWNER_TOOLS = ['chown', 'chgrp', 'install', 'setcap'];
+
+/** Both are in the build's directory, for whose path its files are searched anyway. The first is a link. */
+export const [TOOLS_DIRECTORY, CALLS_DIRECTORY] = ['owner-tools', 'owner-calls'];
 
 /** One call. What it leaves alone is undefined. */
 export interface OwnerCall {
@@ -22,12 +25,12 @@ export interface OwnerCall {
   files: { inode: bigint; path: string }[];
 }
 
-/** Adds them to `input/bin`. `calls` is a directory that the build may write, as it sees it. */
-export function writeOwnerTools(input: string, calls: string): void {
-  const [first, ...others] = OWNER_TOOLS.map((tool) => `${input}/bin/${tool}`) as [string, ...string[]];
+/** Makes `directory`, which is out of the build's reach. */
+export function writeOwnerTools(directory: string): void {
+  const [first, ...others] = OWNER_TOOLS.map((tool) => `${directory}/${tool}`) as [string, ...string[]];
+  makeDirectory(directory);
   makeFile(first, libexec('bin/set-owner'), 0o755);
   for (const other of others) fs.linkSync(first, other);
-  fs.symlinkSync(calls, `${input}/owner-calls`);
 }
 
 function readCall(file: string): OwnerCall {
