@@ -72,7 +72,13 @@ function parseCheckout(location: string, origin: string): Pick<CheckoutSource, '
   return { url, ref: ref || undefined };
 }
 
-function parseSource(line: Line, directory: string, rules: SourceRules, checksums: ChecksumsFile): Source {
+function parseSource(
+  line: Line,
+  isFirst: boolean,
+  directory: string,
+  rules: SourceRules,
+  checksums: ChecksumsFile,
+): Source {
   const { origin } = line;
   const [text = '', place = '', ...extra] = line.words.map((word) => rules.expand(word, origin));
   if (extra.length) {
@@ -98,7 +104,9 @@ function parseSource(line: Line, directory: string, rules: SourceRules, checksum
 
   const scheme = /^([a-z][a-z0-9+.-]*):\/\//i.exec(text)?.[1]?.toLowerCase();
   const fileName = fileNameIn(text, !!scheme);
-  const type = archiveType(text, !!scheme);
+  // Any other crate is a dependency, which the build unpacks for itself.
+  const isProgram = isFirst && !place && text.endsWith('.crate');
+  const type = isProgram ? 'tar' : archiveType(text, !!scheme);
   const unpack = type ? rules.unpacking({ type, remote: !!scheme }, checksums) : 'copy';
   const file = { ...common, fileName, unpack, digests: [] };
 
@@ -134,7 +142,7 @@ export function sourceMethods(
     const lines = readLines(directory.file('sources'));
     const sources = lines
       .filter((line) => !isRunning(line))
-      .map((line) => parseSource(line, directory.path, rules, checksums));
+      .map((line, n) => parseSource(line, n === 0, directory.path, rules, checksums));
     return { checksums, sources, running: lines.filter(isRunning) };
   };
   return {

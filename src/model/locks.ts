@@ -14,7 +14,9 @@ export const LOCKING_TOOLS = {
 
 export type LockingTool = keyof typeof LOCKING_TOOLS;
 
-const TOOLS = Object.keys(LOCKING_TOOLS) as LockingTool[];
+export const isLockingTool = (name: string): name is LockingTool => Object.hasOwn(LOCKING_TOOLS, name);
+
+const TOOLS = Object.keys(LOCKING_TOOLS).filter(isLockingTool);
 
 /** A dependency that a lock file pins, as an entry records it. */
 export interface LockedPackage {

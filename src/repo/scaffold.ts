@@ -1,9 +1,10 @@
 // The files of a new package.
 import { basename, dirname, join } from 'node:path';
 import { dependencyFiles, theoryFormat } from '../formats/theory/repository.ts';
+import type { About } from '../model/recipe.ts';
 import { isPackageName, isTheoryName, isTheoryVersion, isVersion } from '../model/spec.ts';
 import { CptError } from '../system/errors.ts';
-import { readLines, readText } from '../system/text.ts';
+import { joinLines, readLines, readText } from '../system/text.ts';
 import { holdsPorts } from './repositories.ts';
 
 export const NEW_FORMATS = ['cpt', 'theory'] as const;
@@ -17,31 +18,18 @@ export interface NewPackage {
   url: string;
 }
 
-/** The first file that a source has, of these, tells its build system. */
-const BUILD_SYSTEMS = [
-  {
-    file: 'configure',
-    library: 'autotools',
-    build: './configure --prefix=/usr\nmake\nmake DESTDIR="$1" install',
-  },
-  {
-    file: 'meson.build',
-    library: 'meson',
-    build: 'meson setup --prefix=/usr --libdir=lib output\nmeson install -C output --destdir "$1"',
-  },
-  {
-    file: 'CMakeLists.txt',
-    library: 'cmake',
-    build:
-      'cmake -B output -DCMAKE_INSTALL_PREFIX=/usr -DCMAKE_INSTALL_LIBDIR=lib\ncmake --build output\nDESTDIR="$1" cmake --install output',
-  },
-  {
-    file: 'configure.ac',
-    library: 'autotools',
-    build: 'autoreconf -fi\n./configure --prefix=/usr\nmake\nmake DESTDIR="$1" install',
-  },
-  { file: 'Makefile', library: 'make', build: 'make PREFIX=/usr\nmake PREFIX=/usr DESTDIR="$1" install' },
-];
+/** What the unpacked source tells. */
+export interface Survey {
+  libraries?: string[];
+  /** What a port's `build` does in their place. */
+  build?: string;
+  lockFiles?: string[];
+  /** Lines of a list of dependencies. */
+  dependencies?: string[];
+  about?: About;
+  /** What stands in the way of a build. */
+  remark?: string;
+}
 
 /** The theory repository that `directory` is the top or the packages/ of. */
 export function theoryRepositoryAt(directory: string): string | undefined {
@@ -51,7 +39,7 @@ export function theoryRepositoryAt(directory: string): string | undefined {
 
 /** From NAME-VERSION.tar.gz, or from a forge's OWNER/NAME/archive/vVERSION.tar.gz. */
 export function guessIdentity(url: string): { name?: string; version?: string } {
-  const stem = basename(url).replace(/([?#].*|\.(tar(\.\w+)?|t[gxb]z2?|zip|git))+$/, '');
+  const stem = basename(url).replace(/([?#].*|\.(tar(\.\w+)?|t[gxb]z2?|zip|crate|git))+$/, '');
   const [, name, version] = /^(?:(.+?)[-_])??v?(\d[\w.+-]*)$/.exec(stem) ?? [];
   return {
     name: name ?? /([^/]+)\/(?:-\/)?(?:archive|releases)\//.exec(url)?.[1] ?? (version ? undefined : stem),
@@ -72,17 +60,30 @@ export function packageDirectory({ format, repository, name, version }: NewPacka
   return format === 'theory' ? join(repository, 'packages', `${name}#${version}`) : join(repository, name);
 }
 
-/** `topLevel` are the names at the top of the unpacked source. */
+/** Leaves out the files that would be empty. */
+function filesOfLines(files: Record<string, (string | undefined)[]>): Record<string, string> {
+  const texts = Object.entries(files).map(
+    ([name, lines]) => [name, joinLines(lines.flatMap((line) => line || []))] as const,
+  );
+  return Object.fromEntries(texts.filter(([, text]) => text));
+}
+
 export function packageFiles(
   { format, version, url }: NewPackage,
-  topLevel: string[],
+  { libraries = ['make'], build, lockFiles = [], dependencies = [], about = {} }: Survey = {},
 ): Record<string, string> {
-  const system = BUILD_SYSTEMS.find(({ file }) => topLevel.includes(file));
+  const { summary, license, homepage } = about;
   if (format === 'cpt') {
+    const meta = Object.entries({ description: summary, license, homepage });
     return {
-      build: `#!/bin/sh -e\n${system ? `\n${system.build}\n` : ''}`,
+      build: `#!/bin/sh -e\n${build ? `\n${build}\n` : ''}`,
       version: `${version} 1\n`,
       sources: `${url}\n`,
+      ...filesOfLines({
+        depends: dependencies,
+        lockfiles: lockFiles,
+        meta: meta.map(([key, value]) => value && `${key}: ${value}`),
+      }),
     };
   }
   // Only in the path, and only where it is a word of its own.
@@ -91,7 +92,14 @@ export function packageFiles(
     /^((?:[^/]*\/\/[^/]*)?)(.*)$/,
     (_, host: string, path: string) => host + path.replace(asWord, '${PV}'),
   );
-  return { libraries: `${system?.library ?? 'make'}\n`, ...(url && { sources: `${source}\n` }) };
+  return filesOfLines({
+    libraries,
+    dependencies,
+    sources: [source],
+    'metadata/SUMMARY': [summary],
+    'metadata/LICENSES': [license],
+    'metadata/HOMEPAGE': [homepage],
+  });
 }
 
 /** The files that a theory repository lacks for a package that uses the bundled libraries. */

@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { oneOf } from '../../model/settings.ts';
 import { openCatalogLeniently } from '../../operations/operands/recipes.ts';
+import { surveySources } from '../../operations/survey/survey.ts';
 import {
   guessIdentity,
   NEW_FORMATS,
@@ -14,7 +15,7 @@ import {
 import { SourceFetcher } from '../../sources/fetch.ts';
 import { unpackSources } from '../../sources/unpack.ts';
 import { CptError } from '../../system/errors.ts';
-import { listDirectory, lstat, replaceFile } from '../../system/files.ts';
+import { lstat, replaceFile } from '../../system/files.ts';
 import { makeDirectories, removeTree } from '../../system/tree.ts';
 import { withWorkspace } from '../../system/workspace.ts';
 import { writeChecksums } from '../checksums.ts';
@@ -50,7 +51,7 @@ function writeFiles(directory: string, files: Record<string, string>): void {
 
 /** Downloads the source, to fill in its checksum and to see how it builds. */
 function complete(request: NewPackage, directory: string, context: CommandContext): Promise<void> {
-  const { settings, emit } = context;
+  const { root, settings, emit } = context;
   return withWorkspace(settings, async (workspace) => {
     const recipe = openCatalogLeniently(context).inDirectory(directory);
     await writeChecksums([recipe], context);
@@ -60,7 +61,10 @@ function complete(request: NewPackage, directory: string, context: CommandContex
       'required',
       async (_, sources) => void (await unpackSources(sources, unpacked, emit)),
     );
-    writeFiles(directory, packageFiles(request, listDirectory(unpacked)));
+    const provided = root.provided(settings.provided);
+    const survey = await surveySources(unpacked, (name) => provided.has(name) || !!root.idOf(name));
+    writeFiles(directory, packageFiles(request, survey));
+    if (survey.remark) emit({ type: 'warning', message: survey.remark });
   });
 }
 
@@ -74,7 +78,7 @@ export const command: Command = {
     if (lstat(directory)) throw new CptError('conflict', `${directory} exists`);
 
     const ofRepository = request.format === 'theory' ? repositoryFiles(request.repository) : {};
-    writeFiles(directory, { ...packageFiles(request, []), ...ofRepository });
+    writeFiles(directory, { ...packageFiles(request), ...ofRepository });
     for (const file of Object.keys(ofRepository)) emit({ type: 'notice', message: `wrote ${file}` });
     try {
       if (request.url) await complete(request, directory, context);

@@ -12,7 +12,7 @@ import { throwIfInterrupted } from '../../system/processes/interrupt.ts';
 import { readText } from '../../system/text.ts';
 import { copyPlainFile, makeDirectories, makeFile } from '../../system/tree.ts';
 import type { Location } from '../download-cache.ts';
-import type { LockDirectory } from './lock-directory.ts';
+import type { SourceDirectory } from './source-directory.ts';
 import type { FetchedPin, LockFormat, Lookup, OfflinePlace, Pin } from './lock-format.ts';
 
 const LOCK = 'go.sum';
@@ -42,7 +42,7 @@ function replacementsIn(goMod: string): Map<string, string> {
   );
 }
 
-function readSums(directory: LockDirectory): Pin[] {
+function readSums(directory: SourceDirectory): Pin[] {
   return (directory.read(LOCK) ?? '').split('\n').flatMap((text, index) => {
     const line = text.trim().replace(/\s+/g, ' ');
     const [, name, version, goMod, checksum] = SUM_LINE.exec(line) ?? [];
@@ -61,7 +61,7 @@ function readSums(directory: LockDirectory): Pin[] {
   });
 }
 
-function read(directory: LockDirectory): Pin[] {
+function read(directory: SourceDirectory): Pin[] {
   const goMod = directory.read('go.mod') ?? '';
   const replacements = replacementsIn(goMod);
   const used = (name = '', version = ''): string =>

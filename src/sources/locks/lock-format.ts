@@ -2,7 +2,7 @@
 import type { LockedPackage, LockingTool } from '../../model/locks.ts';
 import type { Settings } from '../../model/settings.ts';
 import type { Location } from '../download-cache.ts';
-import type { LockDirectory } from './lock-directory.ts';
+import type { SourceDirectory } from './source-directory.ts';
 
 /** One file or commit that a lock file pins. Plain data, so it can travel to a worker. */
 export interface Pin extends LockedPackage {
@@ -33,9 +33,9 @@ export interface Lookup {
 
 export interface LockFormat {
   /** Whether the sources bring their dependencies along. */
-  isVendored(directory: LockDirectory): boolean;
+  isVendored(directory: SourceDirectory): boolean;
   /** Nothing in a lock is trusted: the names that come out are safe in a path, and the addresses http or https. */
-  read(directory: LockDirectory): Pin[];
+  read(directory: SourceDirectory): Pin[];
   /** The name of the pin's file in the cache. */
   fileName(pin: Pin): string;
   /** In order. It is read no further than to the first that has the file. */

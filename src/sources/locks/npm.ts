@@ -5,10 +5,10 @@ import { copyPlainFile, makeDirectories } from '../../system/tree.ts';
 import { type Location, onMirrors } from '../download-cache.ts';
 import { DEFAULT_NPM_REGISTRY, npmRegistry } from '../npm-registry.ts';
 import { withoutPassword } from '../transfer.ts';
-import { listOf, LockDirectory, type Table, tableOf, textOf } from './lock-directory.ts';
+import { listOf, SourceDirectory, type Table, tableOf, textOf } from './source-directory.ts';
 import type { FetchedPin, LockFormat, Lookup, OfflinePlace, Pin } from './lock-format.ts';
 
-const REMEDY = 'remove it and run `npm install --package-lock-only` in the sources';
+const MAKE_LOCK = 'run `npm install --package-lock-only --lockfile-version 3` in the sources';
 /** The strongest first, which is the one that npm goes by. */
 const ALGORITHMS = ['sha512', 'sha384', 'sha256', 'sha1'];
 
@@ -44,18 +44,17 @@ function strongestChecksum(integrity = ''): string | undefined {
   return strongest;
 }
 
-function read(directory: LockDirectory): Pin[] {
+function read(directory: SourceDirectory): Pin[] {
   // The same format, for a package that is published with it.
   const file = directory.locate('npm-shrinkwrap.json') ? 'npm-shrinkwrap.json' : 'package-lock.json';
   const lock = directory.parse(file, JSON.parse);
-  if (!lock) return [];
+  if (!lock) {
+    if (!Object.keys(tableOf(directory.parse('package.json', JSON.parse)?.dependencies)).length) return [];
+    throw directory.refuse(file, 'missing, and package.json has dependencies', MAKE_LOCK);
+  }
   const format = Number(lock.lockfileVersion ?? 1);
   if (format !== 2 && format !== 3)
-    throw directory.refuse(
-      file,
-      `has version ${format}, and cpt reads 2 and 3`,
-      'run `npm install --package-lock-only --lockfile-version 3` in the sources',
-    );
+    throw directory.refuse(file, `has version ${format}, and cpt reads 2 and 3`, MAKE_LOCK);
 
   return fetchedEntries(lock).map(({ entry, name, version }) => {
     const subject = `${name} ${version}`;
@@ -68,7 +67,8 @@ function read(directory: LockDirectory): Pin[] {
     }
     const source = resolved && directory.requireWebUrl(file, subject, resolved);
     const checksum = strongestChecksum(textOf(entry.integrity));
-    if (!checksum) throw directory.refuse(file, `${subject} has no integrity hash`, REMEDY);
+    if (!checksum)
+      throw directory.refuse(file, `${subject} has no integrity hash`, `remove its entry, ${MAKE_LOCK}`);
     return { tool: 'npm', name, version, checksum, source, lockFile: directory.pathOf(file) };
   });
 }
@@ -95,7 +95,7 @@ function* locations(pin: Pin, { settings }: Lookup): Generator<Location> {
 
 /** Without an address npm asks the registry for one, even for a file that it has. */
 function addAddresses(sources: string, lockFile: string): void {
-  const directory = new LockDirectory(sources);
+  const directory = new SourceDirectory(sources);
   const [path, lock = {}] = [directory.locate(lockFile), directory.parse(lockFile, JSON.parse)];
   const lacking = fetchedEntries(lock).filter(({ entry }) => !entry.resolved);
   for (const each of lacking) each.entry.resolved = DEFAULT_NPM_REGISTRY + pathInRegistry(each);

@@ -8,15 +8,15 @@ import { CptError } from '../../system/errors.ts';
 import { withWorkspace } from '../../system/workspace.ts';
 import type { FetchedSource } from '../fetch.ts';
 import { unpackSources } from '../unpack.ts';
-import { LockDirectory } from './lock-directory.ts';
+import { SourceDirectory } from './source-directory.ts';
 import { lockFormat, type Pin } from './lock-format.ts';
 
 async function readLock({ tool, path, cause }: WantedLock, unpacked: string): Promise<Pin[]> {
   const format = await lockFormat(tool);
-  const directory = new LockDirectory(unpacked, dirname(path));
+  const directory = new SourceDirectory(unpacked, dirname(path));
   if (cause !== 'lockfiles') return format.isVendored(directory) ? [] : format.read(directory);
   const pins = format.read(directory);
-  if (pins.length || new LockDirectory(unpacked).locate(path)) return pins;
+  if (pins.length || new SourceDirectory(unpacked).locate(path)) return pins;
   throw new CptError('invalid-recipe', `the sources have no ${path}, which \`lockfiles\` names`);
 }
 

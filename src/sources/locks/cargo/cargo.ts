@@ -2,7 +2,7 @@
 import { CptError } from '../../../system/errors.ts';
 import { type Location, onMirrors } from '../../download-cache.ts';
 import { isWebUrl } from '../../transfer.ts';
-import { LockDirectory, textOf } from '../lock-directory.ts';
+import { SourceDirectory, textOf } from '../source-directory.ts';
 import type { LockFormat, Lookup, Pin } from '../lock-format.ts';
 import { CRATES_IO, readCargoLock } from './lock.ts';
 import { vendorCrates } from './vendor.ts';
@@ -19,7 +19,7 @@ async function downloadTemplate(source: string, lookup: Lookup): Promise<string>
   const index = source.replace(/^\w+\+/, '');
   const text = source.startsWith('sparse+')
     ? await lookup.text(index.replace(/\/*$/, '/config.json'))
-    : new LockDirectory(await lookup.checkout(index)).read('config.json');
+    : new SourceDirectory(await lookup.checkout(index)).read('config.json');
   let template: string | undefined;
   try {
     template = textOf((JSON.parse(text ?? '') as { dl?: unknown }).dl);

@@ -1,6 +1,6 @@
 // Cargo.lock, in its versions 1 to 4.
 import { parse } from 'smol-toml';
-import { listOf, type LockDirectory, type Table, tableOf, textOf } from '../lock-directory.ts';
+import { listOf, type SourceDirectory, type Table, tableOf, textOf } from '../source-directory.ts';
 import type { Pin } from '../lock-format.ts';
 
 const LOCK = 'Cargo.lock';
@@ -9,7 +9,7 @@ const REMEDY = 'run `cargo generate-lockfile` in the sources';
 
 export const CRATES_IO = 'registry+https://github.com/rust-lang/crates.io-index';
 
-function readPin(entry: Table, source: string, metadata: Table, directory: LockDirectory): Pin {
+function readPin(entry: Table, source: string, metadata: Table, directory: SourceDirectory): Pin {
   const [name = '', version = ''] = [textOf(entry.name), textOf(entry.version)];
   const subject = `${name} ${version}`;
   if (!/^[\p{L}\p{N}_-]+ \d[\w.+-]*$/u.test(subject))
@@ -30,8 +30,24 @@ function readPin(entry: Table, source: string, metadata: Table, directory: LockD
   return { ...pin, checksum: `sha256:${hex}` };
 }
 
-export function readCargoLock(directory: LockDirectory): Pin[] {
-  const lock = directory.parse(LOCK, parse) ?? {};
+function needsCrates(manifest: Table = {}): boolean {
+  const lists = [
+    manifest.dependencies,
+    manifest['build-dependencies'],
+    tableOf(manifest.workspace).dependencies,
+  ];
+  return lists
+    .flatMap((list) => Object.values(tableOf(list)))
+    .map(tableOf)
+    .some(({ path, workspace }) => !path && !workspace);
+}
+
+export function readCargoLock(directory: SourceDirectory): Pin[] {
+  const lock = directory.parse(LOCK, parse);
+  if (!lock) {
+    if (!needsCrates(directory.parse('Cargo.toml', parse))) return [];
+    throw directory.refuse(LOCK, 'missing, and Cargo.toml has dependencies', REMEDY);
+  }
   if (Number(lock.version) > LATEST_VERSION)
     throw directory.refuse(LOCK, `version ${Number(lock.version)} is unknown to this cpt`);
   // cargo also loads a patch that turned out not to be needed. A crate with no source is in the workspace.

@@ -7,7 +7,7 @@ import { CptError } from '../../../system/errors.ts';
 import { lstat } from '../../../system/files.ts';
 import { isBelow } from '../../../system/paths.ts';
 import { copyTree, makeDirectories, makeFile, removeTree, walkTree } from '../../../system/tree.ts';
-import { type Table, tableOf } from '../lock-directory.ts';
+import { type Table, tableOf } from '../source-directory.ts';
 import type { FetchedPin, OfflinePlace, Pin } from '../lock-format.ts';
 import { CRATES_IO } from './lock.ts';
 

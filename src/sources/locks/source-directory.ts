@@ -1,12 +1,12 @@
-// The directory of a lock file in unpacked sources, which may hold anything.
+// A directory of unpacked sources, which may hold anything.
 import fs from 'node:fs';
 import { posix } from 'node:path';
 import { CptError } from '../../system/errors.ts';
-import { stat } from '../../system/files.ts';
+import { listDirectory, stat } from '../../system/files.ts';
 import { isWithin } from '../../system/paths.ts';
 import { isWebUrl, withoutPassword } from '../transfer.ts';
 
-export class LockDirectory {
+export class SourceDirectory {
   private readonly top: string;
   private readonly below: string;
 
@@ -26,6 +26,10 @@ export class LockDirectory {
     const path = posix.join(this.top, this.pathOf(name));
     const real = stat(path) && fs.realpathSync(path);
     return real && isWithin(real, this.top) ? real : undefined;
+  }
+
+  list(): string[] {
+    return listDirectory(posix.join(this.top, this.below));
   }
 
   hasDirectory(name: string): boolean {
