@@ -1,8 +1,9 @@
 // The packages of each build of a graph. A split is a node that needs only its main package, and is no task.
 import { SYMBOLS_SUFFIX } from '../model/declarations/splits.ts';
-import { isSymbols, memberOf, splitNamesOf } from '../model/family.ts';
+import { isSymbols } from '../model/family.ts';
 import type { Recipe } from '../model/recipe.ts';
 import type { BuildNode } from '../plan/build-graph.ts';
+import { splitsOf } from '../plan/splits.ts';
 import type { Root } from '../root/database/root.ts';
 
 export const isTask = ({ present, recipe }: BuildNode): boolean => !present && !recipe?.splitOf;
@@ -39,10 +40,10 @@ export class Families {
 
   private splitsOf(main: BuildNode): BuildNode[] {
     const { recipe } = main;
-    if (!recipe) return [];
-    const declared = splitNamesOf(recipe)
-      .flatMap((name) => memberOf(recipe, name) ?? [])
-      .map((split) => this.splits.get(split) ?? { id: split.id, recipe: split, needs: [main] });
+    if (!recipe || main.problem) return [];
+    const declared = splitsOf(recipe).map(
+      (split) => this.splits.get(split) ?? { id: split.id, recipe: split, needs: [main] },
+    );
     const asked = [...this.splits.values()].filter((split) => split.recipe?.splitOf === recipe);
     return [...new Set([...declared, ...asked])];
   }

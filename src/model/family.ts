@@ -71,3 +71,15 @@ export function buildDependenciesOf(main: Recipe): Dependency[] {
   const ofSplits = [...needs.values()].flat().filter(({ spec }) => spec.name !== main.id.name);
   return [...main.dependencies, ...ofSplits].filter(({ spec }) => !needs.has(spec.name));
 }
+
+/** What a member needs itself, and then what only the rest of its build does. */
+export function dependenciesOfMember(recipe: Recipe): Dependency[] {
+  const ofBuild = buildDependenciesOf(mainOf(recipe));
+  if (ofBuild === recipe.dependencies) return ofBuild;
+  const own = recipe.dependencies.filter(({ kind }) => kind === 'runtime');
+  const others = ofBuild.filter((dependency) => !own.includes(dependency));
+  return [
+    ...own,
+    ...others.map(({ spec, kind }): Dependency => ({ spec, kind: kind === 'test' ? kind : 'make' })),
+  ];
+}

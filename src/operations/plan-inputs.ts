@@ -33,12 +33,17 @@ export function planInputs(
 ): PlanInputs {
   const { settings, root, emit } = context;
   const base = settings.base ? new Root(settings.base) : undefined;
+  const warned = new Set<string>();
   const libraries = new Map<string, string | undefined>();
   const cached = new Map<Recipe, { libc?: string; archive?: PackageArchive }>();
   return {
     catalog,
     provided: root.provided(settings.provided),
     tests: settings.tests,
+    warn(message) {
+      if (!warned.has(message)) emit({ type: 'warning', message });
+      warned.add(message);
+    },
     installed: (name) => root.entry(name),
     allInstalled: once(() => root.entries()),
     related: once(() => root.related()),

@@ -1,19 +1,23 @@
 // One walk from the targets down, which gives each request a package.
-import type { PackageId } from '../model/recipe.ts';
+import { mainOf, memberOf } from '../model/family.ts';
+import type { PackageId, Recipe } from '../model/recipe.ts';
 import { meets, PackageSet, type Related } from '../model/relations.ts';
-import { isBare, type Spec } from '../model/spec.ts';
+import { isBare, satisfies, type Spec } from '../model/spec.ts';
 import { notOffered, recipesDeclaring, severalProviders } from '../repo/providers.ts';
 import { CptError } from '../system/errors.ts';
 import { takeFirst } from '../system/lists.ts';
 import { lostProvider, type Request } from './explain.ts';
 import {
   dependenciesOf,
+  fromRecipe,
   idOf,
   type PlanInputs,
   type PlanNode,
+  recipeOf,
   relatedOfSupply,
   type Supply,
 } from './node.ts';
+import { isOneBuild, splitsBrought, splitsOf } from './splits.ts';
 
 export interface SolveOptions {
   /** Where the package of the request's name comes from. Returns undefined if nothing offers it. */
@@ -54,39 +58,61 @@ export class Attempt {
   private readonly queue: PlanNode[] = [];
   /** Requests for a name that no package has. They wait, since a provider may yet be needed by name. */
   private readonly open: Request[] = [];
+  /** Requests for the splits that come with a `make` or `test` dependency. */
+  private readonly brought: Request[] = [];
+  private readonly splitsOfTargets: Map<string, Recipe>;
 
   constructor(targets: Supply[], lessons: Lessons, inputs: PlanInputs, options: SolveOptions) {
     this.targets = targets;
     this.lessons = lessons;
     this.inputs = inputs;
     this.options = options;
+    const splits = targets.flatMap((target) => (target.from === 'recipe' ? splitsOf(target.recipe) : []));
+    this.splitsOfTargets = new Map(splits.map((split) => [split.id.name, split]));
   }
 
   async explore(): Promise<this> {
-    const { inputs, nodes, requests, queue, open } = this;
+    const { inputs, queue, open } = this;
     for (const target of this.targets) this.add(target);
     while (queue.length + open.length) {
       // An array is also iterated over what is added meanwhile, so this goes breadth first.
       for (const node of queue) {
-        for (const { spec, kind } of dependenciesOf(node.supply, inputs)) {
-          const known = nodes.get(spec.name);
-          // A provided name is ordered like any other if the user builds it too, unless it is its own tool.
-          if (inputs.provided.has(spec.name) && (!known || known === node)) continue;
-          const request = { spec, by: node, kind };
-          const earlier = requests.get(spec.name);
-          if (earlier) earlier.push(request);
-          else requests.set(spec.name, [request]);
-          const name = this.standIn(request) ?? spec.name;
-          if (known && name === spec.name) this.link(request, known);
-          else await this.guarded(request, () => this.meet(request, name));
-        }
+        for (const { spec, kind } of dependenciesOf(node.supply, inputs))
+          await this.ask({ spec, by: node, kind });
+        await this.askForSplits();
       }
       queue.length = 0;
       // A question comes last, since any other step may answer it.
       const request = takeFirst(open, (each) => this.providersOf(each).length < 2) ?? open.shift();
       if (request) await this.guarded(request, () => this.meetByProvider(request));
+      await this.askForSplits();
     }
     return this;
+  }
+
+  private async ask(request: Request): Promise<void> {
+    const { spec, by } = request;
+    const known = this.nodes.get(spec.name);
+    // A provided name is ordered like any other if the user builds it too, unless it is its own tool.
+    if (this.inputs.provided.has(spec.name) && (!known || known === by)) return;
+    const earlier = this.requests.get(spec.name);
+    if (earlier) earlier.push(request);
+    else this.requests.set(spec.name, [request]);
+    const name = this.standIn(request) ?? spec.name;
+    if (known && name === spec.name) this.link(request, known);
+    else await this.guarded(request, () => this.meet(request, name));
+  }
+
+  private async askForSplits(): Promise<void> {
+    for (const request of this.brought.splice(0)) await this.ask(request);
+  }
+
+  /** A package that is made by the build of one that is asked for, or of the one that asks, comes from there. */
+  private fromSameBuild({ by, kind }: Request, wanted: Spec): Supply | undefined {
+    const recipe = recipeOf(by.supply);
+    const sibling = recipe && kind === 'runtime' && memberOf(mainOf(recipe), wanted.name);
+    const member = sibling || this.splitsOfTargets.get(wanted.name);
+    return member && satisfies(member.id, wanted) ? fromRecipe(member) : undefined;
   }
 
   private add(supply: Supply, { by, kind, spec }: Partial<Request> = {}): PlanNode {
@@ -98,6 +124,10 @@ export class Attempt {
 
   private link({ by, spec, kind }: Request, to: PlanNode): void {
     by.edges.push({ kind, name: spec.name, to });
+    const recipe = kind === 'runtime' ? undefined : recipeOf(by.supply);
+    if (!recipe || isOneBuild(recipe, recipeOf(to.supply))) return;
+    for (const split of splitsBrought(recipe, spec.name, to.supply, this.inputs))
+      this.brought.push({ spec: split, by, kind });
   }
 
   private async guarded(request: Request, step: () => Promise<void>): Promise<void> {
@@ -141,6 +171,7 @@ export class Attempt {
     const wanted = isOwn ? this.pinned(request) : (this.lessons.pins.get(name) ?? { name });
     const supply =
       this.nodes.get(name)?.supply ??
+      this.fromSameBuild(request, wanted) ??
       (await this.options.supply({ ...request, spec: wanted, standsFor: isOwn ? undefined : spec }));
     if (isOwn && !supply) return isBare(wanted) ? void this.open.push(request) : this.giveUp(request);
     if (supply && (isOwn || meets(relatedOfSupply(supply), spec)))

@@ -1,5 +1,6 @@
 // The graph that the builder works through. Unlike a plan for one root it may hold several versions of a
 // name, and a package that is broken is a node that fails, not an error that stops the rest.
+import { buildDependenciesOf, memberOf } from '../model/family.ts';
 import { postOrder } from '../model/graph.ts';
 import type { BuiltPackage, PackageArchive, PackageId, Recipe } from '../model/recipe.ts';
 import { formatSpec, type Spec } from '../model/spec.ts';
@@ -8,16 +9,19 @@ import { orderBreakingCycles } from './cycles.ts';
 import { cycle } from './explain.ts';
 import {
   dependenciesOfRecipe,
+  fromRecipe,
   fromSystem,
   idOf,
   type PlanInputs,
   type PlanNode,
+  recipeOf,
   type Supply,
 } from './node.ts';
+import { isOneBuild, splitsBrought, wasFoundLinked } from './splits.ts';
 
 export interface BuildNode {
   id: PackageId;
-  /** Absent if it is there already, or could not be read. */
+  /** Absent if it is there already, or could not be read. A split's node needs only that of its main package. */
   recipe?: Recipe;
   /** Why it cannot be built. */
   problem?: CptError;
@@ -79,22 +83,38 @@ export class BuildGraph {
 
   private specsOf({ recipe, present }: BuildNode): Spec[] {
     if (present) return packageOf(present).requires;
-    return recipe ? dependenciesOfRecipe(recipe, this.inputs).map(({ spec }) => spec) : [];
+    if (!recipe || recipe.splitOf) return [];
+    return dependenciesOfRecipe(recipe, this.inputs, buildDependenciesOf).map(({ spec }) => spec);
   }
 
   private needsOf(node: BuildNode): BuildNode[] {
     if (this.resolved.has(node)) return node.needs;
     this.resolved.add(node);
-    for (const spec of this.specsOf(node)) {
-      try {
-        const supply = this.find(spec, node);
-        if (supply) node.needs.push(this.needOf(node, spec, supply));
-      } catch (error) {
-        const problem = unlessBug(error).about(`${formatSpec(node.id)} needs ${formatSpec(spec)}`);
-        if (!node.present) node.problem ??= problem;
-      }
+    const main = node.recipe?.splitOf;
+    if (main) node.needs.push(this.nodeOf(fromRecipe(main)));
+    try {
+      for (const spec of this.specsOf(node)) this.addNeed(node, spec);
+    } catch (error) {
+      node.problem ??= unlessBug(error);
     }
     return node.needs;
+  }
+
+  private addNeed(node: BuildNode, spec: Spec): void {
+    try {
+      const supply = this.find(spec, node);
+      if (!supply) return;
+      node.needs.push(this.needOf(node, spec, supply));
+      const tool = recipeOf(supply);
+      for (const split of node.recipe ? splitsBrought(node.recipe, spec.name, supply, this.inputs) : []) {
+        const own = tool && memberOf(tool, split.name);
+        if (own) node.needs.push(this.nodeOf(fromRecipe(own)));
+        else this.addNeed(node, split);
+      }
+    } catch (error) {
+      const problem = unlessBug(error).about(`${formatSpec(node.id)} needs ${formatSpec(spec)}`);
+      if (!node.present) node.problem ??= problem;
+    }
   }
 
   private needOf(node: BuildNode, { name }: Spec, supply: Supply): BuildNode {
@@ -104,15 +124,21 @@ export class BuildGraph {
   }
 
   private standIn(from: BuildNode, to: BuildNode): boolean {
-    const specs = this.specsOf(from).filter(
-      ({ name }) => name === to.id.name || from.providers?.get(name) === to,
+    // The packages of one build go together.
+    const gone = from.needs.filter((need) => need === to || isOneBuild(need.recipe, to.recipe));
+    const specs = this.specsOf(from).filter(({ name }) =>
+      gone.some((need) => name === need.id.name || from.providers?.get(name) === need),
     );
-    const supplies = specs.flatMap((spec) => fromSystem(spec, this.inputs) ?? []);
-    if (supplies.length === 0 || supplies.length < specs.length) return false;
-    const standIns = new Set(
-      supplies.map((supply, index) => this.needOf(from, specs[index] as Spec, supply)),
+    const isMet = specs.length > 0 && specs.every((spec) => fromSystem(spec, this.inputs));
+    if (!isMet && !(from.present && wasFoundLinked(packageOf(from.present), to.recipe))) return false;
+    const brought = gone.filter(({ recipe }) => recipe?.splitOf).map(({ id: { name } }) => ({ name }));
+    const standIns = [...specs, ...brought].flatMap((spec) => {
+      const supply = fromSystem(spec, this.inputs);
+      return supply ? this.needOf(from, spec, supply) : [];
+    });
+    from.needs = from.needs.flatMap((need) =>
+      need === to ? [...new Set(standIns)] : gone.includes(need) ? [] : need,
     );
-    from.needs = from.needs.flatMap((need) => (need === to ? [...standIns] : need));
     return true;
   }
 }
@@ -120,7 +146,12 @@ export class BuildGraph {
 /** For one root, which has one package of each name: that of `supplies`, the later first, or else the installed. */
 export function graphOfRoot(supplies: Supply[], inputs: PlanInputs, planned: PlanNode[] = []): BuildGraph {
   const byName = new Map(supplies.map((supply) => [idOf(supply).name, supply]));
+  // By the name of the build, which every package that it makes has the needs of.
   const edges = new Map(planned.map((node) => [node.id.name, node.edges]));
+  for (const node of planned) {
+    const main = recipeOf(node.supply)?.splitOf;
+    if (main) edges.set(main.id.name, node.edges);
+  }
   return new BuildGraph(inputs, ({ name }, by) => {
     // The solver has chosen the providers.
     const supply = byName.get(edges.get(by.id.name)?.find((edge) => edge.name === name)?.to.id.name ?? name);

@@ -1,3 +1,4 @@
+import { dependenciesOfMember } from '../model/family.ts';
 import {
   type BuiltPackage,
   type Dependency,
@@ -15,6 +16,9 @@ export type Supply =
   | { from: 'recipe'; recipe: Recipe }
   | { from: 'archive'; archive: PackageArchive }
   | { from: 'root' | 'base'; installed: BuiltPackage };
+
+export const recipeOf = (supply: Supply): Recipe | undefined =>
+  supply.from === 'recipe' ? supply.recipe : undefined;
 
 export function idOf(supply: Supply): PackageId {
   return (
@@ -63,6 +67,8 @@ export interface PlanInputs {
   /** The cached archive that was built from this very recipe, for the C library of the root or of a build. */
   archiveOf(recipe: Recipe, use: 'root' | 'build'): Promise<PackageArchive | undefined>;
   tests: boolean | undefined;
+  /** Says each thing once. */
+  warn(message: string): void;
 }
 
 export const fromRecipe = (recipe: Recipe): Supply => ({ from: 'recipe', recipe });
@@ -94,6 +100,10 @@ export function dependenciesOf(supply: Supply, inputs: PlanInputs): Dependency[]
   return supply.from === 'archive' ? supply.archive.requires.map((spec) => ({ spec, kind: 'runtime' })) : [];
 }
 
-export function dependenciesOfRecipe(recipe: Recipe, { tests }: PlanInputs): Dependency[] {
-  return recipe.dependencies.filter(({ kind }) => kind !== 'test' || runsTests(recipe, tests));
+export function dependenciesOfRecipe(
+  recipe: Recipe,
+  { tests }: PlanInputs,
+  list = dependenciesOfMember,
+): Dependency[] {
+  return list(recipe).filter(({ kind }) => kind !== 'test' || runsTests(recipe, tests));
 }

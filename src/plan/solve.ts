@@ -11,9 +11,11 @@ import {
   idOf,
   type PlanInputs,
   type PlanNode,
+  recipeOf,
   relatedOfSupply,
   type Supply,
 } from './node.ts';
+import { isOneBuild, wasFoundLinked } from './splits.ts';
 
 function pinsOf({ requests }: Attempt): Map<string, Spec> {
   const pins = new Map<string, Spec>();
@@ -100,9 +102,14 @@ export async function solve(
     edges: (node) => node.edges.map((edge) => edge.to),
     needsBuild: (node) => node.supply.from === 'recipe',
     cut(from, to) {
+      const split = recipeOf(to.supply);
+      const isLoose =
+        from.supply.from === 'archive'
+          ? wasFoundLinked(from.supply.archive, split)
+          : !!(split?.splitOf ?? recipeOf(from.supply)?.splitOf) && isOneBuild(recipeOf(from.supply), split);
       const names = from.edges.filter((edge) => edge.to === to).map(({ name }) => name);
       const asked = dependenciesOf(from.supply, inputs).filter(({ spec }) => names.includes(spec.name));
-      if (!asked.every(({ spec }) => fromSystem(spec, inputs))) return false;
+      if (!isLoose && !asked.every(({ spec }) => fromSystem(spec, inputs))) return false;
       from.edges = from.edges.filter((edge) => edge.to !== to);
       return true;
     },

@@ -1,0 +1,44 @@
+// What splits add to the graph of dependencies.
+import { buildDependenciesOf, declaredSplitsOf, mainOf, memberOf, splitNamesOf } from '../model/family.ts';
+import { dependencyInput } from '../model/inputs.ts';
+import { type BuiltPackage, type Dependency, fullVersion, type Recipe, runsTests } from '../model/recipe.ts';
+import type { Spec } from '../model/spec.ts';
+import { fromSystem, type PlanInputs, type Supply } from './node.ts';
+
+export const isOneBuild = (a: Recipe | undefined, b: Recipe | undefined): boolean =>
+  !!a && !!b && mainOf(a) === mainOf(b);
+
+/** A split that the package was found to link against. Its build did not wait for that, so no other need. */
+export const wasFoundLinked = ({ inputs }: BuiltPackage, split: Recipe | undefined): boolean =>
+  !!split?.splitOf && !!inputs && !(dependencyInput(split.id.name) in inputs);
+
+/** Those that `split` declares, if the recipe is of the main package or of any other of the family. */
+export function splitsOf(recipe: Recipe): Recipe[] {
+  const main = mainOf(recipe);
+  return splitNamesOf(main).flatMap((name) => memberOf(main, name) ?? []);
+}
+
+function obtainableSplits(built: BuiltPackage, inputs: PlanInputs): Spec[] {
+  const { catalog } = inputs;
+  const { id } = built;
+  return declaredSplitsOf(built)
+    .map((name) => ({ name, version: id.version, repository: id.repository }))
+    .filter((spec) => {
+      if (fromSystem(spec, inputs) ?? catalog.findQuietly(spec)) return true;
+      inputs.warn(
+        `builds see ${id.name} ${fullVersion(id)} without its split ${spec.name}, which no repository has at that version`,
+      );
+      return false;
+    });
+}
+
+/** The splits that come with `supply`, if it is a `make` or `test` dependency of `by` under the name `asked`. */
+export function splitsBrought(by: Recipe, asked: string, supply: Supply, inputs: PlanInputs): Spec[] {
+  const isTool = ({ spec, kind }: Dependency): boolean =>
+    spec.name === asked && (kind === 'make' || (kind === 'test' && runsTests(by, inputs.tests)));
+  if (!buildDependenciesOf(mainOf(by)).some(isTool)) return [];
+  if (supply.from !== 'recipe')
+    return obtainableSplits(supply.from === 'archive' ? supply.archive : supply.installed, inputs);
+  const splits = supply.recipe.splitOf ? [] : splitsOf(supply.recipe);
+  return splits.map(({ id: { name, version, repository } }) => ({ name, version, repository }));
+}
