@@ -4,8 +4,8 @@ import ts from 'typescript-eslint';
 import { rules } from './scripts/import-rules.js';
 
 /** What src/ holds. Imports run down this list. */
-const ORDER = `cli index.ts operations reports upstream builder phases packaging sandbox store plan
-  root sources archive repo formats model system`.split(/\s+/);
+const ORDER = `cli index.ts operations images reports upstream builder phases packaging sandbox store
+  plan root sources archive repo formats model system`.split(/\s+/);
 
 const PRINTS = 'Only cli/ prints; emit an event.';
 const STEERS = 'Only cli/ may end or steer the process; throw a CptError.';

@@ -13,6 +13,9 @@ export interface OutgoingMember extends Omit<Member, 'mtime' | 'type'> {
   /** The bytes themselves, a file to read, or the tree that has the file at the member's path. */
   content?: Buffer | string | { tree: string };
   ownership?: Ownership;
+  /** In an image, where the root is known: the owner as numbers, and the attribute `security.capability`. */
+  ids?: { uid: number; gid: number };
+  capability?: Buffer;
 }
 
 /** Set-id bits that need an owner are in the entry alone, so that no tar makes such a file for another. */
@@ -27,8 +30,12 @@ const BATCH_SIZE = 1024 * 1024;
 const ZEROS = Buffer.alloc(2 * BLOCK);
 
 /** The fields are spelled out, since spreading an object for each member fills the heap with long-lived garbage. */
-function headerBlock({ path, linkpath, type, mode, size, mtime }: HeaderData, ownership?: Ownership): Buffer {
-  const [user, group] = [ownership?.user ?? ROOT, ownership?.group ?? ROOT];
+function headerBlock(
+  { path, linkpath, type, mode, size, mtime }: HeaderData,
+  member?: OutgoingMember,
+): Buffer {
+  const user = String(member?.ids?.uid ?? member?.ownership?.user ?? ROOT);
+  const group = String(member?.ids?.gid ?? member?.ownership?.group ?? ROOT);
   const block = Buffer.allocUnsafe(BLOCK).fill(0);
   new Header({
     uid: isId(user) ? Number(user) : 0,
@@ -62,20 +69,17 @@ const shorten = (name: string): string =>
         .slice(0, 98)
         .replace(/\/?$/, '_');
 
-/** A block is good only until the next is asked for. */
-function* memberBlocks(member: OutgoingMember, mtime: Date): Generator<Buffer> {
-  const { path, type, size, link, content, ownership } = member;
-  const mode = storedMode(member);
-  const name = `./${path}${type === 'directory' && path ? '/' : ''}`;
-  const target = type === 'hardlink' ? `./${link}` : link;
-  yield* longName('NextFileHasLongLinkpath', target);
-  yield* longName('NextFileHasLongPath', name);
-  yield headerBlock(
-    { path: shorten(name), linkpath: shorten(target), type: TYPES[type], mode, size, mtime },
-    ownership,
-  );
-  if (content === undefined) return;
+/** A pax record starts with its own length, which for this one always has two digits. */
+function* capabilityRecord(value: Buffer): Generator<Buffer> {
+  const rest = Buffer.concat([Buffer.from(' SCHILY.xattr.security.capability='), value, Buffer.from('\n')]);
+  const size = rest.length + 2;
+  yield headerBlock({ path: './PaxHeader', type: 'ExtendedHeader', mode: 0o644, size, mtime: new Date(0) });
+  yield Buffer.concat([Buffer.from(String(size)), rest, ZEROS.subarray(0, paddingAfter(size))]);
+}
 
+/** A chunk is good only until the next is asked for. */
+export function* contentOf({ path, size, content }: OutgoingMember): Generator<Buffer> {
+  if (content === undefined) return;
   let written = 0;
   const from = typeof content === 'string' || Buffer.isBuffer(content) ? content : `${content.tree}/${path}`;
   for (const chunk of typeof from === 'string' ? readChunks(from) : [from]) {
@@ -85,6 +89,23 @@ function* memberBlocks(member: OutgoingMember, mtime: Date): Generator<Buffer> {
     if (written === size) break;
   }
   if (written !== size) throw new CptError('build', `/${path} changed while it was being packed`);
+}
+
+/** A block is good only until the next is asked for. */
+function* memberBlocks(member: OutgoingMember, mtime: Date): Generator<Buffer> {
+  const { path, type, size, link, content, capability } = member;
+  const mode = storedMode(member);
+  const name = `./${path}${type === 'directory' && path ? '/' : ''}`;
+  const target = type === 'hardlink' ? `./${link}` : link;
+  if (capability) yield* capabilityRecord(capability);
+  yield* longName('NextFileHasLongLinkpath', target);
+  yield* longName('NextFileHasLongPath', name);
+  yield headerBlock(
+    { path: shorten(name), linkpath: shorten(target), type: TYPES[type], mode, size, mtime },
+    member,
+  );
+  if (content === undefined) return;
+  yield* contentOf(member);
   yield ZEROS.subarray(0, paddingAfter(size));
 }
 

@@ -23,6 +23,7 @@ export const COMMANDS: CommandListing[] = [
   { name: 'fork', classic: true, summary: 'copy packages into the current directory', load: () => import('./commands/fork.ts') },
   { name: 'graph', summary: 'print dependencies for Graphviz', load: () => import('./commands/graph.ts') },
   { name: 'history', summary: 'list the transactions that can be undone', load: () => import('./commands/history.ts') },
+  { name: 'image', isLater: true, summary: 'write packages as a container or disk image', load: () => import('./commands/image.ts') },
   { name: 'info', synonyms: ['show'], summary: 'describe packages', load: () => import('./commands/info.ts') },
   { name: 'install', alias: 'i', classic: true, summary: 'install packages or archives', load: () => import('./commands/install.ts') },
   { name: 'keygen', summary: 'make a key to sign a binary cache with', load: () => import('./commands/keygen.ts') },

@@ -6,7 +6,7 @@ const EVERYDAY = 'search info build install update remove list rollback history 
 
 const GROUPS = {
   Building: 'build bi cbi download checksum order script',
-  'Whole trees': 'bulk worker keygen publish sbom',
+  'Whole trees': 'bulk worker keygen publish sbom image',
   'Changing the root': 'install update remove reset alternatives rollback recover clean',
   Repositories: 'repo',
   'Maintaining packages': 'new lint outdated bump shell patch chbuild chroot fork link export doctor',
@@ -40,6 +40,7 @@ const EXAMPLES: Record<string, Example[]> = {
   fork: [['cpt fork lua', 'copy its recipe here, to edit it']],
   graph: [['cpt graph libvorbis | dot -Tsvg >graph.svg', 'draw what it needs']],
   history: [['cpt history', 'find the number to give to rollback']],
+  image: [['cpt image --base /srv/system --format oci -o lua.tar --entrypoint lua lua', 'a container that runs lua'], ['cpt image --format cpio -o initramfs.gz busybox::system', 'a shell to boot into']],
   info: [['cpt info lua', 'its description, versions and sources']],
   install: [['cpt i libvorbis', 'install it and what it needs'], ['cpt i lua::core --dry-run', "show what installing core's lua would do"]],
   keygen: [['cpt keygen', "print the path of the new key's public half"]],

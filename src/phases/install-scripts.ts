@@ -1,18 +1,21 @@
 // Runs a package's stored script against a root: pkg_premerge, pkg_postmerge, pkg_preremove and pkg_trigger.
+import fs from 'node:fs';
 import { type Entry, entryDirectory, SCRIPT_FILE } from '../archive/entry.ts';
 import { extractArchive } from '../archive/extract.ts';
 import type { Emit } from '../model/events.ts';
 import { portPhases } from '../model/port-phases.ts';
 import type { Settings } from '../model/settings.ts';
+import { CALLS_DIRECTORY, TOOLS_DIRECTORY, writeOwnerTools } from '../packaging/owners/tools.ts';
 import type { Context } from '../root/context.ts';
-import type { Root } from '../root/database/root.ts';
+import { Root } from '../root/database/root.ts';
 import { type EntryFiles, isProgram, type RootPhase, type ScriptRunner } from '../root/database/scripts.ts';
 import { Bubblewrap } from '../sandbox/bubblewrap.ts';
 import type { Changes, JobMount, Sandbox } from '../sandbox/job.ts';
 import { Unconfined } from '../sandbox/unconfined.ts';
 import { HOST } from '../sandbox/view.ts';
 import { encodeBytes } from '../system/bytes.ts';
-import { readBytes, readChunks, writeChunks } from '../system/files.ts';
+import { readElf } from '../system/elf.ts';
+import { isFile, readBytes, readChunks, writeChunks } from '../system/files.ts';
 import { libexec } from '../system/installation.ts';
 import { isWithin } from '../system/paths.ts';
 import { makeFile } from '../system/tree.ts';
@@ -34,6 +37,8 @@ export interface ScriptTarget {
   queried?: string[];
   provided: Iterable<string>;
   deadline?: number;
+  /** Of an image: where owners are noted. The script runs inside the image if that has a shell. */
+  ownerNotes?: string;
 }
 
 /** An entry that CPT 7 wrote has programs but no script. */
@@ -52,6 +57,13 @@ function rerunHint(name: string, phase: RootPhase, confined: boolean): string | 
   if (phase === 'pkg_trigger') return `the change is made; ${again}${limits}`;
   if (phase !== 'pkg_postmerge') return undefined;
   return `${name} stays installed; ${again}${limits}, and \`cpt rollback\` undoes the install`;
+}
+
+function hasOwnShell(root: Root): boolean {
+  const shell = root.locate('/bin/sh');
+  if (!isFile(shell)) return false;
+  const loader = readElf(shell, (elf) => elf.loadable())?.interpreter;
+  return !loader || isFile(root.locate(loader));
 }
 
 export class RootScripts implements ScriptRunner {
@@ -74,13 +86,18 @@ export class RootScripts implements ScriptRunner {
   run(entry: Entry, files: EntryFiles, phase: RootPhase, stdin?: string): Promise<void> {
     const { sandbox } = this;
     const { settings, emit } = this.context;
-    const { root, changes, layers, asCaller, queried, provided, deadline } = this.target;
+    const { root, changes, layers, asCaller, queried, provided, deadline, ownerNotes } = this.target;
     const { id } = entry;
     return this.workspace.withDirectory('script', async (scratch) => {
       const input: JobMount = { source: scratch, path: '/cpt/input', writable: false };
       // A script may hand CPT_ROOT to the user, so a real root keeps its own path.
       const writable: JobMount = { source: root, path: asCaller ? root : '/cpt/root', writable: true };
-      const [inputPath, rootPath] = [sandbox.pathOf(input), changes ? HOST : sandbox.pathOf(writable)];
+      const notes: JobMount[] = ownerNotes
+        ? [{ source: ownerNotes, path: '/cpt/owners', writable: true }]
+        : [];
+      const top = ownerNotes && sandbox.confined && hasOwnShell(new Root(root)) ? root : undefined;
+      const seesRootAtTop = !!(changes ?? top);
+      const [inputPath, rootPath] = [sandbox.pathOf(input), seesRootAtTop ? HOST : sandbox.pathOf(writable)];
 
       const own = entryDirectory(id.name);
       if ('archive' in files) {
@@ -88,7 +105,7 @@ export class RootScripts implements ScriptRunner {
         await extractArchive(files.archive, scratch, { wanted: isNeeded });
       }
       const directory = 'archive' in files ? scratch + own : files.directory;
-      const recipe = 'archive' in files ? inputPath + own : directory;
+      const recipe = 'archive' in files ? inputPath + own : top ? own : directory;
       makeFile(`${scratch}/script`, storedScript(entry, directory));
       if (stdin) writeChunks(`${scratch}/stdin`, readChunks(stdin));
 
@@ -99,6 +116,11 @@ export class RootScripts implements ScriptRunner {
         writeQueryTools(scratch, queried ?? [rootPath], provided);
         environment.PATH = `${inputPath}/bin:${environment.PATH}`;
       }
+      for (const mount of notes) {
+        writeOwnerTools(`${scratch}/${TOOLS_DIRECTORY}`);
+        fs.symlinkSync(sandbox.pathOf(mount), `${scratch}/${CALLS_DIRECTORY}`);
+        environment.PATH = `${inputPath}/${TOOLS_DIRECTORY}:${environment.PATH}`;
+      }
       if (sandbox.confined) environment.HOME = '/tmp';
       emit({ type: 'phase-started', id, phase });
       await runPhases(sandbox, {
@@ -106,19 +128,21 @@ export class RootScripts implements ScriptRunner {
         phases: [phase],
         failureCode: 'script',
         isPort: isProgram(`${directory}/build`) || !entry.phases,
-        hint: asCaller ? rerunHint(id.name, phase, sandbox.confined) : undefined,
+        hint: asCaller && !ownerNotes ? rerunHint(id.name, phase, sandbox.confined) : undefined,
         scriptPath: `${inputPath}/script`,
         stdinPath: stdin && `${inputPath}/stdin`,
         environment: {
           ...environment,
           ...(asCaller && this.context.root.lockVariables),
-          CPT_ROOT: root === HOST ? '' : rootPath,
+          CPT_ROOT: root === HOST || top ? '' : rootPath,
           CPT_RECIPE: recipe,
           FILES: `${recipe}/files`,
         },
         directory: rootPath,
-        layers,
-        mounts: changes ? [input] : [input, writable],
+        layers: top ? [] : layers,
+        top,
+        mounts: [input, ...notes, ...(seesRootAtTop ? [] : [writable])],
+        setsNoOwners: !!ownerNotes,
         changes,
         deadline,
         asCaller,
@@ -149,7 +173,13 @@ export function scriptRunner(root: Root, settings: Settings, emit: Emit): Script
     isSystem || !settings.sandbox ? new Unconfined(workspace) : new Bubblewrap(settings, workspace);
   // The host is on top, since the root's own shell and tools may be unable to run here.
   const layers = isSystem ? [HOST] : [HOST, root.directory];
-  const target = { root: root.directory, layers, asCaller: true, provided: root.provided(settings.provided) };
+  const target = {
+    root: root.directory,
+    layers,
+    asCaller: true,
+    provided: root.provided(settings.provided),
+    ownerNotes: root.image?.ownerNotes,
+  };
   const scripts = new RootScripts(sandbox, workspace, target, { root, settings, emit });
   return {
     check: () => scripts.check().finally(() => workspace.close()),

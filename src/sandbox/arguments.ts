@@ -29,6 +29,8 @@ export interface Confinement {
 
 const PROCESSORS = '/sys/devices/system/cpu';
 
+export const OWN_MOUNT_POINTS: string[] = ['/proc', '/dev', '/run', '/tmp', '/var/tmp', PROCESSORS];
+
 const FILE_CAPABILITIES = [
   'CHOWN',
   'DAC_OVERRIDE',

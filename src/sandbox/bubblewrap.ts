@@ -1,13 +1,14 @@
 import fs from 'node:fs';
 import { STATE_DIRECTORY } from '../archive/entry.ts';
 import type { Settings } from '../model/settings.ts';
+import { Root } from '../root/database/root.ts';
 import { CptError } from '../system/errors.ts';
-import { ifPresent, readBytes } from '../system/files.ts';
-import { isWithin } from '../system/paths.ts';
+import { ifPresent, lstat, readBytes } from '../system/files.ts';
+import { ancestorsOf, isWithin } from '../system/paths.ts';
 import { DEFAULT_PATH } from '../system/processes/programs.ts';
-import { makeFile } from '../system/tree.ts';
+import { makeFile, removeIfEmpty } from '../system/tree.ts';
 import type { Workspace } from '../system/workspace.ts';
-import { bubblewrapArguments, type Mount } from './arguments.ts';
+import { bubblewrapArguments, type Mount, OWN_MOUNT_POINTS } from './arguments.ts';
 import { chownFilter } from './chown-filter.ts';
 import { EtcLayers, furnishVar, homeMounts, userRootMounts } from './furnishings.ts';
 import type { Job, JobMount, Sandbox } from './job.ts';
@@ -55,6 +56,19 @@ const BUILD_DEFAULTS = {
   FORCE_UNSAFE_CONFIGURE: '1',
   SHELL: '/bin/sh',
 };
+
+const setsOwners = (job: Job): boolean => !!job.asCaller && !job.setsNoOwners;
+
+/** The paths and their ancestors that `top` does not have, the deepest first. */
+function lackingIn(top: string, paths: string[]): string[] {
+  const root = new Root(top);
+  const real = paths.map((path) => root.resolve(path)).flatMap((path) => [path, ...ancestorsOf(path)]);
+  return [...new Set(real)]
+    .map((path) => top + path)
+    .filter((path) => !lstat(path))
+    .sort()
+    .reverse();
+}
 
 export class Bubblewrap implements Sandbox {
   readonly user = buildUser();
@@ -115,10 +129,12 @@ export class Bubblewrap implements Sandbox {
   async run(job: Job): Promise<number> {
     const user = job.asCaller ? undefined : this.user;
     const layers = this.etcLayers.complete(job.layers, !!job.network);
-    const view = furnishVar(composeView(layers, this.shown, user !== undefined, !!job.changes));
+    const view = job.top
+      ? []
+      : furnishVar(composeView(layers, this.shown, user !== undefined, !!job.changes));
     const writable = job.changes && new WritableView(job.changes, view, user);
     // In a real root, a chown that has not happened must not look as if it had.
-    const filter = this.hasSeccomp && !job.asCaller ? this.filter() : undefined;
+    const filter = this.hasSeccomp && !setsOwners(job) ? this.filter() : undefined;
     const { command, ...start } = this.invocation({ ...job, layers }, user, view, writable, !!filter);
     const environment = {
       ...(!job.asCaller && BUILD_DEFAULTS),
@@ -126,11 +142,16 @@ export class Bubblewrap implements Sandbox {
       // The job's own PATH is set inside: out here it could name a program that a package brought.
       PATH: process.env.PATH ?? DEFAULT_PATH,
     };
+    // bubblewrap leaves behind the mount points that it makes.
+    const lent = job.top
+      ? lackingIn(job.top, [...OWN_MOUNT_POINTS, ...job.mounts.map(({ path }) => path)])
+      : [];
     try {
       return await this.supervisor.run(command, { ...job, ...start, environment, filter });
     } finally {
       this.launchDirectories.release(start.directory);
       writable?.finish();
+      lent.forEach(removeIfEmpty);
     }
   }
 
@@ -148,7 +169,7 @@ export class Bubblewrap implements Sandbox {
     writable: WritableView | undefined,
     filtered: boolean,
   ): Invocation {
-    const privileged = !!job.asCaller && this.user !== undefined;
+    const privileged = setsOwners(job) && this.user !== undefined;
     const bound = this.binds.map((path) => ({ source: fs.realpathSync(path), path, writable: false }));
     const mounts = [...job.mounts, ...bound, ...(job.network ? resolverMounts() : [])].sort(
       (a, b) => a.path.length - b.path.length,
@@ -195,7 +216,7 @@ export class Bubblewrap implements Sandbox {
       : [];
 
     const flags = bubblewrapArguments({
-      top: changes && changedTree(changes),
+      top: job.top ?? (changes && changedTree(changes)),
       system: [...system, ...home],
       own,
       secrets,

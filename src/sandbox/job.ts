@@ -41,6 +41,10 @@ export interface Job {
   network?: boolean;
   /** Runs as whoever runs cpt, even if that is root. For scripts that change a root. */
   asCaller?: boolean;
+  /** With `asCaller`: it has no more rights than a build, and its chown is as idle as a build's. */
+  setsNoOwners?: boolean;
+  /** A tree to have as a writable `/`, in place of any layers. */
+  top?: string;
   /** Hands cpt's own terminal to the command. Nothing is then reported. */
   interactive?: boolean;
   /** An open pipe of make's jobserver. The job gets it as JOBSERVER_DESCRIPTOR and the next. */

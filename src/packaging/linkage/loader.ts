@@ -68,11 +68,15 @@ export class Loader {
       const running: Process = { platform, loaded: new Set() };
       const start: Loading = { path, object, origin, inherited: [] };
       if (interpreter) {
+        // A program that has its loader beside it is started through that one, with the libraries there.
+        const beside = this.open([childOf(origin, baseName(interpreter))], target);
+        const own = beside && !this.isPublic(origin, platform) ? beside : undefined;
+        if (own) start.inherited = [origin];
         yield {
           name: interpreter,
           by: path,
           isInterpreter: true,
-          passed: this.open([interpreter], target)?.passed ?? [],
+          passed: (own ?? this.open([interpreter], target))?.passed ?? [],
         };
         programs.push({ ...running, target, passesDown: this.passedDown(start, platform) });
       } else if (!this.isPublic(origin, platform)) {

@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import { normalizeCapabilities } from '../../model/ownership/capabilities.ts';
 import { SET_ID } from '../../model/ownership/ownership.ts';
 import { osPath } from '../../system/bytes.ts';
-import { findProgram } from '../../system/processes/programs.ts';
+import { findAdminProgram } from '../../system/processes/programs.ts';
 import { type Ids, sameIds } from './applied.ts';
 
 /** Who owns a file that cpt makes. */
@@ -15,13 +15,9 @@ export function maySetOwner({ uid, gid }: Ids): boolean {
   return own.uid === 0 || (uid === own.uid && (gid === own.gid || !!process.getgroups?.().includes(gid)));
 }
 
-/** An ordinary user's PATH may lack sbin. */
-export const findLibcapTool = (name: 'setcap' | 'getcap'): string | undefined =>
-  findProgram(name) ?? findProgram(`/usr/sbin/${name}`) ?? findProgram(`/sbin/${name}`);
-
 /** Returns why not, if it fails. */
 export function setCapabilities(file: string, capabilities: string): string | undefined {
-  const { status, stderr } = spawnSync(findLibcapTool('setcap') ?? 'setcap', [capabilities, file], {
+  const { status, stderr } = spawnSync(findAdminProgram('setcap') ?? 'setcap', [capabilities, file], {
     encoding: 'utf8',
   });
   return status === 0 ? undefined : `setcap failed (${String(stderr).split('\n')[0]?.replace(/.*: /, '')})`;
@@ -29,7 +25,7 @@ export function setCapabilities(file: string, capabilities: string): string | un
 
 /** Undefined where getcap cannot tell. */
 export function readCapabilities(file: string): string | undefined {
-  const program = findLibcapTool('getcap');
+  const program = findAdminProgram('getcap');
   const result = program && spawnSync(program, [file], { encoding: 'utf8' });
   if (!result || result.status !== 0 || result.stderr) return undefined;
   return normalizeCapabilities(result.stdout.slice(file.length));

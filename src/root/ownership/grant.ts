@@ -2,12 +2,14 @@
 import fs from 'node:fs';
 import { isRoots, SET_ID, type Wanted } from '../../model/ownership/ownership.ts';
 import { CptError, errnoOf } from '../../system/errors.ts';
+import { findAdminProgram } from '../../system/processes/programs.ts';
 import type { Names } from '../accounts/tables.ts';
+import type { Root } from '../database/root.ts';
 import type { Areas } from '../transaction/areas.ts';
 import { isSymlink } from '../transaction/draft.ts';
 import { enterable, type StagedPackage } from '../transaction/stage.ts';
 import type { Applied, Ids } from './applied.ts';
-import { findLibcapTool, installerIds, maySetOwner, setCapabilities, setOwnerAndMode } from './attributes.ts';
+import { installerIds, maySetOwner, setCapabilities, setOwnerAndMode } from './attributes.ts';
 import { resolveWanted } from './wanted.ts';
 
 const PATHS_SHOWN = 5;
@@ -35,8 +37,10 @@ class Granting {
   readonly shortfalls = new Map<string, string[]>();
   private readonly names: Names;
   private readonly remedy: string;
+  private readonly isImage: boolean;
 
-  constructor(name: string, names: Names) {
+  constructor(name: string, names: Names, isImage: boolean) {
+    this.isImage = isImage;
     this.names = names;
     this.remedy = `\`cpt i ${name}\` sets them`;
   }
@@ -45,7 +49,7 @@ class Granting {
   grant(path: string, wanted: Wanted, file: string | undefined): { mode: number; applied: Applied } {
     const { unknown, mode, capabilities, ...ids } = resolveWanted(wanted, this.names);
     const fallShort = (cause: string): void => {
-      if (!this.shortfalls.get(cause)?.push(path)) this.shortfalls.set(cause, [path]);
+      if (!this.isImage && !this.shortfalls.get(cause)?.push(path)) this.shortfalls.set(cause, [path]);
     };
     const withoutRights = 'so these have another owner, and no set-id bit or capability';
     if (unknown.length)
@@ -67,7 +71,7 @@ class Granting {
   }
 
   private setOwner(file: string | undefined, ids: Ids, mode: number): boolean {
-    if (!maySetOwner(ids)) return false;
+    if (this.isImage || !maySetOwner(ids)) return false;
     try {
       if (file) setOwnerAndMode(file, ids, mode);
       return true;
@@ -79,15 +83,20 @@ class Granting {
 
   private setCapabilities(file: string | undefined, capabilities: string): string | undefined {
     if (installerIds().uid !== 0) return 'you are not root';
-    if (!findLibcapTool('setcap')) return `libcap's setcap is not installed (once it is, ${this.remedy})`;
+    if (!findAdminProgram('setcap')) return `libcap's setcap is not installed (once it is, ${this.remedy})`;
     return file && setCapabilities(file, capabilities);
   }
 }
 
 /** Without areas nothing is written. Returns warnings. */
-export function grantOwners(staged: StagedPackage, names: Names, areas: Areas | undefined): string[] {
+export function grantOwners(
+  staged: StagedPackage,
+  names: Names,
+  areas: Areas | undefined,
+  root: Root,
+): string[] {
   const { entry, owners, files, directories, directoryOwners } = staged;
-  const granting = new Granting(entry.id.name, names);
+  const granting = new Granting(entry.id.name, names, !!root.image);
   for (const file of owners.size ? files : []) {
     const wanted = owners.get(file.line);
     if (!wanted) continue;

@@ -47,7 +47,7 @@ export function planWithOwners(
     if (tables.length) plan(trial);
     const names = new AccountPlan(trial, lines, areas).tables;
     requireDeclaredNames(incoming, names);
-    for (const staged of incoming) draft.warnings.push(...grantOwners(staged, names, areas));
+    for (const staged of incoming) draft.warnings.push(...grantOwners(staged, names, areas, draft.root));
   }
   plan(draft);
   return lines;

@@ -14,6 +14,10 @@ export function findProgram(name: string): string | undefined {
   return paths.find((path) => mayAccess(path, fs.constants.X_OK) && isFile(path));
 }
 
+/** An ordinary user's PATH may lack sbin. */
+export const findAdminProgram = (name: string): string | undefined =>
+  findProgram(name) ?? findProgram(`/usr/sbin/${name}`) ?? findProgram(`/sbin/${name}`);
+
 export function requireProgram(name: string, purpose: string): string {
   const path = findProgram(name);
   if (path) return path;

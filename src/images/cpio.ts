@@ -1,0 +1,59 @@
+// Writes cpio's "newc" format, which Linux takes as an initramfs.
+import fs from 'node:fs';
+import { contentOf } from '../archive/tar-writer.ts';
+import { encodeBytes } from '../system/bytes.ts';
+import { CptError } from '../system/errors.ts';
+import { IMAGE_TIME, type ImageMember } from './image.ts';
+
+const { S_IFREG, S_IFDIR, S_IFLNK } = fs.constants;
+const TYPES = { file: S_IFREG, hardlink: S_IFREG, directory: S_IFDIR, symlink: S_IFLNK };
+const MAX_SIZE = 0xffffffff;
+
+const paddingAfter = (length: number): Buffer => Buffer.alloc(-length & 3);
+
+interface Fields {
+  inode?: number;
+  mode?: number;
+  uid?: number;
+  gid?: number;
+  links?: number;
+  size?: number;
+}
+
+function header(
+  path: string,
+  { inode = 0, mode = 0, uid = 0, gid = 0, links = 1, size = 0 }: Fields,
+): Buffer {
+  if (size > MAX_SIZE) throw new CptError('usage', `/${path} is larger than the 4 GiB that cpio can hold`);
+  const name = encodeBytes(`${path}\0`);
+  // The zeros are two device numbers, and then a checksum.
+  const numbers = [inode, mode, uid, gid, links, IMAGE_TIME, size, 0, 0, 0, 0, name.length, 0];
+  const fields = Buffer.from(`070701${numbers.map((n) => n.toString(16).padStart(8, '0')).join('')}`);
+  return Buffer.concat([fields, name, paddingAfter(fields.length + name.length)]);
+}
+
+export function* writeCpio(members: ImageMember[]): Generator<Buffer> {
+  const otherNames = new Map<string, string[]>();
+  for (const { type, path, link } of members)
+    if (type === 'hardlink' && !otherNames.get(link)?.push(path)) otherNames.set(link, [path]);
+
+  // Directories come first, since all the names of a file stand together, the last with its content.
+  const isDirectory = ({ type }: ImageMember): boolean => type === 'directory';
+  const ordered = [...members.filter(isDirectory), ...members.filter((each) => !isDirectory(each))];
+  for (const [index, member] of ordered.entries()) {
+    const { path, type, mode, ids, link } = member;
+    if (type === 'hardlink') continue;
+    const others = otherNames.get(path) ?? [];
+    const links = type === 'directory' ? 2 : 1 + others.length;
+    const fields = { inode: index + 1, mode: TYPES[type] | mode, ...ids, links };
+    for (const other of others) yield header(other, fields);
+
+    const target = encodeBytes(link);
+    const size = type === 'symlink' ? target.length : member.size;
+    yield header(path || '.', { ...fields, size });
+    // A compressor keeps a chunk for longer than the reader does.
+    for (const chunk of type === 'symlink' ? [target] : contentOf(member)) yield Buffer.from(chunk);
+    yield paddingAfter(size);
+  }
+  yield header('TRAILER!!!', {});
+}

@@ -1,0 +1,127 @@
+// An ext4 file system, made without mounting it: mke2fs copies the tree, and debugfs sets owners and times.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import { execa } from 'execa';
+import { contentOf } from '../archive/tar-writer.ts';
+import { encodeBytes } from '../system/bytes.ts';
+import { CptError, fullDiskIn } from '../system/errors.ts';
+import { currentSignal, throwIfInterrupted } from '../system/processes/interrupt.ts';
+import { findAdminProgram, requireProgram } from '../system/processes/programs.ts';
+import { joinLines } from '../system/text.ts';
+import { makeFile } from '../system/tree.ts';
+import { type Image, IMAGE_TIME, type ImageFormat, type ImageMember } from './image.ts';
+
+const BLOCK = 4096;
+const INODE = 256;
+const MIB = 1024 * 1024;
+const BYTES_PER_SPARE_INODE = 16 * 1024;
+const { S_IFREG, S_IFDIR, S_IFLNK } = fs.constants;
+const TYPES = { file: S_IFREG, hardlink: S_IFREG, directory: S_IFDIR, symlink: S_IFLNK };
+
+/** In place of the host's, whose features differ from one release to the next. */
+const CONFIGURATION = `[fs_types]
+ext4 = {
+  base_features = sparse_super,large_file,filetype,resize_inode,dir_index,ext_attr
+  features = has_journal,extent,huge_file,flex_bg,metadata_csum,64bit,dir_nlink,extra_isize
+  default_mntopts = acl,user_xattr
+}
+`;
+
+const toolPath = (name: string): string =>
+  findAdminProgram(name) ?? requireProgram(name, 'write an ext4 image (it is in e2fsprogs)');
+
+/** debugfs ends with status 0 whatever its commands do, so any word after its greeting is a failure. */
+async function run(name: string, args: string[], scratch: string, file: string): Promise<void> {
+  const env = {
+    LC_ALL: 'C',
+    TZ: 'UTC',
+    MKE2FS_CONFIG: `${scratch}/mke2fs.conf`,
+    E2FSPROGS_FAKE_TIME: String(IMAGE_TIME),
+  };
+  const { failed, stderr } = await execa(toolPath(name), [...args, file], {
+    cwd: scratch,
+    env,
+    extendEnv: false,
+    stdin: 'ignore',
+    stdout: 'ignore',
+    cancelSignal: currentSignal(),
+    reject: false,
+  });
+  throwIfInterrupted();
+  const details = stderr.split('\n').filter((line) => line && !/^debugfs \d/.test(line));
+  if (!failed && (name !== 'debugfs' || details.length === 0)) return;
+  throw (
+    fullDiskIn(stderr, file) ?? new CptError('system', `${name} failed`, { details: details.slice(0, 10) })
+  );
+}
+
+/** With the inodes, the journal and the groups' tables. */
+function leastSize(members: ImageMember[]): number {
+  const blocks = ({ type, size }: ImageMember): number =>
+    type === 'hardlink' ? 0 : Math.ceil(size / BLOCK) || 1;
+  const data = members.reduce((sum, member) => sum + blocks(member) * BLOCK + 2 * INODE, 0);
+  return Math.ceil((1.12 * data + (data < 80 * MIB ? 12 : 32) * MIB) / MIB) * MIB;
+}
+
+/** Of the content, so that two images that differ can be mounted side by side. */
+function uuidOf(members: ImageMember[], size: number): string {
+  const hash = createHash('sha256').update(String(size));
+  for (const member of members) {
+    hash.update(JSON.stringify([member.path, member.mode, member.ids, member.link, member.size]));
+    for (const chunk of contentOf(member)) hash.update(chunk);
+  }
+  return hash.digest('hex').replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, '$1-$2-8$3-8$4-$5');
+}
+
+function* commands({ members, scratch }: Image): Generator<string> {
+  for (const [index, { path, type, mode, ids, capability }] of members.entries()) {
+    if (type === 'hardlink') continue;
+    if (/[\n\r]/.test(path))
+      throw new CptError(
+        'usage',
+        `debugfs cannot name ${JSON.stringify(`/${path}`)}, so it cannot be in an ext4 image`,
+      );
+    const name = `"/${path.replaceAll('"', '""')}"`;
+    const time = `@${IMAGE_TIME}`;
+    const fields = {
+      ...ids,
+      mode: `0${(TYPES[type] | mode).toString(8)}`,
+      atime: time,
+      ctime: time,
+      mtime: time,
+    };
+    for (const [field, value] of Object.entries(fields)) yield `set_inode_field ${name} ${field} ${value}`;
+    if (!capability) continue;
+    makeFile(`${scratch}/${index}`, capability);
+    yield `ea_set -f ${index} ${name} security.capability`;
+  }
+}
+
+export const ext4: ImageFormat = {
+  options: ['size'],
+  check: () => ['mke2fs', 'debugfs'].forEach(toolPath),
+  async write(image, file, options) {
+    const { tree, members, scratch } = image;
+    const least = leastSize(members);
+    const size = Math.ceil((options.size ?? least) / BLOCK) * BLOCK;
+    if (size < least)
+      throw new CptError('usage', `--size is too small: this image needs ${Math.ceil(least / 1e6)}M`);
+    const inodes = members.length + 64 + Math.floor((size - least) / BYTES_PER_SPARE_INODE);
+    const uuid = uuidOf(members, size);
+
+    makeFile(`${scratch}/mke2fs.conf`, CONFIGURATION);
+    makeFile(`${scratch}/commands`, encodeBytes(joinLines(commands(image))));
+    makeFile(file, '');
+    fs.truncateSync(file, size);
+    // A new sparse file reads as zeros already. Whether discarding works differs between file systems.
+    const extended = `hash_seed=${uuid},root_owner=0:0,no_copy_xattrs,nodiscard,lazy_itable_init=1,lazy_journal_init=1`;
+    const layout = ['-b', BLOCK, '-I', INODE, '-N', inodes, '-m', 0].map(String);
+    await run(
+      'mke2fs',
+      ['-q', '-F', '-t', 'ext4', '-T', 'ext4', ...layout, '-U', uuid, '-E', extended, '-d', tree],
+      scratch,
+      file,
+    );
+    await run('debugfs', ['-w', '-f', 'commands'], scratch, file);
+  },
+};

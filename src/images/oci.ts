@@ -1,0 +1,95 @@
+// A tar of an OCI image layout, with one layer.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import { endianness } from 'node:os';
+import { compress } from '../archive/compression.ts';
+import { type OutgoingMember, writeTar } from '../archive/tar-writer.ts';
+import { Root } from '../root/database/root.ts';
+import { sha256, sha256File } from '../system/digest.ts';
+import { CptError } from '../system/errors.ts';
+import { isFile, writeChunks } from '../system/files.ts';
+import { currentSignal } from '../system/processes/interrupt.ts';
+import { DEFAULT_PATH } from '../system/processes/programs.ts';
+import { type Image, IMAGE_TIME, type ImageFormat } from './image.ts';
+
+const COMPONENT = '[A-Za-z0-9]+(([-._:@+]|--)[A-Za-z0-9]+)*';
+const REFERENCE = new RegExp(`^${COMPONENT}(/${COMPONENT})*$`);
+
+/** Go's names, where they differ from Node's. */
+const ARCHITECTURES: Record<string, string> = {
+  x64: 'amd64',
+  ia32: '386',
+  mipsel: 'mipsle',
+  ppc64: endianness() === 'LE' ? 'ppc64le' : 'ppc64',
+};
+const PLATFORM = { architecture: ARCHITECTURES[process.arch] ?? process.arch, os: 'linux' };
+
+const mediaType = (kind: string): string => `application/vnd.oci.image.${kind}`;
+const asJson = (value: object): Buffer => Buffer.from(JSON.stringify(value));
+const sizeOf = (content: Buffer | string): number =>
+  typeof content === 'string' ? fs.statSync(content).size : content.length;
+
+/** Returns the digest of the tar itself, by which the configuration names a layer. */
+async function writeLayer({ members }: Image, file: string): Promise<string> {
+  const hash = createHash('sha256');
+  function* hashed(): Generator<Buffer> {
+    for (const chunk of writeTar(members, IMAGE_TIME)) {
+      hash.update(chunk);
+      yield chunk;
+    }
+  }
+  await compress(hashed(), 'gz', file, currentSignal());
+  return `sha256:${hash.digest('hex')}`;
+}
+
+export const oci: ImageFormat = {
+  options: ['tag', 'entrypoint'],
+  check(_, { tag = 'latest' }) {
+    if (!REFERENCE.test(tag))
+      throw new CptError('usage', `${JSON.stringify(tag)} cannot be the tag of an image`, {
+        hint: 'write letters and digits, with single separators such as . - _ : or / between them',
+      });
+  },
+  async write(image, file, { tag = 'latest', entrypoint }) {
+    /** Each is its bytes, or the file that has them. */
+    const files = new Map<string, Buffer | string>();
+    const addBlob = (kind: string, content: Buffer | string): object => {
+      const digest = typeof content === 'string' ? sha256File(content) : sha256(content);
+      files.set(`blobs/sha256/${digest}`, content);
+      return { mediaType: mediaType(kind), digest: `sha256:${digest}`, size: sizeOf(content) };
+    };
+
+    const layer = `${image.scratch}/layer`;
+    const hasShell = isFile(new Root(image.tree).locate('/bin/sh'));
+    const start = entrypoint ? { Entrypoint: entrypoint } : hasShell ? { Cmd: ['/bin/sh'] } : {};
+    const config = {
+      created: new Date(IMAGE_TIME * 1000).toISOString(),
+      ...PLATFORM,
+      config: { Env: [`PATH=${DEFAULT_PATH}`], ...start },
+      rootfs: { type: 'layers', diff_ids: [await writeLayer(image, layer)] },
+    };
+    const manifest = {
+      schemaVersion: 2,
+      mediaType: mediaType('manifest.v1+json'),
+      config: addBlob('config.v1+json', asJson(config)),
+      layers: [addBlob('layer.v1.tar+gzip', layer)],
+    };
+    const tagged = {
+      ...addBlob('manifest.v1+json', asJson(manifest)),
+      platform: PLATFORM,
+      annotations: { 'org.opencontainers.image.ref.name': tag },
+    };
+    files.set(
+      'index.json',
+      asJson({ schemaVersion: 2, mediaType: mediaType('index.v1+json'), manifests: [tagged] }),
+    );
+    files.set('oci-layout', asJson({ imageLayoutVersion: '1.0.0' }));
+
+    const members: OutgoingMember[] = [];
+    for (const path of ['blobs', 'blobs/sha256'])
+      members.push({ path, type: 'directory', mode: 0o755, size: 0, link: '' });
+    for (const [path, content] of files)
+      members.push({ path, type: 'file', mode: 0o644, size: sizeOf(content), link: '', content });
+    writeChunks(file, writeTar(members, IMAGE_TIME));
+  },
+};

@@ -1,0 +1,48 @@
+// Whether an image's programs can start. A package that was built over the host does not record what it took from it.
+import { Loader } from '../packaging/linkage/loader.ts';
+import { SystemFiles } from '../packaging/linkage/system-files.ts';
+import { Root } from '../root/database/root.ts';
+import { type Loadable, readElf } from '../system/elf.ts';
+import { CptError } from '../system/errors.ts';
+import { isFile } from '../system/files.ts';
+import { listForPeople } from '../system/lists.ts';
+import { isBelow } from '../system/paths.ts';
+import { DEFAULT_PATH } from '../system/processes/programs.ts';
+import type { Image } from './image.ts';
+
+function dynamicObjects({ tree, members }: Image): Map<string, Loadable> {
+  const objects = new Map<string, Loadable>();
+  for (const { path, type, mode } of members) {
+    const isCandidate = type === 'file' && mode & 0o111 && !isBelow(`/${path}`, '/usr/lib/debug');
+    const object = isCandidate && readElf(`${tree}/${path}`, (elf) => elf.loadable());
+    if (object) objects.set(`/${path}`, object);
+  }
+  return objects;
+}
+
+/** `ownerOf` names the package that has a path in the system that the builds saw. */
+export function checkPrograms(image: Image, ownerOf: (path: string) => string | undefined): void {
+  const loader = new Loader([new SystemFiles([], [image.tree], '/')]);
+  const missing = [...loader.needsOf('', dynamicObjects(image))].filter(({ passed }) => !passed.length);
+  const askersOf = (name: string): string =>
+    listForPeople([...new Set(missing.filter((need) => need.name === name).map(({ by }) => by))]);
+
+  const lacking = missing.find(({ isInterpreter }) => isInterpreter)?.name;
+  if (lacking) {
+    const owner = ownerOf(lacking) ?? (lacking.includes('/ld-musl-') ? 'musl::system' : undefined);
+    throw new CptError('dependency', `the image lacks ${lacking}, the loader of ${askersOf(lacking)}`, {
+      hint: owner
+        ? `add the package ${owner}`
+        : 'add a package that has this C library, or build with --base over a root from `cpt bootstrap`, whose musl is one',
+    });
+  }
+  for (const name of new Set(missing.map((need) => need.name)))
+    image.emit({ type: 'warning', message: `the image lacks ${name}, which is needed by ${askersOf(name)}` });
+}
+
+export function checkEntrypoint({ tree }: Image, program: string): void {
+  const root = new Root(tree);
+  const directories = program.includes('/') ? [''] : DEFAULT_PATH.split(':');
+  if (!directories.some((directory) => isFile(root.locate(`${directory}/${program}`))))
+    throw new CptError('not-found', `the entrypoint ${program} is not in the image`);
+}

@@ -1,0 +1,90 @@
+// Installs packages into a scratch root, and writes that as an image.
+import fs from 'node:fs';
+import { dirname, join } from 'node:path';
+import { chooseBase } from '../../builder/base-system.ts';
+import { IMAGE_FORMATS, type ImageFormatName } from '../../images/formats.ts';
+import type { Image, ImageOptions } from '../../images/image.ts';
+import { imageMembers } from '../../images/members.ts';
+import { checkEntrypoint, checkPrograms } from '../../images/runnable.ts';
+import { ownerOf } from '../../root/database/owners.ts';
+import { REPOSITORIES_DIRECTORY, Root } from '../../root/database/root.ts';
+import { CptError, withPath } from '../../system/errors.ts';
+import { isDirectory, listSubdirectories, lstat, mayAccess, temporaryBeside } from '../../system/files.ts';
+import { throwIfInterrupted } from '../../system/processes/interrupt.ts';
+import { makeDirectory } from '../../system/tree.ts';
+import { withWorkspace } from '../../system/workspace.ts';
+import type { OperationContext } from '../context.ts';
+import { install } from '../install.ts';
+
+function checkOutput(file: string): void {
+  if (lstat(file)?.isFile() === false)
+    throw new CptError('usage', `${file} is no regular file, and an image would replace it`, {
+      hint: 'write the image to a file, and copy that',
+    });
+  if (!isDirectory(dirname(file)) || !mayAccess(dirname(file), fs.constants.W_OK))
+    throw new CptError('usage', `${dirname(file)} is no directory that you may write`);
+}
+
+/** The caller's root gives the repositories, the configuration and the tools to build with, and is not changed. */
+function contextOfImage(context: OperationContext, directory: string): OperationContext {
+  const { root, emit } = context;
+  const settings = { ...context.settings, history: 0 };
+  chooseBase({ root, settings, emit });
+  if (root.directory === '/' && root.names().length) settings.base ??= '/';
+  const store = root.locate(REPOSITORIES_DIRECTORY);
+  settings.repositoryPath = [
+    ...settings.repositoryPath,
+    ...listSubdirectories(store).map((name) => join(store, name)),
+  ];
+  settings.provided = [...root.provided(settings.provided)];
+  settings.root = `${directory}/root`;
+  settings.userRoot = undefined;
+
+  for (const name of ['root', 'owners']) makeDirectory(`${directory}/${name}`);
+  const own = Object.assign(new Root(settings.root), {
+    image: { ownerNotes: `${directory}/owners`, madeIn: root },
+  });
+  return { ...context, settings, root: own };
+}
+
+export async function image(
+  operands: string[],
+  context: OperationContext,
+  formatName: ImageFormatName,
+  file: string,
+  options: ImageOptions,
+): Promise<void> {
+  const format = IMAGE_FORMATS[formatName];
+  for (const option of Object.keys(options) as (keyof ImageOptions)[]) {
+    if (options[option] !== undefined && !format.options.includes(option))
+      throw new CptError('usage', `--${option} means nothing to the format ${formatName}`);
+  }
+  checkOutput(file);
+  format.check?.(file, options);
+
+  await withWorkspace(context.settings, async (workspace) => {
+    const inImage = contextOfImage(context, workspace.directory('image'));
+    const { root, settings, emit } = inImage;
+    await install(operands, inImage);
+
+    const members = imageMembers(root, emit);
+    const made: Image = { tree: root.directory, members, scratch: workspace.directory('format'), emit };
+    checkPrograms(made, (path) => {
+      const base = new Root(settings.base ?? '/');
+      return ownerOf(base, base.locate(path));
+    });
+    if (options.entrypoint?.[0]) checkEntrypoint(made, options.entrypoint[0]);
+
+    const partial = temporaryBeside(file);
+    try {
+      await format.write(made, partial, { ...options, name: file });
+      throwIfInterrupted();
+      fs.renameSync(partial, file);
+    } catch (error) {
+      throw withPath(error, file);
+    } finally {
+      fs.rmSync(partial, { force: true });
+    }
+    emit({ type: 'notice', message: `wrote ${file}` });
+  });
+}
