@@ -3,6 +3,7 @@ import { membersOf } from '../model/family.ts';
 import { postOrder } from '../model/graph.ts';
 import { dependencyInput } from '../model/inputs.ts';
 import type { BuiltPackage, PackageArchive } from '../model/recipe.ts';
+import { describeConflict, PackageSet, relatedOf } from '../model/relations.ts';
 import { formatSpec, satisfies } from '../model/spec.ts';
 import type { BuildNode } from '../plan/build-graph.ts';
 import type { Context } from '../root/context.ts';
@@ -14,6 +15,18 @@ import { digestOfInstalled } from './inputs.ts';
 
 /** An archive or an installed package. */
 export type Product = (BuiltPackage | PackageArchive) & { content: string };
+
+/** What is installed is hidden from the build by an archive that conflicts with it. */
+function checkCompatible({ id }: BuildNode, closure: BuildNode[]): void {
+  const related = closure.flatMap(({ recipe, present }) =>
+    recipe ? relatedOf(recipe) : present?.from === 'archive' ? present.archive : [],
+  );
+  const [conflict] = related.some(({ conflicts }) => conflicts) ? new PackageSet(related).conflicts() : [];
+  if (conflict)
+    throw new CptError('conflict', `${formatSpec(id)} needs both, but ${describeConflict(conflict)}`, {
+      hint: 'make its dependencies agree on one; an installed provider, or one that you name, comes first',
+    });
+}
 
 export class Products {
   private readonly products = new Map<BuildNode, Product>();
@@ -31,6 +44,7 @@ export class Products {
     const needs = family[0]?.needs ?? [];
     const find = (name: string): BuildNode | undefined =>
       [...family.filter((member) => member !== node), ...needs].find(({ id }) => id.name === name) ??
+      family[0]?.providers?.get(name) ??
       this.closureOf(needs).find(({ id }) => id.name === name);
     this.runtime.set(
       node,
@@ -66,6 +80,7 @@ export class Products {
     const closure = this.closureOf([...overlay, ...node.needs]).filter(
       (each) => each !== node && each.present?.from !== 'base',
     );
+    checkCompatible(node, closure);
     const all = closure.flatMap((need) => this.products.get(need) ?? []);
     const [installed, archives] = [
       all.filter((each) => !('path' in each)),

@@ -7,7 +7,7 @@ import { tryParseBounded, tryParseSpec } from './spec.ts';
 export function parseDependencies(lines: Line[]): Dependency[] {
   return lines.map(({ words, origin }) => {
     const { 0: text, 1: kind } = words;
-    const spec = tryParseSpec(text) ?? tryParseBounded(text);
+    const spec = tryParseBounded(text) ?? tryParseSpec(text);
     if (spec && words.length <= 2 && (kind === undefined || kind === 'make' || kind === 'test')) {
       return { spec, kind: kind ?? 'runtime' };
     }

@@ -1,8 +1,18 @@
 // From recipes to archives whose shared libraries fit each other, and those of what stays installed.
-import type { PackageArchive, PackageId, Recipe } from '../model/recipe.ts';
+import { fullVersion, type PackageArchive, type PackageId, type Recipe } from '../model/recipe.ts';
 import { type Breakage, findBreakage, findOutgrown } from '../packaging/linkage/breakage.ts';
+import { bringsRival } from '../plan/constraints.ts';
+import { Refusal } from '../plan/explain.ts';
 import type { PlanInputs } from '../plan/node.ts';
-import { archivesOf, type Plan, planBuild, planInstall, recipesOf, withoutStaging } from '../plan/plans.ts';
+import {
+  archivesOf,
+  type Displacing,
+  type Plan,
+  planBuild,
+  planInstall,
+  recipesOf,
+  withoutStaging,
+} from '../plan/plans.ts';
 import { reasonToStay } from '../plan/update.ts';
 import type { Catalog } from '../repo/catalog.ts';
 import { findPublished } from '../store/binary-cache/lookup.ts';
@@ -14,6 +24,8 @@ export interface Provided extends Plan {
   /** The archives that lack a library, but were named or have just been built. */
   outgrown: Breakage[];
 }
+
+const removedBy = ({ removals }: Plan): string[] => removals.map(({ name }) => name);
 
 export class ArchiveProvider {
   /** What this run has built or chosen. */
@@ -35,17 +47,21 @@ export class ArchiveProvider {
   }
 
   /** Builds what is not built. Returns a plan with nothing left to build, unless this is a dry run. */
-  async provide(targets: (Recipe | PackageArchive)[], isConfirmed = false): Promise<Provided> {
+  async provide(
+    targets: (Recipe | PackageArchive)[],
+    isConfirmed = false,
+    displacing?: Displacing,
+  ): Promise<Provided> {
     const { root, settings, emit, caller } = this.context;
     const refusals = new Map<string, number>();
     const given = new Set(targets.flatMap((target) => ('path' in target ? [target.id.name] : [])));
-    const inputs = this.passingOver(refusals);
+    const inputs = this.inputs(refusals);
     // A build may link against more than its recipe names, so the plan is made again from the archives.
     for (;;) {
-      const plan = await planInstall(targets, inputs, settings.force);
+      const plan = await planInstall(targets, inputs, settings.force, displacing);
       // So that a dry run, too, finds a mapping or a step that is wrong.
       for (const recipe of recipesOf(plan.builds)) recipe.layout?.();
-      const outgrown = plan.builds.length ? [] : await findOutgrown(root, archivesOf(plan));
+      const outgrown = plan.builds.length ? [] : await findOutgrown(root, archivesOf(plan), removedBy(plan));
       const unfit = outgrown.filter(({ name }) => !this.archives.has(name) && !given.has(name));
       for (const { name, library, droppedBy } of unfit) {
         refusals.set(name, (refusals.get(name) ?? 0) + 1);
@@ -63,21 +79,27 @@ export class ArchiveProvider {
   }
 
   /** Only the built archives show which libraries go, so this repeats until no package would lack one. */
-  async provideWithDependents(upgrades: Recipe[]): Promise<Plan> {
+  async provideWithDependents(
+    upgrades: (Recipe | PackageArchive)[],
+    displacing: Displacing,
+  ): Promise<Provided> {
     const { catalog, context, archives } = this;
     const rebuilt = new Set<Recipe>();
     const fetched = new Set<Recipe>();
     for (;;) {
-      const plan = await this.provide([...upgrades, ...fetched], true);
-      const recipes = await this.dependentsToMend(archivesOf(plan), rebuilt);
+      const plan = await this.provide([...upgrades, ...fetched], true, displacing);
+      const recipes = plan.builds.length ? [] : await this.dependentsToMend(plan, rebuilt);
       if (recipes.length === 0) return plan;
+      if (context.settings.dryRun)
+        return { ...plan, builds: (await planBuild(recipes, planInputs(catalog, context))).builds };
       for (const recipe of recipes) {
         // A binary cache may have it rebuilt already. If its archive needs the library too, the next round builds.
         const published = fetched.has(recipe)
           ? undefined
           : await findPublished(recipe, context, { libc: cLibraryFor('root', context) });
         fetched.add(recipe);
-        if (published) archives.set(recipe.id.name, published);
+        if (published?.requires.every(({ name }) => !removedBy(plan).includes(name)))
+          archives.set(recipe.id.name, published);
         else rebuilt.add(recipe);
       }
       const inputs = planInputs(catalog, context, archives);
@@ -101,7 +123,7 @@ export class ArchiveProvider {
   }
 
   /** `refusals` counts a package's unfit archives: after the cache's comes the published one, and then a build. */
-  private passingOver(refusals: Map<string, number>): PlanInputs {
+  inputs(refusals = new Map<string, number>()): PlanInputs {
     const { context, archives } = this;
     const inputs = planInputs(this.catalog, context, archives);
     return {
@@ -115,27 +137,46 @@ export class ArchiveProvider {
             : undefined;
         // A prebuilt package is cheap to stage again, so tests that are asked for run whatever the cache holds.
         const isUntested = inputs.tests && recipe.prebuilt && recipe.instructions().hasTests;
-        return isUntested ? undefined : inputs.archiveOf(recipe, use);
+        const archive = isUntested ? undefined : await inputs.archiveOf(recipe, use);
+        return archive && !bringsRival(archive, recipe, inputs) ? archive : undefined;
       },
     };
   }
 
-  /** The recipes of the packages that `incoming` would leave without a library. */
-  private async dependentsToMend(
-    incoming: PackageArchive[],
-    rebuilt: ReadonlySet<Recipe>,
-  ): Promise<Recipe[]> {
+  /** The recipes of the packages that the plan would leave without a library, or without a package that they link. */
+  private async dependentsToMend(plan: Plan, rebuilt: ReadonlySet<Recipe>): Promise<Recipe[]> {
     const { root, settings, emit } = this.context;
-    const named = root.namedRepositories();
-    const broken = (await findBreakage(root, incoming)).map(({ name, library, droppedBy }) => {
+    const [named, held, removed] = [root.namedRepositories(), root.held(), removedBy(plan)];
+    const lacks = (await findBreakage(root, archivesOf(plan), removed)).map(
+      ({ name, library, droppedBy }) => ({
+        name,
+        cause: droppedBy,
+        reason: `${name} needs ${library}, which ${removed.includes(droppedBy) ? `goes with ${droppedBy}` : `the new ${droppedBy} no longer has`}`,
+      }),
+    );
+    for (const { name, needs } of plan.stranded)
+      if (lacks.every((each) => each.name !== name))
+        lacks.push({ name, cause: needs, reason: `${name} was built with ${needs}, which goes` });
+
+    const broken = lacks.map(({ name, cause, reason }) => {
       const entry = root.entry(name);
-      const recipe = this.catalog.findQuietly({ name, repository: named.get(name) }, entry?.id.repository);
+      const kept = held.has(name) && !settings.force ? entry?.id : undefined;
+      const spec = { name, version: kept?.version, repository: named.get(name) };
+      const recipe = this.catalog.findQuietly(spec, entry?.id.repository);
+      const successor = plan.removals.find((each) => each.name === cause)?.by ?? cause;
+      const culprit = plan.installs.find(({ id }) => id.name === successor);
+      if (kept && culprit && recipe?.id.release !== kept.release)
+        throw new Refusal(
+          culprit,
+          `${name} is held at ${fullVersion(kept)}, for which there is no recipe any more`,
+          {
+            details: [reason],
+            hint: `run \`cpt unhold ${name}\`, or use -f`,
+          },
+        );
       const mends =
         recipe && !rebuilt.has(recipe) && !(entry && reasonToStay(entry, recipe, this.catalog, root));
-      return {
-        reason: `${name} needs ${library}, which the new ${droppedBy} no longer has`,
-        recipe: mends ? recipe : undefined,
-      };
+      return { reason, recipe: mends ? recipe : undefined };
     });
     const beyondRepair = broken.filter(({ recipe }) => !recipe).map(({ reason }) => reason);
     if (beyondRepair.length && !settings.force) {

@@ -56,7 +56,7 @@ export function buildPlan(
     .filter(({ id }) => !recipes.some((recipe) => memberOf(recipe, id.name)))
     .map((archive): Supply => ({ from: 'archive', archive }));
   // Where the plan has the installed version of one of those, the new one counts.
-  const graph = graphOfRoot([...plan.nodes.map(({ supply }) => supply), ...laidOver], inputs);
+  const graph = graphOfRoot([...plan.nodes.map(({ supply }) => supply), ...laidOver], inputs, plan.nodes);
   const seenByAll = laidOver.map((supply) => graph.nodeOf(supply));
   const targets = [...recipes, ...recipesOf(plan.nodes)].map((recipe) => graph.nodeOf(fromRecipe(recipe)));
   const nodes = graph.order([...seenByAll, ...targets]);

@@ -27,9 +27,10 @@ export async function treeOf(
   since?: string,
 ): Promise<{ targets: BuildNode[]; nodes: BuildNode[] }> {
   const catalog = openCatalog(context);
-  const graph = graphOfTree(planInputs(catalog, context));
-  const targets = operands.length
-    ? (await findRecipes(operands, catalog, context)).map((recipe) => graph.nodeOf(fromRecipe(recipe)))
+  const named = operands.length ? await findRecipes(operands, catalog, context) : [];
+  const graph = graphOfTree(planInputs(catalog, context), named);
+  const targets = named.length
+    ? named.map((recipe) => graph.nodeOf(fromRecipe(recipe)))
     : everyPackage(graph, catalog);
   const nodes = graph.order(targets);
   if (since === undefined) return { targets, nodes };

@@ -6,7 +6,7 @@ import { isYamlName } from '../formats/yaml/store.ts';
 import type { PackageArchive, Recipe } from '../model/recipe.ts';
 import { formatSpec } from '../model/spec.ts';
 import { findBreakage } from '../packaging/linkage/breakage.ts';
-import { archivesOf, type Plan, withoutStaging } from '../plan/plans.ts';
+import { archivesOf, type Plan, planInstall, withoutStaging } from '../plan/plans.ts';
 import { reasonToStay } from '../plan/update.ts';
 import type { Catalog } from '../repo/catalog.ts';
 import { cLibraryOf, suitsCLibrary } from '../root/c-library.ts';
@@ -16,7 +16,7 @@ import type { Incoming } from '../root/transaction/changes.ts';
 import type { Outcome } from '../root/transaction/transaction.ts';
 import { CptError } from '../system/errors.ts';
 import { isDirectory, isFile } from '../system/files.ts';
-import { ArchiveProvider } from './archive-provider.ts';
+import { ArchiveProvider, type Provided } from './archive-provider.ts';
 import type { OperationContext, Report } from './context.ts';
 import { findRecipe, isUrl, namedRepositories, openCatalog, orCurrent } from './operands/recipes.ts';
 import { changeRoot, checkMayChange, recoverFirst } from './root-change.ts';
@@ -29,6 +29,8 @@ export interface InstallOptions {
   requirements?: ReadonlyMap<string, string>;
   repositories?: ReadonlyMap<string, string>;
   skipsScripts?: boolean;
+  /** Removes the installed packages that those to come conflict with or replace. */
+  replaces?: boolean;
 }
 
 function isArchivePath(operand: string): boolean {
@@ -53,9 +55,21 @@ export function installPlan(
       named: asked.has(name) && !unnamed?.has(name),
       requirement: requirements?.get(name),
       repository: repositories?.get(name),
+      displaces: plan.removals.filter(({ by }) => by === name).map((removal) => removal.name),
     };
   });
   return changeRoot({ type: 'install', incoming, skipsScripts }, context);
+}
+
+/** What links a package that goes is rebuilt for the same transaction. */
+async function provideSwap(
+  targets: (Recipe | PackageArchive)[],
+  provider: ArchiveProvider,
+  { settings, caller }: OperationContext,
+): Promise<Provided> {
+  const plan = withoutStaging(await planInstall(targets, provider.inputs(), settings.force, 'all'));
+  if (!settings.dryRun && plan.builds.length + plan.removals.length) await caller.confirm?.({ plan });
+  return provider.provideWithDependents(targets, 'all');
 }
 
 export async function installTargets(
@@ -65,10 +79,13 @@ export async function installTargets(
   options: InstallOptions,
 ): Promise<Report> {
   await checkMayChange(context);
-  const plan = await provider.provide(targets);
+  const plan = await (options.replaces ? provideSwap(targets, provider, context) : provider.provide(targets));
   if (plan.builds.length) return { proposal: { plan: withoutStaging(plan) } };
 
-  const broken = [...plan.outgrown, ...(await findBreakage(context.root, archivesOf(plan)))];
+  const broken = [
+    ...plan.outgrown,
+    ...(options.replaces ? [] : await findBreakage(context.root, archivesOf(plan))),
+  ];
   for (const { name, library, droppedBy } of new Map(broken.map((each) => [each.name, each])).values()) {
     context.emit({
       type: 'warning',
@@ -86,7 +103,14 @@ export async function installTargets(
   const requirements = new Map(options.requirements);
   for (const target of targets)
     if ('requirement' in target && target.requirement) requirements.set(target.id.name, target.requirement);
-  return { built: provider.built, change: await installPlan(plan, context, { ...options, requirements }) };
+  const others = plan.installs
+    .map(({ id }) => id.name)
+    .filter((name) => targets.every(({ id }) => id.name !== name));
+  const unnamed = new Set([...(options.unnamed ?? []), ...others]);
+  return {
+    built: provider.built,
+    change: await installPlan(plan, context, { ...options, unnamed, requirements }),
+  };
 }
 
 /** The name was asked for, but under a CPT_PATH that may have been dropped or mistyped. */

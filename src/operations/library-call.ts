@@ -117,13 +117,15 @@ export function planOf({ built = [], proposal = {}, change, failures = [] }: Rep
     const old = root.idOf(id.name);
     return { name: id.name, from: old && fullVersion(old), to: fullVersion(id) };
   });
+  const removed =
+    plan?.removals.map(({ name }) => ({ name, from: fullVersion(root.requireEntry(name).id) })) ?? [];
   return {
     builds: [
       ...built,
       ...(plan?.builds ?? []).map(({ id }) => id),
       ...rebuilds.map(({ id, reason }) => ({ ...id, reason })),
     ],
-    changes: change?.packages ?? planned,
+    changes: change?.packages ?? [...removed, ...planned],
     notes: change?.notes ?? [],
     ...(change?.triggers.length && { triggers: change.triggers }),
   };

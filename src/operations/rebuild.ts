@@ -6,10 +6,11 @@ import { onThisMachine, withExecutor } from '../builder/executors/executor.ts';
 import type { Emit } from '../model/events.ts';
 import { mainOf } from '../model/family.ts';
 import type { PackageId, Recipe } from '../model/recipe.ts';
-import { satisfies } from '../model/spec.ts';
+import { meets, PackageSet, relatedOf } from '../model/relations.ts';
 import { BuildGraph, type BuildNode } from '../plan/build-graph.ts';
-import { fromRecipe, fromSystem, type PlanInputs } from '../plan/node.ts';
+import { fromRecipe, fromSystem, idOf, type PlanInputs } from '../plan/node.ts';
 import type { Updates } from '../plan/update.ts';
+import { notOffered, recipeMeeting } from '../repo/providers.ts';
 import type { Context } from '../root/context.ts';
 import type { CptError } from '../system/errors.ts';
 import type { ArchiveProvider } from './archive-provider.ts';
@@ -27,14 +28,18 @@ export interface Rebuilds {
 function graphOf(recipes: Recipe[], inputs: PlanInputs): BuildNode[] {
   const { catalog, provided } = inputs;
   const chosen = new Map(recipes.map((recipe) => [recipe.id.name, recipe]));
+  const providers = new PackageSet(recipes.map(relatedOf));
   const graph = new BuildGraph(inputs, (spec, by) => {
     if (provided.has(spec.name)) return undefined;
-    const own = chosen.get(spec.name);
-    if (own && satisfies(own.id, spec)) return fromRecipe(own);
     const present = fromSystem(spec, inputs);
+    // An installed provider, or one that takes a package's place, may be among them.
+    const own = [spec.name, present ? idOf(present).name : providers.meeting(spec)[0]?.id.name]
+      .flatMap((name = '') => chosen.get(name) ?? [])
+      .find((recipe) => meets(relatedOf(recipe), spec));
+    if (own) return fromRecipe(own);
     if (present || by.present) return present;
-    const recipe = catalog.find(spec, by.id.repository);
-    if (!recipe) throw catalog.notFound(spec);
+    const recipe = recipeMeeting(spec, catalog, [], by.id);
+    if (!recipe) throw notOffered(spec, catalog);
     return fromRecipe(recipe);
   });
   return graph.order(recipes.map((recipe) => graph.nodeOf(fromRecipe(recipe))));

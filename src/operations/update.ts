@@ -1,7 +1,9 @@
 import { withBuilds } from '../builder/base-system.ts';
+import type { Recipe } from '../model/recipe.ts';
 import { hooksOf } from '../phases/hooks.ts';
+import { keepingBack, removalsOf } from '../plan/keeping-back.ts';
 import { planInstall, recipesOf, withoutStaging } from '../plan/plans.ts';
-import { findUpdates, type Updates } from '../plan/update.ts';
+import { findUpdates, type Updates, type Upgrade } from '../plan/update.ts';
 import type { Catalog } from '../repo/catalog.ts';
 import type { Context } from '../root/context.ts';
 import { SourceFetcher } from '../sources/fetch.ts';
@@ -62,26 +64,63 @@ function survey(catalog: Catalog, { root, emit }: Context): Updates {
   return updates;
 }
 
+const recipesFor = (upgrades: Upgrade[]): Recipe[] => [...new Set(upgrades.map(({ recipe }) => recipe))];
+
+/** `stale` is given with --rebuild. */
+async function carryOut(
+  upgrades: Upgrade[],
+  stale: Recipe[] | undefined,
+  catalog: Catalog,
+  context: OperationContext,
+): Promise<Report> {
+  const provider = new ArchiveProvider(catalog, context);
+  const [upgraded, removals] = [recipesFor(upgrades), removalsOf(upgrades)];
+  const changed = stale
+    ? await rebuild([...upgraded, ...stale], provider, planInputs(catalog, context), context)
+    : upgraded;
+  // A successor may be installed already, and need no rebuild.
+  const targets = new Set([
+    ...changed,
+    ...upgraded.filter(({ id }) => removals.some(({ by }) => by === id.name)),
+  ]);
+  if (targets.size === 0) {
+    context.emit({ type: 'notice', message: 'no installed package has changed' });
+    return { built: provider.built };
+  }
+  const ready = await provider.provideWithDependents([...targets], removals);
+  const unnamed = new Set(ready.installs.map(({ id }) => id.name));
+  return { built: provider.built, change: await installPlan(ready, context, { unnamed }) };
+}
+
 async function upgrade(catalog: Catalog, context: OperationContext, options: UpdateOptions): Promise<Report> {
   const { settings, emit, caller } = context;
   const inputs = planInputs(catalog, context);
-  const updates = survey(catalog, context);
+  const found = survey(catalog, context);
+  const say = (message: string): void => {
+    found.held.push(message);
+    emit({ type: 'warning', message });
+  };
+  const { upgrades, plan } = await keepingBack(found.upgrades, say, async (left) => ({
+    upgrades: left,
+    plan: await planInstall(recipesFor(left), inputs, settings.force, removalsOf(left)),
+  }));
+  const touched = new Set(upgrades.flatMap(({ installed, recipe }) => [installed.name, recipe.id.name]));
+  const updates = { ...found, upgrades, current: found.current.filter(({ id }) => !touched.has(id.name)) };
   const rebuilds = options.rebuild ? await findRebuilds(updates, inputs, context) : undefined;
   for (const error of rebuilds?.failures ?? []) emit({ type: 'error', error });
   const failures = [...updates.failures, ...(rebuilds?.failures ?? [])];
-  const upgraded = updates.upgrades.map(({ recipe }) => recipe);
-  const recipes = [...upgraded, ...(rebuilds?.recipes ?? [])];
+  const recipes = [...recipesFor(upgrades), ...(rebuilds?.recipes ?? [])];
   emit({
     type: 'updates-found',
     upgrades: updates.upgrades.map(({ installed, recipe }) => ({ from: installed, to: recipe.id })),
   });
   if (recipes.length === 0) {
-    const isWhole = failures.length + updates.orphaned.length + updates.strayed.length === 0;
+    const isWhole =
+      failures.length + updates.orphaned.length + updates.strayed.length + updates.held.length === 0;
     emit({ type: 'notice', message: isWhole ? 'everything is up to date' : 'nothing else has an update' });
     return { failures };
   }
 
-  const plan = await planInstall(upgraded, inputs, settings.force);
   const proposal = { plan: withoutStaging(plan), rebuilds: rebuilds?.reasons };
   if (settings.dryRun) return { proposal, failures };
   if (options.only === 'download') {
@@ -95,17 +134,11 @@ async function upgrade(catalog: Catalog, context: OperationContext, options: Upd
 
   await checkMayChange(context);
   await caller.confirm?.(proposal);
-  const provider = new ArchiveProvider(catalog, context);
-  const changed = rebuilds ? await rebuild(recipes, provider, inputs, context) : recipes;
-  if (changed.length === 0) {
-    emit({ type: 'notice', message: 'no installed package has changed' });
-    return { built: provider.built, failures };
-  }
-  const ready = await provider.provideWithDependents(changed);
-  const change = await installPlan(ready, context, {
-    unnamed: new Set(ready.installs.map(({ id }) => id.name)),
-  });
-  return { built: provider.built, change, failures };
+  // Only the built archives show which upgrade would take a library from a held package.
+  const report = await keepingBack(upgrades, say, (left) =>
+    carryOut(left, rebuilds?.recipes, catalog, context),
+  );
+  return { ...report, failures };
 }
 
 export async function update(context: OperationContext, options: UpdateOptions = {}): Promise<Report> {

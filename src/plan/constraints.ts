@@ -1,9 +1,9 @@
 // What a plan must not do to the root: move a held package, join two that conflict, or take away what one needs.
-import { type BuiltPackage, fullVersion } from '../model/recipe.ts';
+import { type BuiltPackage, fullVersion, type Recipe } from '../model/recipe.ts';
 import { type Conflict, PackageSet, type Related } from '../model/relations.ts';
 import type { Spec } from '../model/spec.ts';
 import { conflictingPackages, conflictWithInstalled, heldPackage, lackAfterRemoval } from './explain.ts';
-import { type PlanInputs, type PlanNode, relatedOfSupply } from './node.ts';
+import { fromRecipe, type PlanInputs, type PlanNode, relatedOfSupply } from './node.ts';
 
 /** An installed package that makes way for one of the plan. */
 export interface Removal {
@@ -54,6 +54,23 @@ export function checkConflicts(installs: PlanNode[], removals: Removal[], inputs
   const goes = ({ id, node }: Member): boolean => !node && removals.some(({ name }) => name === id.name);
   const conflict = conflictsOf(installs, inputs).find(({ by, other }) => !goes(by) && !goes(other));
   if (conflict) throw conflictingPackages(conflict);
+  for (const { name, by } of removals) {
+    const [back, successor] = [name, by].map((each) => installs.find(({ id }) => id.name === each));
+    if (back && successor)
+      throw lackAfterRemoval(back.askedBy?.id.name ?? name, back.askedFor ?? { name }, successor);
+  }
+}
+
+/** Whether the archive was linked against a package that its recipe does not name, and that this root cannot have. */
+export function bringsRival(archive: BuiltPackage, recipe: Recipe, inputs: PlanInputs): boolean {
+  const found = archive.requires.filter(
+    ({ name }) => recipe.dependencies.every(({ spec }) => spec.name !== name) && !inputs.installed(name),
+  );
+  return found
+    .flatMap((spec) => inputs.catalog.findQuietly(spec) ?? [])
+    .some(
+      (other) => conflictsOf([{ id: other.id, supply: fromRecipe(other), edges: [] }], inputs).length > 0,
+    );
 }
 
 export function checkHolds(installs: PlanNode[], removals: Removal[], inputs: PlanInputs): void {

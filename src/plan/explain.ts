@@ -105,16 +105,12 @@ export function conflictWithInstalled(dependent: string, spec: Spec, node: PlanN
 
 export function lackAfterRemoval(dependent: string, spec: Spec, node: PlanNode): CptError {
   const { name } = node.id;
-  return new Refusal(
-    node,
-    `the installed ${dependent} needs ${formatSpec(spec)}, which ${name} does not provide`,
-    {
-      details: [origin(node)],
-      hint: isBare(spec)
-        ? `add ${spec.name} to the \`provides\` of ${name}, remove ${dependent} first, or use -f`
-        : `a provider meets only the name alone; remove ${dependent} first, or use -f`,
-    },
-  );
+  return new Refusal(node, `${dependent} needs ${formatSpec(spec)}, which ${name} does not provide`, {
+    details: [origin(node)],
+    hint: isBare(spec)
+      ? `add ${spec.name} to the \`provides\` of ${name}, or do without ${dependent}`
+      : `a provider meets only the name alone; widen that dependency, or do without ${dependent}`,
+  });
 }
 
 /** `node` would change its version, or take its place. */

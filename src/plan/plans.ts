@@ -170,11 +170,10 @@ export async function planInstall(
       removals = [...removals, ...more];
       continue;
     }
-    const leaving = displaced.filter(({ name }) => installs.every(({ id }) => id.name !== name));
-    checkConflicts(installs, leaving, inputs);
-    if (!force) checkHolds(installs, leaving, inputs);
-    const stranded = force ? [] : checkInstalledNeeds(installs, leaving, inputs);
-    return { nodes, builds: nodes.filter(needsBuild), installs, removals: leaving, stranded };
+    checkConflicts(installs, displaced, inputs);
+    if (!force) checkHolds(installs, displaced, inputs);
+    const stranded = force ? [] : checkInstalledNeeds(installs, displaced, inputs);
+    return { nodes, builds: nodes.filter(needsBuild), installs, removals: displaced, stranded };
   }
 }
 

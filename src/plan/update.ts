@@ -1,13 +1,15 @@
 import { type BuiltPackage, fullVersion, type PackageId, type Recipe } from '../model/recipe.ts';
-import { formatSpec, satisfies } from '../model/spec.ts';
+import { combineSpecs, formatSpec, satisfies, type Spec } from '../model/spec.ts';
 import { compareVersions } from '../model/version.ts';
 import type { Catalog } from '../repo/catalog.ts';
 import { isBundledRecipe } from '../repo/repositories.ts';
 import type { Root } from '../root/database/root.ts';
 import { CptError } from '../system/errors.ts';
+import { findSuccessor } from './replacements.ts';
 
 export interface Upgrade {
   installed: PackageId;
+  /** Of another name, if it replaces the package. */
   recipe: Recipe;
 }
 
@@ -59,12 +61,47 @@ export function reasonToStay(
   return isLost ? `its repository ${repository} is missing` : undefined;
 }
 
+/** Keeps each upgrade to what the other packages ask of it. Returns why. */
+function narrowUpgrades(
+  upgrades: Map<string, Upgrade>,
+  installed: BuiltPackage[],
+  catalog: Catalog,
+): string[] {
+  const held: string[] = [];
+  const wishes = new Map<string, Spec[]>();
+  // Holding one back brings its old needs back, which may hold another.
+  for (let before = -1; before < held.length;) {
+    before = held.length;
+    for (const { id, requires } of installed) {
+      const next = upgrades.get(id.name)?.recipe.dependencies.filter(({ kind }) => kind === 'runtime');
+      for (const spec of next?.map((dependency) => dependency.spec) ?? requires) {
+        const { name } = spec;
+        const upgrade = upgrades.get(name);
+        if (!upgrade || satisfies(upgrade.recipe.id, spec)) continue;
+        const all = [...(wishes.get(name) ?? [{ name, repository: upgrade.recipe.id.repository }]), spec];
+        const within = spec.bounds && catalog.findQuietly(combineSpecs(name, all));
+        // Where no version will do, it is the dependent that has to wait.
+        if (spec.bounds && !within && !satisfies(upgrade.installed, spec)) continue;
+        wishes.set(name, all);
+        const isStep = within && compareVersions(fullVersion(within.id), fullVersion(upgrade.installed)) > 0;
+        if (isStep && satisfies(within.id, spec)) upgrades.set(name, { ...upgrade, recipe: within });
+        else upgrades.delete(name);
+        const what = isStep ? `${name} ${upgrade.recipe.id.version}` : name;
+        held.push(`${what} is held back: ${id.name} needs ${formatSpec(spec)}`);
+      }
+    }
+  }
+  return held;
+}
+
 /** As in CPT 7, any other version is an update, a lower one too. A package with no recipe stays. */
 export function findUpdates(root: Root, catalog: Catalog): Updates {
   const [installed, requested, named] = [root.entries(), root.requested(), root.namedRepositories()];
   const updates: Updates = { upgrades: [], held: [], strayed: [], orphaned: [], current: [], failures: [] };
   const { held, strayed, orphaned, current, failures } = updates;
   const upgrades = new Map<string, Upgrade>();
+  const replacements: Upgrade[] = [];
+  const holds = root.held();
   for (const entry of installed) {
     try {
       const { id, prefix } = entry;
@@ -78,29 +115,34 @@ export function findUpdates(root: Root, catalog: Catalog): Updates {
           `${name} ${newest} is held back: you asked for ${name}@${range}; \`cpt i ${name}\` lifts that`,
         );
 
+      const offer = (next: Recipe): void => {
+        const upgrade = { installed: id, recipe: next };
+        if (holds.has(name))
+          held.push(
+            `${name} is held at ${fullVersion(id)}, so ${next.id.name} ${fullVersion(next.id)} is held back; \`cpt unhold ${name}\` ends that`,
+          );
+        else if (next.id.name === name) upgrades.set(name, upgrade);
+        else replacements.push(upgrade);
+      };
+
+      const successor = repository ? {} : findSuccessor(id, catalog, (other) => !!root.idOf(other));
+      const objection = successor.recipe
+        ? reasonToStay(entry, successor.recipe, catalog, root)
+        : successor.objection;
+      if (objection) held.push(`${name} is not replaced: ${objection}`);
+      else if (successor.recipe) offer(successor.recipe);
+
       const stays = recipe && reasonToStay(entry, recipe, catalog, root);
       if (stays) strayed.push(`${name} stays as it is: ${stays}`);
-      else if (!recipe) orphaned.push(formatSpec({ name, repository }));
+      else if (!recipe) orphaned.push(...(successor.recipe ? [] : [formatSpec({ name, repository })]));
       else if (fullVersion(recipe.id) === fullVersion(id)) current.push(recipe);
-      else if (!isAheadOf(recipe, id, catalog)) upgrades.set(name, { installed: id, recipe });
+      else if (!isAheadOf(recipe, id, catalog)) offer(recipe);
     } catch (error) {
       if (!(error instanceof CptError)) throw error;
       failures.push(error);
     }
   }
 
-  // Holding one back brings its old needs back, which may hold another.
-  for (let before = -1; before < held.length;) {
-    before = held.length;
-    for (const { id, requires } of installed) {
-      const next = upgrades.get(id.name)?.recipe.dependencies.filter(({ kind }) => kind === 'runtime');
-      for (const spec of next?.map((dependency) => dependency.spec) ?? requires) {
-        const upgrade = upgrades.get(spec.name);
-        if (!upgrade || satisfies(upgrade.recipe.id, spec)) continue;
-        upgrades.delete(spec.name);
-        held.push(`${spec.name} is held back: ${id.name} needs ${formatSpec(spec)}`);
-      }
-    }
-  }
-  return { ...updates, upgrades: [...upgrades.values()] };
+  held.push(...narrowUpgrades(upgrades, installed, catalog));
+  return { ...updates, upgrades: [...upgrades.values(), ...replacements] };
 }

@@ -7,7 +7,7 @@ import { FORMATS } from '../formats/index.ts';
 import { openLonePackage, yamlPackageAt } from '../formats/yaml/store.ts';
 import type { Emit } from '../model/events.ts';
 import type { Recipe } from '../model/recipe.ts';
-import { formatSpec, isPackageName, type Spec } from '../model/spec.ts';
+import { formatSpec, isPackageName, type Spec, tryParseSpec } from '../model/spec.ts';
 import { compareVersions } from '../model/version.ts';
 import { CptError } from '../system/errors.ts';
 import { Declarers } from './declarers.ts';
@@ -28,8 +28,16 @@ export class Catalog {
   private readonly recipes = new Map<Candidate, Recipe>();
   private readonly reported = new Set<string>();
   private readonly destination: Destination;
+  private readonly isPresent: (name: string) => boolean;
 
-  constructor(repositories: Repositories, emit: Emit, destination: Destination) {
+  /** `isPresent` tells of the packages that need no recipe: those that are installed, or that the host supplies. */
+  constructor(
+    repositories: Repositories,
+    emit: Emit,
+    destination: Destination,
+    isPresent: (name: string) => boolean = () => false,
+  ) {
+    this.isPresent = isPresent;
     this.destination = destination;
     this.repositories = repositories;
     this.emit = emit;
@@ -209,9 +217,18 @@ export class Catalog {
     const known = this.recipes.get(candidate);
     if (known) return known;
     const loaded = candidate.load();
+    for (const dependency of loaded.dependencies) dependency.spec = this.nameOrRange(dependency.spec);
     const recipe = placed(loaded, this.destination);
     this.recipes.set(candidate, recipe);
     return recipe;
+  }
+
+  /** `a=b` and `a<b` were names before they were ranges, and stay so where there is such a package. */
+  nameOrRange(spec: Spec): Spec {
+    const named = spec.bounds && tryParseSpec(formatSpec(spec));
+    if (!named) return spec;
+    const isOffered = this.searched.some((repository) => this.offered(repository, named.name).length);
+    return isOffered || this.isPresent(named.name) ? named : spec;
   }
 
   /** What was passed over may be the very version that the user has just added. */

@@ -19,6 +19,7 @@ export const command: Command = {
   operands: '[package-or-archive...]',
   flags: [
     ...BUILD_FLAGS,
+    { syntax: '--replace', help: 'remove the installed packages that these conflict with or replace' },
     SKIP_SCRIPTS_FLAG,
     {
       syntax: '--as-dependency <names>',
@@ -37,7 +38,12 @@ export const command: Command = {
     const unnamed = new Set(flags.get('as-dependency')?.split(','));
     const requirements = parseRequirements(flags.get('remember') ?? '');
     return printReport(
-      await install(operands, context, { unnamed, requirements, skipsScripts: flags.has('skip-scripts') }),
+      await install(operands, context, {
+        unnamed,
+        requirements,
+        skipsScripts: flags.has('skip-scripts'),
+        replaces: flags.has('replace'),
+      }),
       context,
     );
   },

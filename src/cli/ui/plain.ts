@@ -71,7 +71,10 @@ export function printPlainly(event: Event): void {
       );
     case 'updates-found':
       return printLines(
-        event.upgrades.map(({ from, to }) => `${from.name} ${fullVersion(from)} ==> ${fullVersion(to)}`),
+        event.upgrades.map(
+          ({ from, to }) =>
+            `${from.name} ${fullVersion(from)} ==> ${to.name === from.name ? '' : `${to.name} `}${fullVersion(to)}`,
+        ),
       );
   }
 }

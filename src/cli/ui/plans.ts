@@ -60,6 +60,7 @@ export function describeProposal({ plan, rebuilds = [], removals = [] }: Proposa
       printable(`${root.idOf(id.name) ? 'rebuild' : 'build'} ${formatSpec(id)}: ${reason}`),
     ),
     ...removals.map((name) => `remove ${name}`),
+    ...(plan?.removals ?? []).map(({ name, by }) => printable(`remove ${name} (for ${by})`)),
   ];
 }
 

@@ -2,12 +2,13 @@
 import { resolve } from 'node:path';
 import { isYamlName } from '../../formats/yaml/store.ts';
 import type { Recipe } from '../../model/recipe.ts';
-import { parseSpec } from '../../model/spec.ts';
+import { isBare, parseSpec, type Spec, tryParseBounded } from '../../model/spec.ts';
 import { Catalog } from '../../repo/catalog.ts';
 import { fullSpec } from '../../repo/match.ts';
+import { notOffered, recipesDeclaring, severalProviders } from '../../repo/providers.ts';
 import { Repositories } from '../../repo/repositories.ts';
 import type { Context } from '../../root/context.ts';
-import { REPOSITORIES_DIRECTORY } from '../../root/database/root.ts';
+import { REPOSITORIES_DIRECTORY, Root } from '../../root/database/root.ts';
 import { searchesSystem } from '../../root/made-from-system.ts';
 import { CptError, messageOf, throwAll } from '../../system/errors.ts';
 import { isFile, stat } from '../../system/files.ts';
@@ -17,6 +18,10 @@ export function openCatalog(
   { settings, root, emit }: Context,
   onBroken?: (directory: string, error: unknown) => void,
 ): Catalog {
+  const isPresent = (name: string): boolean =>
+    root.provided(settings.provided).has(name) ||
+    !!root.idOf(name) ||
+    (!!settings.base && !!new Root(settings.base).idOf(name));
   return new Catalog(
     new Repositories(settings.repositoryPath, root.locate(REPOSITORIES_DIRECTORY), {
       onBroken,
@@ -24,6 +29,7 @@ export function openCatalog(
     }),
     emit,
     settings,
+    isPresent,
   );
 }
 
@@ -43,6 +49,23 @@ async function fromUrl(url: string, catalog: Catalog, { settings }: OperationCon
   return recipe;
 }
 
+/** For a name that no package has. An installed provider wins. */
+async function findProvider(
+  spec: Spec,
+  catalog: Catalog,
+  { root, caller }: OperationContext,
+): Promise<Recipe> {
+  const all = isBare(spec) ? recipesDeclaring('provides', spec.name, catalog) : [];
+  const [first, second] = all;
+  if (!first) throw notOffered(spec, catalog);
+  const settled = second ? all.find(({ id }) => root.idOf(id.name)) : first;
+  if (settled) return settled;
+  const ids = all.map(({ id }) => id);
+  const chosen = await caller.choose?.(spec.name, ids);
+  if (chosen) return catalog.get(chosen);
+  throw severalProviders(spec.name, ids);
+}
+
 /** An operand is a spec, the path of a package's directory, or the path or URL of its YAML file. */
 export async function findRecipe(
   operand: string,
@@ -52,7 +75,7 @@ export async function findRecipe(
   if (isUrl(operand)) return fromUrl(operand, catalog, context);
   if (isYamlName(operand) && !stat(operand)) throw new CptError('not-found', `${operand}: no such file`);
   if (isPath(operand)) return catalog.inDirectory(resolve(operand));
-  const spec = parseSpec(operand);
+  const spec = catalog.nameOrRange(tryParseBounded(operand) ?? parseSpec(operand));
   const matches = catalog.best(spec);
   const chosen =
     matches.length > 1 &&
@@ -63,9 +86,10 @@ export async function findRecipe(
   if (chosen) return catalog.get(chosen);
   // As in CPT 7, a port that has left every repository can be rebuilt from its entry.
   const entry = context.root.entryDirectory(spec.name);
-  return !matches.length && operand === spec.name && isFile(`${entry}/build`)
+  if (matches.length) return catalog.get(spec);
+  return operand === spec.name && isFile(`${entry}/build`)
     ? catalog.fromEntry(entry)
-    : catalog.get(spec);
+    : findProvider(spec, catalog, context);
 }
 
 /** No operand means the current directory. */

@@ -1,5 +1,7 @@
 // Finds the packages that an install would leave without a shared library.
-import type { PackageArchive } from '../../model/recipe.ts';
+import type { BuiltPackage, PackageArchive } from '../../model/recipe.ts';
+import { PackageSet } from '../../model/relations.ts';
+import type { Spec } from '../../model/spec.ts';
 import type { Root } from '../../root/database/root.ts';
 import type { Loadable } from '../../system/elf.ts';
 import { baseName } from '../../system/paths.ts';
@@ -12,7 +14,7 @@ import { type Held, installedFiles, type PackageFiles, SystemFiles } from './sys
 export interface Breakage {
   name: string;
   library: string;
-  /** The package whose new version lacks the library. */
+  /** The package whose new version lacks the library, or that is removed. */
   droppedBy: string;
 }
 
@@ -32,13 +34,24 @@ function installedObjects(root: Root, name: string): Map<string, Loadable> {
 }
 
 /** The archives that were linked against another version of a library than their dependency now has. */
-export async function findOutgrown(root: Root, incoming: PackageArchive[]): Promise<Breakage[]> {
+export async function findOutgrown(
+  root: Root,
+  incoming: PackageArchive[],
+  removed: string[] = [],
+): Promise<Breakage[]> {
   const paths = new Map(incoming.map(({ id, path }) => [id.name, path]));
   const known = new Map<string, string[]>();
   const found: Breakage[] = [];
+  const stays = (name: string): boolean => !removed.includes(name);
+  let providers: PackageSet<BuiltPackage> | undefined;
+  const providerOf = (spec: Spec): string => {
+    if (paths.has(spec.name) || (root.idOf(spec.name) && stays(spec.name))) return spec.name;
+    providers ??= new PackageSet([...incoming, ...root.related().filter(({ id }) => stays(id.name))]);
+    return providers.meeting(spec)[0]?.id.name ?? spec.name;
+  };
   for (const { id, requires, libraries = [] } of incoming) {
     const offered = new Map<string, string>();
-    for (const { name } of libraries.length ? requires : []) {
+    for (const name of libraries.length ? requires.map(providerOf) : []) {
       const path = paths.get(name);
       const provides =
         known.get(name) ??
@@ -57,18 +70,23 @@ async function filesAfter(
   root: Root,
   installed: PackageFiles[],
   listings: Map<PackageArchive, Listing>,
+  replaced: ReadonlySet<string>,
 ): Promise<SystemFiles> {
   const arriving: PackageFiles[] = [];
   for (const [archive, listing] of listings) arriving.push(await archiveFiles(archive, listing));
-  const names = new Set(arriving.map(({ name }) => name));
-  const old = installed.map((files) => ({ ...files, isReplaced: names.has(files.name) }));
+  const old = installed.map((files) => ({ ...files, isReplaced: replaced.has(files.name) }));
   // A file that is there stays, and the newcomer's becomes an alternative.
   return new SystemFiles([...old, ...arriving], [root.directory], root.directory);
 }
 
-export async function findBreakage(root: Root, incoming: PackageArchive[]): Promise<Breakage[]> {
-  const had = incoming.flatMap(({ id }) =>
-    libraryPaths(root.manifest(id.name)).map((path) => ({ path, owner: id.name })),
+export async function findBreakage(
+  root: Root,
+  incoming: PackageArchive[],
+  removed: string[] = [],
+): Promise<Breakage[]> {
+  const replaced = new Set([...incoming.map(({ id }) => id.name), ...removed]);
+  const had = [...replaced].flatMap((owner) =>
+    libraryPaths(root.manifest(owner)).map((path) => ({ path, owner })),
   );
   if (had.length === 0) return [];
   const listings = new Map<PackageArchive, Listing>();
@@ -79,7 +97,6 @@ export async function findBreakage(root: Root, incoming: PackageArchive[]): Prom
   );
   if (dropped.size === 0) return [];
 
-  const replaced = new Set(incoming.map(({ id }) => id.name));
   const installed = root.names().map((name) => installedFiles(root, name));
   const before = new SystemFiles(installed, [root.directory], root.directory);
   const stems = new Set([...dropped.keys()].map(stemOf));
@@ -95,7 +112,7 @@ export async function findBreakage(root: Root, incoming: PackageArchive[]): Prom
 
   const found: Breakage[] = [];
   let after: Promise<SystemFiles> | undefined;
-  const lazyAfter = (): Promise<SystemFiles> => (after ??= filesAfter(root, installed, listings));
+  const lazyAfter = (): Promise<SystemFiles> => (after ??= filesAfter(root, installed, listings, replaced));
   // An archive's entry has only the names of what it needs.
   for (const [{ id, requires }, { needs }] of listings) {
     for (const library of needs.filter((each) => dropped.has(each))) {

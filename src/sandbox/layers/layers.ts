@@ -110,7 +110,9 @@ export class LayerStore {
 
     const byName = new Map(all.map((each) => [each.entry.id.name, each]));
     const edges = ({ entry }: Unpacked): Unpacked[] =>
-      entry.requires.flatMap(({ name }) => byName.get(name) ?? []);
+      entry.requires.flatMap(
+        ({ name }) => byName.get(name) ?? all.filter((each) => each.entry.provides?.includes(name)),
+      );
     const clashing = all.filter(({ clashes }) => clashes);
     const copied = new Set([
       ...postOrder(

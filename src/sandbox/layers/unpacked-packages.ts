@@ -2,6 +2,7 @@
 import { type Entry, entryDirectory } from '../../archive/entry.ts';
 import { extractArchive } from '../../archive/extract.ts';
 import type { BuiltPackage, PackageArchive } from '../../model/recipe.ts';
+import { PackageSet } from '../../model/relations.ts';
 import { isConfigFile } from '../../root/database/config-files.ts';
 import { Root } from '../../root/database/root.ts';
 import { installedDefines } from '../../root/database/scripts.ts';
@@ -23,7 +24,7 @@ export interface Unpacked extends PackageTree {
   scripted: string | undefined;
   /** Another package has one of its files, so it cannot share a tree. */
   clashes: boolean;
-  /** Hides the files that only the installed version of the package has. */
+  /** Hides the files that only the installed version of the package has, or its rivals. */
   whiteouts: string[];
 }
 
@@ -47,6 +48,7 @@ export class UnpackedPackages {
   private readonly covered: Root | undefined;
   private readonly multiarch: Multiarch | undefined;
   private readonly unpacked = new Map<string, Promise<Unpacked>>();
+  private related: Entry[] | undefined;
   /** Who has each path that is no directory, and which paths are directories. */
   private readonly fileOwners = new Map<string, Unpacked>();
   private readonly directoryOwners = new Map<string, Unpacked[]>();
@@ -79,7 +81,12 @@ export class UnpackedPackages {
     const database = new Root(directory);
     const entry = database.requireEntry(name);
     const isStale = (line: string): boolean => !isConfigFile(line) && !lstat(directory + line);
-    const stale = archive && covered ? [...covered.manifest(name)].filter(isStale) : [];
+    const stale =
+      archive && covered
+        ? [name, ...this.rivalsOf(entry, covered)].flatMap((old) =>
+            [...covered.manifest(old)].filter(isStale),
+          )
+        : [];
     const scripted = installedDefines(database, entry, 'pkg_postmerge') ? archive : undefined;
     const whiteouts = covered ? hideFiles(covered, stale, this.workspace) : [];
     const result: Unpacked = {
@@ -94,6 +101,17 @@ export class UnpackedPackages {
     };
     this.register(result);
     return result;
+  }
+
+  /** The installed packages that it conflicts with. A build must not mix libressl's headers with openssl's. */
+  private rivalsOf(entry: Entry, covered: Root): string[] {
+    const named = entry.conflicts?.flatMap(({ name }) => covered.entry(name) ?? []) ?? [];
+    const others = [...(this.related ??= covered.related()), ...named].filter(
+      ({ id }) => id.name !== entry.id.name,
+    );
+    return new PackageSet([entry, ...others])
+      .conflicts()
+      .flatMap(({ by, other }) => (by === entry ? other.id.name : other === entry ? by.id.name : []));
   }
 
   /** Lists the package's paths, and notes where another package has the same. */

@@ -30,8 +30,9 @@ import type { BuildOrder } from '../build-order.ts';
 const LATEST_FORMAT = 3;
 
 /** The first that says it all, since an older worker would leave out in silence what it does not know. */
-function formatOf({ variables = {}, declarations = {}, symbols }: StoredJob): number {
-  if (Object.keys(declarations).length || symbols) return 3;
+function formatOf({ variables = {}, declarations = {}, symbols, recipe }: StoredJob): number {
+  const hasRange = recipe.dependencies.some(({ spec }) => spec.bounds);
+  if (Object.keys(declarations).length || symbols || hasRange) return 3;
   return Object.keys(variables).length ? 2 : 1;
 }
 
