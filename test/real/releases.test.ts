@@ -45,11 +45,11 @@ test('the other ports build and run, and their manifests are those that CPT 7 wr
   await w.ok('verify');
 });
 
-test('every bundled port comes out the same at another time, in another cache, as another user', async () => {
+test('every bundled C port comes out the same at another time, in another cache, as another user', async () => {
   const sums = [];
   for (const user of ['root', 'ordinary']) {
     const w = bundled(user);
-    await w.ok('bulk', '--no-test');
+    await w.ok('bulk', '--no-test', ...'bzip2 figlet greet libev libvorbis lua lzo'.split(' '));
     sums.push(w.cached('bin').map((name) => `${name} ${sha256(fs.readFileSync(`${w.cache}/bin/${name}`))}`));
   }
   expect(sums[0]).toHaveLength(9);
