@@ -18,6 +18,8 @@ export interface CheckoutNeeds {
   isDescribed: boolean;
   /** The directories in it that other sources fill. A submodule there is not fetched. */
   supplied: string[];
+  /** No recipe names it, so a submodule's address has to be http or https. */
+  isWebOnly?: boolean;
 }
 
 export type Warn = (problem: string) => void;

@@ -8,7 +8,7 @@ import { listDirectory } from '../../system/files.ts';
 import { isWithin } from '../../system/paths.ts';
 import { throwIfInterrupted } from '../../system/processes/interrupt.ts';
 import { removeTree } from '../../system/tree.ts';
-import { TransferFailure } from '../transfer.ts';
+import { isWebUrl, TransferFailure } from '../transfer.ts';
 import { type CheckoutNeeds, setTimes, type VersionControl, type Warn } from '../version-control.ts';
 import { listRefs, type Remote, Repository, withoutLogin } from './repository.ts';
 import { listSubmodules } from './submodules.ts';
@@ -105,6 +105,8 @@ class Checkout {
         throw new Error(`something else is in the place of the submodule ${place}`);
       }
       try {
+        if (this.needs.isWebOnly && !isWebUrl(remote.url))
+          throw new Error('only http and https are followed');
         await this.fill(new Repository(directory, remote, this.settings), commit, place);
       } catch (error) {
         if (error instanceof TransferFailure || fullDiskIn(messageOf(error), directory)) throw error;

@@ -56,20 +56,24 @@ export class PinFetcher {
   /** After a failure no more are begun, since a registry that is down would be waited for hundreds of times. */
   async fetch(id: PackageId, pins: Pin[]): Promise<FetchedPin[]> {
     const failures: unknown[] = [];
-    const fetchOne = async (pin: Pin): Promise<FetchedPin[]> => {
+    const fetched: FetchedPin[] = [];
+    let done = 0;
+    const fetchOne = async (pin: Pin, n: number): Promise<void> => {
+      if (failures.length) return;
       try {
-        return failures.length ? [] : [{ pin, path: await this.provide(id, pin) }];
+        fetched[n] = { pin, path: await this.provide(id, pin) };
+        this.emit({ type: 'activity', text: `${id.name}: ${++done} of ${pins.length} from ${pin.lockFile}` });
       } catch (error) {
         failures.push(
           error instanceof CptError ? error.about(`${pin.lockFile}: ${pin.name} ${pin.version}`) : error,
         );
-        return [];
       }
     };
-    const fetched = await Promise.all(pins.map((pin) => this.limit(fetchOne, pin)));
+    await this.limit.map(pins, fetchOne);
+    if (done) this.emit({ type: 'activity' });
     throwIfInterrupted();
     if (failures.length) throw failures[0];
-    return fetched.flat();
+    return fetched;
   }
 
   private once(key: string, work: () => Promise<string>): Promise<string> {
@@ -129,7 +133,7 @@ export class PinFetcher {
     const text = `git+${url}${commit ? `#${commit}` : ''}`;
     const source: CheckoutSource = { kind: 'git', url, ref: commit, text, origin: 'git', destination: '' };
     return this.once(text, async () => {
-      const needs = { isDescribed: false, supplied: [] };
+      const needs = { isDescribed: false, supplied: [], isWebOnly: true };
       const path = await provideCheckout(
         id,
         source,

@@ -21,31 +21,36 @@ async function readLock({ tool, path, cause }: WantedLock, unpacked: string): Pr
 }
 
 /** Gathers what `use` makes of each lock's pins. A failure is a warning where the recipe may do without. */
-export function withPins<T>(
+export async function withPins<T>(
   recipe: Recipe,
   sources: FetchedSource[],
   { settings, emit }: { settings: Settings; emit: Emit },
   use: (pins: Pin[]) => T[] | Promise<T[]>,
 ): Promise<T[]> {
-  const { id } = recipe;
-  return withWorkspace(settings, async (workspace) => {
+  const { name } = recipe.id;
+  const attempt = async <R>(lock: WantedLock, work: () => R[] | Promise<R[]>): Promise<R[]> => {
+    try {
+      return await work();
+    } catch (error) {
+      if (!(error instanceof CptError) || error.code === 'interrupted') throw error;
+      if (lock.cause !== 'dependency') throw error.about(name);
+      const reasons = error.details.length ? ` (${error.details.join('; ')})` : '';
+      const message = `${name}: ${error.message}${reasons}; going on without what ${lock.path} pins`;
+      emit({ type: 'warning', message });
+      return [];
+    }
+  };
+
+  // The unpacked sources are gone before the downloads, which take longer.
+  const pinsByLock = new Map<WantedLock, Pin[]>();
+  await withWorkspace(settings, async (workspace) => {
     const unpacked = workspace.directory('locks');
     let unpacking: Promise<unknown> | undefined;
-    const results: T[] = [];
-    for (const lock of wantedLocks(recipe)) {
-      try {
-        await (unpacking ??= unpackSources(sources, unpacked));
-        results.push(...(await use(await readLock(lock, unpacked))));
-      } catch (error) {
-        if (!(error instanceof CptError) || error.code === 'interrupted') throw error;
-        if (lock.cause !== 'dependency') throw error.about(id.name);
-        const reason = error.details.length ? ` (${error.details.at(-1)})` : '';
-        emit({
-          type: 'warning',
-          message: `${id.name}: ${error.message}${reason}; going on without what ${lock.path} pins`,
-        });
-      }
-    }
-    return results;
+    const read = (lock: WantedLock): Promise<Pin[]> =>
+      (unpacking ??= unpackSources(sources, unpacked)).then(() => readLock(lock, unpacked));
+    for (const lock of wantedLocks(recipe)) pinsByLock.set(lock, await attempt(lock, () => read(lock)));
   });
+  const results: T[] = [];
+  for (const [lock, pins] of pinsByLock) results.push(...(await attempt(lock, () => use(pins))));
+  return results;
 }
