@@ -90,14 +90,22 @@ export async function open(places: OpenOptions = {}): Promise<Cpt> {
     async bulk(options = {}) {
       checkOptions(options, [...OF_EVERY_CHANGE, 'packages', 'report']);
       const { packages } = await call(options, (context) => bulk(options.packages ?? [], context, options));
-      return { packages: packages.map(({ id, status, reason, log }) => ({ ...id, status, reason, log })) };
+      return {
+        packages: packages.map(({ id, status, reason, log, splits }) => ({
+          ...id,
+          status,
+          reason,
+          log,
+          ...(splits && { splits }),
+        })),
+      };
     },
     list: () => call({}, (context) => context.root.ids()),
     search: (pattern) =>
       call({}, (context) => {
         const catalog = openCatalogLeniently(context);
-        return findPlaces(globMatcher(checked('pattern', pattern)), catalog, context.root).map((place) =>
-          describePlace(place, catalog, context),
+        return findPlaces(globMatcher(checked('pattern', pattern)), catalog, context.root, 'always').map(
+          (place) => describePlace(place, catalog, context),
         );
       }),
     info: (name) => call({}, (context) => describePackage(checked('name', name), context)),

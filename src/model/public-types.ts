@@ -21,6 +21,9 @@ export interface Description {
 export interface PackageInfo extends Package, Description {
   directory: string;
   dependencies: string[];
+  /** The main package, if this is a split or debug symbols. */
+  splitOf?: string;
+  splits?: string[];
   sources?: string[];
   /** Why it cannot be installed on this machine. */
   unavailable?: string;
@@ -40,6 +43,8 @@ export interface SearchResult extends Description {
   /** Null for an entry of the database. */
   repository: string | null;
   path: string;
+  /** The recipe at `path`, if this is one of its splits. */
+  splitOf?: string;
   version?: string;
   release?: string;
 }
@@ -83,6 +88,8 @@ export interface BulkPackage extends Package {
   status: 'built' | 'cached' | 'failed' | 'skipped';
   reason: string;
   log?: string;
+  /** The other packages that its build makes. */
+  splits?: string[];
 }
 
 export type Event =

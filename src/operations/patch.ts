@@ -5,6 +5,7 @@ import { patchesOf, patchInput } from '../builder/kept/basis.ts';
 import { type Edit, findEdits, readRaw } from '../builder/kept/edits.ts';
 import { diffOf, patchOf } from '../builder/kept/patch-text.ts';
 import { addPatch } from '../formats/patches.ts';
+import { mainOf } from '../model/family.ts';
 import type { Recipe } from '../model/recipe.ts';
 import { listForPeople } from '../system/lists.ts';
 import { withBuildContext, type BuildContext } from '../phases/build-context.ts';
@@ -81,7 +82,7 @@ export async function makePatch(
       'usage',
       `a patch's name has letters, digits and . + - _, unlike ${JSON.stringify(title)}`,
     );
-  const recipe = await findRecipe(operand, openCatalog(context), context);
+  const recipe = mainOf(await findRecipe(operand, openCatalog(context), context));
   const { name } = recipe.id;
   const kept = findFailedBuild(recipe.id, settings);
   const progress = kept && readProgress(kept);

@@ -1,8 +1,10 @@
 import { withBuilds } from '../builder/base-system.ts';
 import { buildShell, scratchShell } from '../builder/shell.ts';
+import { mainOf } from '../model/family.ts';
 import { graphOfRoot, packageOf } from '../plan/build-graph.ts';
-import { fromRecipe, type Supply } from '../plan/node.ts';
+import { fromRecipe, type PlanNode, recipeOf, type Supply } from '../plan/node.ts';
 import { archivesOf, planBuild } from '../plan/plans.ts';
+import { isOneBuild } from '../plan/splits.ts';
 import { CptError } from '../system/errors.ts';
 import { ArchiveProvider } from './archive-provider.ts';
 import { buildPlan } from './building.ts';
@@ -18,18 +20,15 @@ export function openBuildShell(
 ): Promise<number> {
   return withBuilds(context, async () => {
     const catalog = openCatalog(context);
-    const recipe = await findRecipe(operand, catalog, context);
+    const recipe = mainOf(await findRecipe(operand, catalog, context));
     if (recipe.prebuilt)
       throw new CptError('usage', `${recipe.id.name} is prebuilt, and has no build`, {
         hint: `\`cpt chbuild ${recipe.id.name}\` opens a shell that has it`,
       });
     const inputs = planInputs(catalog, context);
     const whole = await planBuild([recipe], inputs);
-    const plan = {
-      ...whole,
-      nodes: whole.nodes.filter(({ askedBy }) => askedBy),
-      builds: whole.builds.filter(({ askedBy }) => askedBy),
-    };
+    const isOther = ({ supply }: PlanNode): boolean => !isOneBuild(recipeOf(supply), recipe);
+    const plan = { ...whole, nodes: whole.nodes.filter(isOther), builds: whole.builds.filter(isOther) };
     if (plan.builds.length) await context.caller.confirm?.({ plan });
     const built = await buildPlan(plan, inputs, context);
 

@@ -1,4 +1,7 @@
+import { membersOf } from '../../model/family.ts';
+import type { PackageId } from '../../model/recipe.ts';
 import { needsRoot, transactionContext } from '../../operations/root-change.ts';
+import type { Root } from '../../root/database/root.ts';
 import { listRecords, pruneHistory } from '../../root/history/history.ts';
 import { asWriter, isWritable } from '../../root/transaction/transaction.ts';
 import { whileCleaning } from '../../store/cache-users.ts';
@@ -37,6 +40,12 @@ async function cleanHistory(context: CommandContext): Promise<number> {
   return 0;
 }
 
+/** A build that needs one package of a family may need all, and to get one back takes the whole build. */
+function withSiblings(root: Root): PackageId[] {
+  const siblings = root.entries().flatMap((entry) => membersOf(entry).map((name) => ({ ...entry.id, name })));
+  return [...siblings, ...root.ids()];
+}
+
 function cleanCache(kind: Leftover, { root, settings, emit }: CommandContext): Promise<number> {
   return whileCleaning(settings, async (users) => {
     const keepers = new Set<string>();
@@ -47,7 +56,9 @@ function cleanCache(kind: Leftover, { root, settings, emit }: CommandContext): P
       if (user) keepers.add(user.process);
       return !user;
     };
-    const free = (await findLeftovers(kind, settings, root.ids())).filter(isFree);
+    const free = (await findLeftovers(kind, settings, kind === 'archives' ? withSiblings(root) : [])).filter(
+      isFree,
+    );
     for (const keeper of keepers)
       emit({ type: 'notice', message: `${kind}: leaving what ${keeper} is using` });
     return sum(free.map((path) => (settings.dryRun ? treeSize(path) : removeTree(path))));

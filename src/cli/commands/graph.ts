@@ -25,8 +25,12 @@ function installedGraph({ root }: CommandContext): GraphNode[] {
 
 function everyRecipe(catalog: Catalog, { emit }: CommandContext): Recipe[] {
   const warn = ({ message }: Error): void => emit({ type: 'warning', message });
-  return catalog.names().flatMap((name) => catalog.findQuietly({ name }, undefined, warn) ?? []);
+  const names = new Set([...catalog.names(), ...catalog.declarers.names('split')]);
+  return [...names].flatMap((name) => catalog.findQuietly({ name }, undefined, warn) ?? []);
 }
+
+/** A split takes the build of its main package. */
+const buildOf = ({ splitOf }: Recipe): Dependency[] => (splitOf ? [{ spec: splitOf.id, kind: 'make' }] : []);
 
 /** It does not use the solver, since a graph is most wanted where there is a cycle or a gap. */
 async function recipeGraph(operands: string[], context: CommandContext): Promise<GraphNode[]> {
@@ -34,7 +38,9 @@ async function recipeGraph(operands: string[], context: CommandContext): Promise
   const isWhole = operands.length === 0 && !catalog.locate(process.cwd());
   const targets = isWhole ? everyRecipe(catalog, context) : await findRecipes(operands, catalog, context);
   const needs = (recipe: Recipe): Dependency[] =>
-    recipe.dependencies.filter(({ kind }) => kind !== 'test' || runsTests(recipe, context.settings.tests));
+    [...recipe.dependencies, ...buildOf(recipe)].filter(
+      ({ kind }) => kind !== 'test' || runsTests(recipe, context.settings.tests),
+    );
   const edges = (recipe: Recipe): Recipe[] =>
     needs(recipe).flatMap(({ spec }) => catalog.findQuietly(spec, recipe.id.repository) ?? []);
   return postOrder(targets, { edges }).map((recipe) => ({

@@ -16,7 +16,7 @@ export const command: Command = {
   run(files, context) {
     const here = process.cwd();
     const wanted = context.flags.get('package') ?? currentName();
-    const original = findPlaces((name) => name === wanted, openCatalog(context)).find(
+    const original = findPlaces((name) => name === wanted, openCatalog(context), undefined, 'never').find(
       ({ path }) => fs.realpathSync(path) !== here,
     );
     if (!original) throw new CptError('not-found', `no repository has another copy of ${wanted}`);

@@ -1,3 +1,4 @@
+import { mainOf } from '../../model/family.ts';
 import { findRecipe, openCatalog } from '../../operations/operands/recipes.ts';
 import { assembleScript } from '../../phases/script.ts';
 import type { Command } from '../command.ts';
@@ -7,7 +8,7 @@ export const command: Command = {
   operands: '[package]',
   access: 'query',
   async run([operand = '.'], context) {
-    const recipe = await findRecipe(operand, openCatalog(context), context);
+    const recipe = mainOf(await findRecipe(operand, openCatalog(context), context));
     const { text } = assembleScript(recipe.id, recipe.instructions().parts);
     if (context.flags.has('json')) printJson({ ...recipe.id, script: text });
     else writeOut(text);

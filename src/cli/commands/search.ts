@@ -21,8 +21,9 @@ export const command: Command = {
   run(patterns, context) {
     const { flags } = context;
     const catalog = openCatalogLeniently(context);
+    const splits = flags.has('query') || flags.has('json') ? 'always' : 'otherwise';
     const find = (wanted: (name: string) => boolean): Place[] =>
-      findPlaces(wanted, catalog, flags.has('no-database') ? undefined : context.root);
+      findPlaces(wanted, catalog, flags.has('no-database') ? undefined : context.root, splits);
     const limited = <T>(items: T[]): T[] => (flags.has('single') ? items.slice(0, 1) : items);
     const described = (places: Place[]): SearchResult[] =>
       places.map((place) => describePlace(place, catalog, context));

@@ -9,14 +9,13 @@ import { printJson, printLines } from '../ui/terminal.ts';
 function recipeNeeds(name: string, context: CommandContext): Map<string, string[]> {
   const catalog = openCatalog(context);
   const needs = new Map(
-    catalog
-      .names()
-      .map((other) => [
-        other,
-        catalog.findQuietly({ name: other })?.dependencies.map(({ spec }) => spec.name) ?? [],
-      ]),
+    [...catalog.names(), ...catalog.declarers.names('split')].map((other) => [
+      other,
+      catalog.findQuietly({ name: other })?.dependencies.map(({ spec }) => spec.name) ?? [],
+    ]),
   );
-  if (!needs.has(name) && !dependentsOf(needs).has(name)) throw catalog.notFound({ name });
+  if (!needs.has(name) && !dependentsOf(needs).has(name) && !catalog.findQuietly({ name }))
+    throw catalog.notFound({ name });
   return needs;
 }
 

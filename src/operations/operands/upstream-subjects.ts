@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { mainOf } from '../../model/family.ts';
 import { parseSpec } from '../../model/spec.ts';
 import type { Catalog } from '../../repo/catalog.ts';
 import { CptError } from '../../system/errors.ts';
@@ -19,5 +20,5 @@ export async function findSubject(
   const yaml = isPath(operand)
     ? yamlSubjectAt(resolve(operand), catalog)
     : yamlSubjectNamed(parseSpec(operand), catalog);
-  return yaml ?? portSubject(await findRecipe(operand, catalog, context));
+  return yaml ?? portSubject(mainOf(await findRecipe(operand, catalog, context)));
 }

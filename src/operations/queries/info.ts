@@ -1,5 +1,6 @@
 // Describes one package: its recipe, and how it stands in the root.
 import { readAbout } from '../../formats/about.ts';
+import { mainOf, splitNamesOf } from '../../model/family.ts';
 import type { PackageInfo } from '../../model/public-types.ts';
 import { fullVersion, type Recipe } from '../../model/recipe.ts';
 import { formatSpec, parseSpec } from '../../model/spec.ts';
@@ -23,6 +24,9 @@ function installedState(name: string, { root }: OperationContext): Fields {
   };
 }
 
+const familyOf = (name: string, main: string, splits: string[]): Fields =>
+  name === main ? { ...(splits.length && { splits }) } : { splitOf: main };
+
 function sourcesOf(recipe: Recipe): Fields {
   try {
     return { sources: recipe.sources('ignored').map(({ text }) => withoutPassword(text)) };
@@ -36,7 +40,7 @@ async function ofRecipe(recipe: Recipe, catalog: Catalog, context: OperationCont
   const { id, directory, dependencies } = recipe;
   const versions = catalog.searched.flatMap((repository) =>
     catalog
-      .offered(repository, id.name)
+      .offered(repository, mainOf(recipe).id.name)
       .filter(({ defect }) => !defect)
       .map(({ version }) => `${version}::${repository.name}`),
   );
@@ -49,6 +53,7 @@ async function ofRecipe(recipe: Recipe, catalog: Catalog, context: OperationCont
     dependencies: dependencies.map(
       ({ spec, kind }) => formatSpec(spec) + (kind === 'runtime' ? '' : ` (${kind})`),
     ),
+    ...familyOf(id.name, mainOf(recipe).id.name, splitNamesOf(mainOf(recipe))),
     ...sourcesOf(recipe),
     versions,
     archive: archive?.path,
@@ -69,6 +74,7 @@ export async function describePackage(operand: string, context: OperationContext
     ...readAbout(directory),
     directory,
     dependencies: entry.requires.map(formatSpec),
+    ...(entry.family && familyOf(operand, entry.family.main, entry.family.splits)),
     ...installedState(operand, context),
   };
 }

@@ -12,18 +12,43 @@ export interface Place {
   /** Null for an entry of the database. */
   repository: string | null;
   path: string;
+  splitOf?: string;
 }
 
-/** In search order, the database last if `root` is given. */
-export function findPlaces(wanted: (name: string) => boolean, catalog: Catalog, root?: Root): Place[] {
+/** A split is where its recipe is. */
+function placesOfSplits(wanted: (name: string) => boolean, { declarers }: Catalog): Place[] {
+  return declarers
+    .names('split')
+    .filter(wanted)
+    .flatMap((name) =>
+      declarers.of('split', name).map(({ id, directory }) => ({
+        name,
+        repository: id.repository ?? null,
+        path: directory,
+        splitOf: id.name,
+      })),
+    );
+}
+
+/**
+ * In search order, the database last if `root` is given. Finding splits takes a look into every recipe, so
+ * `otherwise` does that only if no recipe is found.
+ */
+export function findPlaces(
+  wanted: (name: string) => boolean,
+  catalog: Catalog,
+  root?: Root,
+  splits: 'always' | 'otherwise' | 'never' = 'otherwise',
+): Place[] {
   const offered = catalog.searched.flatMap((repository) =>
     repository.list(wanted).map(({ name, path }) => ({ name, repository: repository.name, path })),
   );
+  const wantsSplits = splits === 'always' || (splits === 'otherwise' && offered.length === 0);
   const installed = root
     ?.names()
     .filter(wanted)
     .map((name) => ({ name, repository: null, path: root.entryDirectory(name) }));
-  return [...offered, ...(installed ?? [])];
+  return [...offered, ...(wantsSplits ? placesOfSplits(wanted, catalog) : []), ...(installed ?? [])];
 }
 
 export function nothingMatches(pattern: string, catalog: Catalog): CptError {
@@ -36,7 +61,9 @@ export function nothingMatches(pattern: string, catalog: Catalog): CptError {
 export function describePlace(place: Place, catalog: Catalog, { root, emit }: Context): SearchResult {
   try {
     const recipe =
-      place.repository === null ? undefined : catalog.at(place.repository, place.name, place.path);
+      place.repository === null
+        ? undefined
+        : catalog.at(place.repository, place.splitOf ?? place.name, place.path);
     const id = recipe?.id ?? root.idOf(place.name);
     return {
       ...place,

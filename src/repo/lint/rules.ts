@@ -5,9 +5,16 @@ import { exportMetadata } from '../../formats/theory/metadata.ts';
 import { dependencyFiles, metadataFile } from '../../formats/theory/repository.ts';
 import { DECLARATION_READERS } from '../../model/declarations/readers.ts';
 import { definesTrigger } from '../../model/declarations/triggers.ts';
+import { splitNamesOf } from '../../model/family.ts';
 import { isFile, listDirectory } from '../../system/files.ts';
 import { readLines, readText } from '../../system/text.ts';
-import { cycles, repeatedDependencies, unknownDependencies } from './dependency-checks.ts';
+import {
+  cycles,
+  idleSplits,
+  repeatedDependencies,
+  soundly,
+  unknownDependencies,
+} from './dependency-checks.ts';
 import { otherEncodings } from './encoding-checks.ts';
 import { fileOf, type LibrarySubject, type PackageSubject, type Rule, type Scope } from './rule.ts';
 import { bashisms, REQUIRED_PHASES, shellFiles, syntax, unknownPhases } from './shell-checks.ts';
@@ -92,8 +99,14 @@ export const PACKAGE_RULES: Rule<PackageSubject>[] = [
     name: 'unknown-dependency',
     severity: 'error',
     formats: SHELL_FORMATS,
-    check: (subject) => unknownDependencies(subject.recipe.directory, subject),
+    check: (subject) =>
+      unknownDependencies(
+        subject.recipe.directory,
+        subject,
+        soundly(() => splitNamesOf(subject.recipe), []),
+      ),
   },
+  { name: 'idle-split', severity: 'warning', formats: SHELL_FORMATS, check: idleSplits },
   { name: 'cycle', severity: 'error', formats: SHELL_FORMATS, check: cycles },
   {
     name: 'repeated-dependency',
