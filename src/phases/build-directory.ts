@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import { type FileSource, isFileSource } from '../model/recipe.ts';
 import { requireRealDirectory } from '../packaging/destdir.ts';
+import { CALLS_DIRECTORY, TOOLS_DIRECTORY, writeOwnerTools } from '../packaging/owners/tools.ts';
 import type { JobMount, Sandbox } from '../sandbox/job.ts';
 import type { FetchedSource } from '../sources/fetch.ts';
 import type { FetchedPin } from '../sources/locks/lock-format.ts';
@@ -31,6 +32,9 @@ export class BuildDirectory {
   readonly state: string;
   /** What `cpt shell` knows of the user's edits. */
   readonly edits: string;
+  /** The build's own chown and its kin, and where they leave their notes. */
+  readonly ownerTools: string;
+  readonly ownerCalls: string;
   readonly mounts: JobMount[];
   readonly scratch: string;
   private readonly writable: string;
@@ -49,6 +53,8 @@ export class BuildDirectory {
     this.destdir = `${this.writable}/pkg/${name}`;
     this.state = `${this.writable}/state`;
     this.edits = `${this.writable}/edits`;
+    this.ownerTools = `${this.writable}/${TOOLS_DIRECTORY}`;
+    this.ownerCalls = `${this.writable}/${CALLS_DIRECTORY}`;
     this.unpacked = `${scratch}/unpacked`;
     this.mounts = [
       { source: this.input, path: '/cpt/input', writable: false },
@@ -61,6 +67,7 @@ export class BuildDirectory {
     const inWritable = ['src', 'pkg', 'distfiles', 'home'].map((name) => `${this.writable}/${name}`);
     for (const directory of [`${this.scratch}/tmp`, this.writable, ...inWritable, this.work, this.destdir])
       this.makeForBuild(directory);
+    fs.symlinkSync(`../input/${TOOLS_DIRECTORY}`, this.ownerTools);
   }
 
   /** A copy, since the repository may be closed to the build user, and may change while it builds. */
@@ -69,6 +76,7 @@ export class BuildDirectory {
     for (const directory of [this.input, this.recipeCopy]) makeDirectory(directory);
     if (recipeDirectory) copyTree(recipeDirectory, walkThroughLinks(recipeDirectory), this.recipeCopy);
     makeFile(`${this.input}/script`, encodeBytes(script));
+    writeOwnerTools(`${this.input}/${TOOLS_DIRECTORY}`);
   }
 
   /** Rewrites the paths of this machine in a hook's variable to those that the build sees. */
@@ -165,6 +173,7 @@ export class BuildDirectory {
   emptyDestdir(): void {
     requireRealDirectory(parentOf(this.destdir), 'DESTDIR');
     removeTree(this.destdir);
+    removeTree(this.ownerCalls);
     this.makeForBuild(this.destdir);
   }
 

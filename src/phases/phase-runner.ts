@@ -130,7 +130,7 @@ export class PhaseRunner {
       environment: {
         ...environment,
         ...tree.offlineVariables(),
-        PATH: `${tree.inside(tree.input)}/bin:${environment.PATH}`,
+        PATH: `${tree.inside(tree.input)}/bin:${tree.inside(tree.ownerTools)}:${environment.PATH}`,
       },
       deadline: this.deadline,
       directory: isDirectory(tree.work) ? tree.inside(tree.work) : '/',

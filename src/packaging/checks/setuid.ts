@@ -9,6 +9,7 @@ export const setuid: Check = {
   find: ({ members }) =>
     members
       .filter(({ type, mode }) => mode & (SET_UID | SET_GID) && (type === 'file' || type === 'hardlink'))
+      .filter(({ ownership }) => !ownership?.isDeclared)
       .map(({ path, mode }) => ({ subject: `/${path}`, remark: bitsOf(mode) })),
   problem: 'has set-id files that its recipe does not declare',
   consequence: "whoever runs one has its owner's rights",

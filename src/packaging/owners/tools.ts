@@ -8,8 +8,9 @@ import { makeDirectory, makeFile } from '../../system/tree.ts';
 
 export const OWNER_TOOLS = ['chown', 'chgrp', 'install', 'setcap'];
 
-/** Both are in the build's directory, for whose path its files are searched anyway. The first is a link. */
-export const [TOOLS_DIRECTORY, CALLS_DIRECTORY] = ['owner-tools', 'owner-calls'];
+/** PATH has a link of this name in the build's directory, for whose path the files are searched anyway. */
+export const TOOLS_DIRECTORY = 'owner-tools';
+export const CALLS_DIRECTORY = 'owner-calls';
 
 /** One call. What it leaves alone is undefined. */
 export interface OwnerCall {
