@@ -4,6 +4,8 @@ import fs from 'node:fs';
 import net from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
 import { bulk, installs } from '../support/bulk.ts';
+import { cargoLock, cargoManifest, crate, languageWorld, lockedCrate } from '../support/languages.ts';
+import { commitAll } from '../support/shell.ts';
 import { listen } from '../support/servers.ts';
 import {
   HOME,
@@ -100,6 +102,25 @@ test('workers build the same archives as one machine does, and report failures',
   );
   workers[0].child.kill('SIGTERM');
   expect((await workers[0].done).status).toBe(143);
+});
+
+test('a worker gets what a lock file pins from the store, and a new lock makes a new key', async () => {
+  const w = await languageWorld();
+  const { queue } = await farm(w, { count: 1 });
+  writeFiles(w.path('far'), { 'Cargo.toml': cargoManifest('far') });
+  const far = { name: 'far', source: `git+${w.url}/far#${w.serveRepository('/far', commitAll(w, 'far'))}` };
+  w.routes['/mirror/near-1.0.0.crate'] = crate('near');
+  const port = {
+    depends: 'rust make',
+    build: 'cat ../../locked/cargo/?/*/Cargo.toml | grep name > "$1/names"',
+  };
+  for (const entries of [[far], [far, lockedCrate('near')]]) {
+    w.project('a', { 'Cargo.lock': cargoLock(...entries) }, port);
+    expect((await bulk(w, ...queue)).statuses).toEqual({ a: 'built' });
+  }
+  expect(fs.readdirSync(w.path('worker-0/cpt'))).not.toContain('locked');
+  await w.ok('i', 'a');
+  expect(w.read('names')).toBe('name = "far"\nname = "near"\n');
 });
 
 test('a worker that is killed mid-build loses nothing, and a restarted bulk picks up', async () => {

@@ -1,11 +1,12 @@
 // The directory that `bulk` and its workers share. Everything in it appears whole, by a rename, and
 // is named for its content or key, so whatever is done twice does no harm.
 import fs from 'node:fs';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { checkFormat } from '../../../archive/entry.ts';
 import type { Declarations } from '../../../model/declarations/files.ts';
-import type { BuildInstructions, PackageArchive, Recipe, Source } from '../../../model/recipe.ts';
+import type { BuildInstructions, PackageArchive, Recipe } from '../../../model/recipe.ts';
 import type { Settings } from '../../../model/settings.ts';
+import { type FetchedSource, pinsOf } from '../../../sources/fetch.ts';
 import { sha256File } from '../../../system/digest.ts';
 import { CptError, errnoOf } from '../../../system/errors.ts';
 import {
@@ -30,9 +31,9 @@ import type { BuildOrder } from '../build-order.ts';
 const LATEST_FORMAT = 3;
 
 /** The first that says it all, since an older worker would leave out in silence what it does not know. */
-function formatOf({ variables = {}, declarations = {}, symbols, recipe }: StoredJob): number {
+function formatOf({ variables = {}, declarations = {}, symbols, recipe, sources }: StoredJob): number {
   const hasRange = recipe.dependencies.some(({ spec }) => spec.bounds);
-  if (Object.keys(declarations).length || symbols || hasRange) return 3;
+  if (Object.keys(declarations).length || symbols || hasRange || pinsOf(sources).length) return 3;
   return Object.keys(variables).length ? 2 : 1;
 }
 
@@ -46,12 +47,15 @@ interface StoredJob extends Pick<BuildOrder, 'variables' | 'provenance' | 'symbo
   recipe: Pick<Recipe, 'id' | 'dependencies' | 'testsByDefault'>;
   instructions: BuildInstructions;
   declarations?: Declarations;
-  sources: { source: Source; path: string }[];
+  sources: FetchedSource[];
   dependencies: PackageArchive[];
   settings: JobSettings;
   /** The base's path is each machine's own, but its use is part of the key. */
   hasBase: boolean;
 }
+
+/** A checkout's name stands for its content. */
+const checkoutName = (path: string): string => `files/${basename(path)}`;
 
 export interface Failure {
   message: string;
@@ -101,8 +105,12 @@ export class Store {
         recipe: { id, dependencies: recipe.dependencies, testsByDefault },
         instructions: recipe.instructions(),
         declarations: recipe.declarations(),
-        sources: sources.map(({ source, path }, n) => ({
+        sources: sources.map(({ source, path, pins }, n) => ({
           source,
+          pins: pins?.map(({ pin, path }) => ({
+            pin,
+            path: pin.repository ? checkoutName(path) : this.addFile(path),
+          })),
           path: isDirectory(path) ? `inputs/${key}/source-${n}` : this.addFile(path),
         })),
         dependencies: dependencies.flatMap((each) =>
@@ -135,6 +143,7 @@ export class Store {
           copy(path, `source-${n}`, source.kind === 'directory' ? walkThroughLinks : walkTree);
       }
     });
+    for (const { pin, path } of pinsOf(sources)) if (pin.repository) await this.addCheckout(path);
     // Written anew, since settings that are no part of the key, such as the time limit, may have changed.
     replaceFile(join(inputs, 'job.json'), describe());
   }
@@ -146,7 +155,11 @@ export class Store {
       throw new CptError('queue', `${file} is missing: bulk and this worker do not share that store`);
     const job = JSON.parse(text) as StoredJob & { format: number };
     checkFormat(job.format, LATEST_FORMAT, file);
-    const sources = job.sources.map(({ source, path }) => ({ source, path: join(this.directory, path) }));
+    const located = <T extends { path: string }>(each: T): T => ({
+      ...each,
+      path: join(this.directory, each.path),
+    });
+    const sources = job.sources.map((each) => ({ ...located(each), pins: each.pins?.map(located) }));
     const recipe: Recipe = {
       ...job.recipe,
       directory: join(dirname(file), 'recipe'),
@@ -156,7 +169,7 @@ export class Store {
       declarations: () => job.declarations ?? {},
       recordChecksums: () => Promise.reject(new CptError('usage', 'a queued recipe cannot be changed')),
     };
-    const dependencies = job.dependencies.map((each) => ({ ...each, path: join(this.directory, each.path) }));
+    const dependencies = job.dependencies.map(located);
     return {
       order: {
         recipe,
@@ -169,6 +182,11 @@ export class Store {
       settings: job.settings,
       hasBase: job.hasBase,
     };
+  }
+
+  private async addCheckout(path: string): Promise<void> {
+    const target = join(this.directory, checkoutName(path));
+    if (!lstat(target)) await this.publish(target, (partial) => copyTree(path, walkTree(path), partial));
   }
 
   /** Returns its path in the store. */
