@@ -4,6 +4,7 @@ import type { CommandListing } from './command.ts';
 export const COMMANDS: CommandListing[] = [
   { name: 'alternatives', alias: 'a', classic: true, summary: 'list and swap alternatives', load: () => import('./commands/alternatives.ts') },
   { name: 'bi', summary: 'build, then install', load: () => import('./commands/bi.ts') },
+  { name: 'bootstrap', isLater: true, summary: 'build a whole system that owes nothing to this one', load: () => import('./commands/bootstrap.ts') },
   { name: 'build', alias: 'b', classic: true, summary: 'build packages and what they need', load: () => import('./commands/build.ts') },
   { name: 'bulk', summary: 'rebuild whole repositories, only what changed', load: () => import('./commands/bulk.ts') },
   { name: 'bump', summary: "write a new release into a package's recipe", load: () => import('./commands/bump.ts') },

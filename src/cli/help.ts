@@ -6,7 +6,7 @@ const EVERYDAY = 'search info build install update remove list rollback history 
 
 const GROUPS = {
   Building: 'build bi cbi download checksum order script',
-  'Whole trees': 'bulk worker keygen publish sbom image',
+  'Whole trees': 'bulk worker keygen publish sbom bootstrap image',
   'Changing the root': 'install update remove reset alternatives rollback recover clean',
   Repositories: 'repo',
   'Maintaining packages': 'new lint outdated bump shell patch chbuild chroot fork link export doctor',
@@ -21,6 +21,7 @@ type Example = [line: string, effect: string];
 const EXAMPLES: Record<string, Example[]> = {
   alternatives: [['cpt a', 'list the files that wait'], ['cpt a gawk /usr/bin/awk', "put gawk's awk in use"]],
   bi: [['cpt bi lua', 'build lua anew, and install it']],
+  bootstrap: [['cpt bootstrap --check new', 'make a whole system in ./new, and build it again with itself'], ['cpt bootstrap new lua', 'only a compiler, a shell and lua']],
   build: [['cpt b libvorbis', 'build it, and libogg if that is missing'], ['cpt b -t', "build and test the current directory's package"]],
   bulk: [['cpt bulk --report report', 'build what changed, and write a report'], ['cpt bulk --since origin/main', 'only what this branch can affect']],
   bump: [['cpt bump lua', 'move the recipe to the newest release']],

@@ -10,6 +10,9 @@ import { WORKSPACE_PREFIX } from '../system/workspace.ts';
 
 export type Leftover = 'archives' | 'sources' | 'logs' | 'work' | 'ccache';
 
+/** In the cache: what a bootstrap's stages have built on the way. */
+export const BOOTSTRAP_DIRECTORY = 'bootstrap';
+
 /** Work directories and partial files are named for the process that made them. */
 function isInUse(path: string): boolean {
   const pid = Number(new RegExp(`^(?:${WORKSPACE_PREFIX}|\\.partial-)(\\d+)-`).exec(basename(path))?.[1]);
@@ -62,5 +65,5 @@ export async function findLeftovers(
     const current = versions.get(name);
     return current === undefined || compareFullVersions(version, current) < 0;
   };
-  return (await find(cache, ['bin/*'])).filter(isOld);
+  return (await find(cache, ['bin/*', BOOTSTRAP_DIRECTORY])).filter(isOld);
 }

@@ -1,0 +1,34 @@
+import { bootstrap } from '../../operations/bootstrap/bootstrap.ts';
+import { CptError } from '../../system/errors.ts';
+import type { Command } from '../command.ts';
+import { BUILD_FLAGS } from '../flags.ts';
+import { printLines } from '../ui/terminal.ts';
+
+export const command: Command = {
+  operands: '<dir> [package...]',
+  flags: [
+    { syntax: '--check', help: 'then build it all again over the result, and compare' },
+    // Each stage says what its builds see.
+    ...BUILD_FLAGS.filter(({ syntax }) => !/--(base|clean)\b/.test(syntax)),
+    { syntax: '--queue <url>', help: 'hand the builds to workers, through this Redis' },
+    { syntax: '--store <dir>', help: "where the workers' store is on this machine" },
+  ],
+  access: 'changes',
+  reportsBuilds: true,
+  async run([directory, ...packages], context) {
+    if (!directory) throw new CptError('usage', 'bootstrap needs a directory');
+    const { flags, settings } = context;
+    const remaining = await bootstrap(directory, packages, context, {
+      check: flags.has('check'),
+      queue: flags.get('queue'),
+      store: flags.get('store'),
+    });
+    printLines(
+      settings.dryRun
+        ? remaining.map(
+            ({ stage, builds }) => `${stage}: ${builds.map(({ name }) => name).join(' ') || 'done'}`,
+          )
+        : [`${directory} is ready; \`cpt chroot ${directory}\` enters it`],
+    );
+  },
+};

@@ -1,0 +1,124 @@
+// What each stage builds, and over what.
+import { join } from 'node:path';
+import { mainOf } from '../../model/family.ts';
+import type { Recipe } from '../../model/recipe.ts';
+import type { Settings } from '../../model/settings.ts';
+import { callerEnvironment } from '../../phases/environment.ts';
+import type { BuildNode } from '../../plan/build-graph.ts';
+import { fromRecipe } from '../../plan/node.ts';
+import { graphOfTree } from '../../plan/whole-tree.ts';
+import type { Catalog } from '../../repo/catalog.ts';
+import { SYSTEM } from '../../repo/repositories.ts';
+import type { Context } from '../../root/context.ts';
+import { Root } from '../../root/database/root.ts';
+import { BOOTSTRAP_DIRECTORY } from '../../store/leftovers.ts';
+import { DEFAULT_PATH } from '../../system/processes/programs.ts';
+import { planInputs } from '../plan-inputs.ts';
+import type { Outline, Times } from './outline.ts';
+import type { Stage } from './stage.ts';
+
+export class Stages {
+  /** Where stage 2 is installed. */
+  readonly firstBase: string;
+  /** What DIR is asked to hold. */
+  readonly targets: Recipe[];
+  private readonly destination: Context;
+  private readonly catalog: Catalog;
+  private readonly outline: Outline;
+  private readonly top: string;
+
+  /** `named` are built on top of what stage 2 has, or else all of stage 3's list. */
+  constructor(destination: Context, catalog: Catalog, outline: Outline, named: Recipe[]) {
+    this.destination = destination;
+    this.catalog = catalog;
+    this.outline = outline;
+    this.top = join(destination.settings.cache, BOOTSTRAP_DIRECTORY);
+    this.firstBase = join(this.top, 'base');
+    this.targets = [
+      ...this.recipesOf(outline.stage2),
+      ...(named.length ? named : this.recipesOf(outline.stage3)),
+    ];
+  }
+
+  toolchain(): Stage {
+    const { stage1: times } = this.outline;
+    const context = this.contextOf({ cache: this.cacheOf('stage1') });
+    const nodes = this.graphOf(this.recipesOf(times), context);
+    return { name: 'stage 1 of 3', purpose: 'a cross toolchain', context, nodes, times };
+  }
+
+  /** Its packages cannot lie over the host, whose programs still do the work, so each sees only the toolchain. */
+  base(toolchain: BuildNode[]): Stage {
+    const { stage2: times } = this.outline;
+    const context = this.contextOf({
+      cache: this.cacheOf('stage2'),
+      buildEnvironment: {},
+      provided: toolchain.map(({ id }) => id.name),
+    });
+    const builds = this.recipesOf(times).map((recipe) => ({
+      id: recipe.id,
+      recipe,
+      needs: [...toolchain],
+    }));
+    return {
+      name: 'stage 2 of 3',
+      purpose: 'a first base',
+      context,
+      nodes: [...toolchain, ...builds],
+      times,
+    };
+  }
+
+  /** These archives are the ones to keep, so they go into the usual cache. */
+  system(): Stage {
+    return this.over('stage 3 of 3', 'the system, over that base', { base: this.firstBase });
+  }
+
+  check(): Stage {
+    const base = this.destination.root.directory;
+    return this.over('the check', 'the system, over itself', {
+      base,
+      cache: this.cacheOf('check'),
+      binaryCache: undefined,
+      ccache: false,
+    });
+  }
+
+  /** A root for a transaction, with the settings that this bootstrap has. */
+  contextAt(directory: string, own: Partial<Settings> = {}): Context {
+    const { settings, emit } = this.destination;
+    return { root: new Root(directory), settings: { ...settings, root: directory, ...own }, emit };
+  }
+
+  private over(name: string, purpose: string, own: Partial<Settings>): Stage {
+    const { settings } = this.destination;
+    // The user's flags are for any compiler, but CC and PATH name the host's programs.
+    const flags = Object.entries(callerEnvironment(settings)).filter(
+      ([variable]) => variable.endsWith('FLAGS') || settings.buildVariables.includes(variable),
+    );
+    const context = this.contextOf({
+      ...own,
+      buildEnvironment: { ...Object.fromEntries(flags), PATH: DEFAULT_PATH },
+    });
+    return { name, purpose, context, nodes: this.graphOf(this.targets, context), times: this.outline.stage3 };
+  }
+
+  /** Builds have a root with nothing in it, since DIR changes between two runs and their keys must not. */
+  private contextOf(own: Partial<Settings>): Context {
+    return this.contextAt(join(this.top, 'empty'), { declaredOnly: true, ...own });
+  }
+
+  /** The stages' archives have the same names. It ends as CPT_CACHE does, so that other commands can reach it. */
+  private cacheOf(stage: string): string {
+    return join(this.top, stage, 'cpt');
+  }
+
+  private recipesOf(times: Times): Recipe[] {
+    return Array.from(times.keys(), (name) => mainOf(this.catalog.get({ name, repository: SYSTEM })));
+  }
+
+  private graphOf(targets: Recipe[], context: Context): BuildNode[] {
+    const graph = graphOfTree(planInputs(this.catalog, context));
+    return graph.order(targets.map((recipe) => graph.nodeOf(fromRecipe(recipe))));
+  }
+}
