@@ -14,7 +14,7 @@ import { Declarers } from './declarers.ts';
 import { type Destination, placed } from './destination.ts';
 import { firstChoice, fits, fullSpec, isUsable, type Match } from './match.ts';
 import { packageNotFound } from './not-found.ts';
-import { packageNames, type Repositories } from './repositories.ts';
+import { packageNames, type Repositories, SYSTEM } from './repositories.ts';
 import { splitMatches } from './split-matches.ts';
 
 export { isYamlName } from '../formats/yaml/store.ts';
@@ -49,6 +49,7 @@ export class Catalog {
    * repository `preferred` goes to that one.
    */
   best(spec: Spec, preferred?: string): Match[] {
+    if (spec.repository === SYSTEM) this.admit(this.repositories.named(SYSTEM));
     const matches = this.bestRecipes(spec, preferred);
     return matches.length ? matches : splitMatches(spec, this, (main) => this.bestRecipes(main, preferred));
   }
@@ -172,6 +173,12 @@ export class Catalog {
     this.searched.splice(0, Infinity, repository, ...this.searched.filter((other) => other !== repository));
     this.searched.push(...this.repositories.implied(this.searched));
     return repository;
+  }
+
+  /** It is searched last from now on, so that its packages find what they need. */
+  private admit(repository: Repository | undefined): void {
+    if (repository && !this.searched.some(({ name }) => name === repository.name))
+      this.searched.push(repository);
   }
 
   private listerOf(path: string): { repository: Repository; name: string } | undefined {

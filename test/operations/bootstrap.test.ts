@@ -61,6 +61,7 @@ test('named packages come on top of the first base, and a check that finds nothi
   const order = (...args) => w.run('order', ...args, { env: { CPT_PATH: '' } });
   expect((await order('musl')).stdout).toBe('baselayout\nmusl\n');
   expect((await order('--root', w.tmp, 'musl')).stderr).toContain('searched: base, core, examples\n');
+  expect((await order('--root', w.tmp, 'musl::system')).stdout).toBe('baselayout\nmusl\n');
 
   await w.ok('clean', '--archives');
   expect(fs.existsSync(`${w.cache}/bootstrap`)).toBe(false);
