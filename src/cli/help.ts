@@ -7,7 +7,7 @@ const EVERYDAY = 'search info build install update remove list rollback history 
 const GROUPS = {
   Building: 'build bi cbi download checksum order script',
   'Whole trees': 'bulk worker keygen publish sbom bootstrap image',
-  'Changing the root': 'install update remove reset alternatives rollback recover clean',
+  'Changing the root': 'install update hold unhold remove reset alternatives rollback recover clean',
   Repositories: 'repo',
   'Maintaining packages': 'new lint outdated bump shell patch chbuild chroot fork link export doctor',
   Queries:
@@ -42,6 +42,7 @@ const EXAMPLES: Record<string, Example[]> = {
   graph: [['cpt graph libvorbis | dot -Tsvg >graph.svg', 'draw what it needs']],
   history: [['cpt history', 'find the number to give to rollback']],
   image: [['cpt image --base /srv/system --format oci -o lua.tar --entrypoint lua lua', 'a container that runs lua'], ['cpt image --format cpio -o initramfs.gz busybox::system', 'a shell to boot into']],
+  hold: [['cpt hold linux', 'keep it out of updates'], ['cpt hold', 'list what is held']],
   info: [['cpt info lua', 'its description, versions and sources']],
   install: [['cpt i libvorbis', 'install it and what it needs'], ['cpt i lua::core --dry-run', "show what installing core's lua would do"]],
   keygen: [['cpt keygen', "print the path of the new key's public half"]],
@@ -70,6 +71,7 @@ const EXAMPLES: Record<string, Example[]> = {
   search: [["cpt s 'lib*'", 'by name'], ['cpt s -q audio', 'by description']],
   shell: [['cpt shell lua', 'look into the build that failed']],
   size: [['cpt size -t lua libogg', 'one line for each']],
+  unhold: [['cpt unhold linux', 'let the next update upgrade it']],
   update: [['cpt u', 'sync, and upgrade what has a new version'], ['cpt u --rebuild', 'also follow changed flags, patches and libraries']],
   verify: [['cpt verify', 'name each file that has changed']],
   why: [['cpt why libogg', 'what brought it']],

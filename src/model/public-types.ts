@@ -21,6 +21,10 @@ export interface Description {
 export interface PackageInfo extends Package, Description {
   directory: string;
   dependencies: string[];
+  provides?: string[];
+  /** Names and ranges. */
+  conflicts?: string[];
+  replaces?: string[];
   /** The main package, if this is a split or debug symbols. */
   splitOf?: string;
   splits?: string[];
@@ -34,6 +38,8 @@ export interface PackageInfo extends Package, Description {
   /** VERSION-RELEASE. */
   installed?: string;
   reason?: 'asked for' | 'a dependency';
+  /** The VERSION-RELEASE that `cpt hold` keeps it at. */
+  held?: string;
   requirement?: string;
   prefix?: string;
 }

@@ -1,5 +1,5 @@
 import { didYouMean } from '../model/suggest.ts';
-import { baseSystem } from '../plan/reasons.ts';
+import { baseSystem, resolverOf } from '../plan/reasons.ts';
 import { planRemoval } from '../plan/removal.ts';
 import type { OperationContext, Report } from './context.ts';
 import { installedOrCurrent } from './operands/installed.ts';
@@ -20,12 +20,12 @@ export async function remove(
   const { recursive = false, skipsScripts } = options;
   await recoverFirst(context, options);
   const named = installedOrCurrent(operands, root);
-  const [automatic, base] = [root.automatic(), root.base()];
-  const names = planRemoval(
-    named,
-    root.entries(),
-    (name) => recursive && automatic.has(name) && !base.has(name),
-  );
+  const [automatic, installed] = [root.automatic(), root.entries()];
+  const kept = new Set([
+    ...[...root.base()].flatMap(resolverOf(installed)),
+    ...(recursive ? root.held() : []),
+  ]);
+  const names = planRemoval(named, installed, (name) => recursive && automatic.has(name) && !kept.has(name));
   if (names.length > named.length && !settings.dryRun) await caller.confirm?.({ removals: names });
   return { change: await changeRoot({ type: 'remove', names, skipsScripts }, context) };
 }
@@ -44,7 +44,7 @@ export async function reset(context: OperationContext): Promise<Report> {
     emit({ type: 'notice', message: 'every package belongs to the base system' });
     return {};
   }
-  for (const name of [...root.base()].filter((each) => !root.idOf(each))) {
+  for (const name of [...root.base()].flatMap(resolverOf(installed)).filter((each) => !root.idOf(each))) {
     const guess = didYouMean(name, names);
     emit({
       type: 'warning',

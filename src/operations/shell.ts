@@ -36,7 +36,7 @@ export function openBuildShell(
       ...plan.nodes.map(({ supply }) => supply),
       ...Array.from(built.values(), (archive): Supply => ({ from: 'archive', archive })),
     ];
-    const graph = graphOfRoot(supplies, inputs);
+    const graph = graphOfRoot(supplies, inputs, whole.nodes);
     const target = graph.nodeOf(fromRecipe(recipe));
     const dependencies = graph
       .order([target])

@@ -79,8 +79,11 @@ export function affectedBy(files: string[], nodes: BuildNode[], repositories: Re
     );
   if (repositories.some(isReconfigured)) return new Set(nodes);
 
+  // Who stands in for a name may have changed, and what a file no longer says cannot be looked up.
+  const isProvidingChanged = files.some((file) => basename(file).toLowerCase() === 'provides');
   const isChanged = (node: BuildNode): boolean => {
     if (node.present) return false;
+    if (isProvidingChanged && (node.providers ?? node.problem)) return true;
     const names = [
       ...(node.recipe?.dependencies.map(({ spec }) => spec.name) ?? []),
       ...(node.recipe?.inherits?.map(nameOf) ?? []),

@@ -1,30 +1,59 @@
 // The graph of whole repositories, in which a recipe counts before what is installed.
 import type { Repository } from '../formats/format.ts';
 import type { PackageId, Recipe } from '../model/recipe.ts';
-import { meets, relatedOf } from '../model/relations.ts';
+import { meets, type Related, relatedOf } from '../model/relations.ts';
 import type { Spec } from '../model/spec.ts';
 import type { Catalog } from '../repo/catalog.ts';
-import { notOffered, recipeMeeting } from '../repo/providers.ts';
+import { notOffered, recipeMeeting, recipesDeclaring } from '../repo/providers.ts';
 import { isStray } from '../repo/repositories.ts';
 import { unlessBug } from '../system/errors.ts';
 import { BuildGraph, type BuildNode } from './build-graph.ts';
 import { fromRecipe, fromSystem, type PlanInputs } from './node.ts';
+
+/** A bad line is the failure of its own package. */
+export function soundRelations(recipes: Recipe[]): Related[] {
+  return recipes.map((recipe) => {
+    try {
+      return relatedOf(recipe);
+    } catch (error) {
+      unlessBug(error);
+      return { id: recipe.id };
+    }
+  });
+}
 
 /** The recipe for a dependency. Of its providers, one that was `named` or is installed comes before the very name. */
 export function recipeFor(
   spec: Spec,
   by: PackageId,
   inputs: PlanInputs,
-  named: Recipe[] = [],
+  named: Related[] = [],
 ): Recipe | undefined {
-  const providers = [...named.map(relatedOf), ...inputs.related()].filter((each) => meets(each, spec));
+  const providers = [...named, ...inputs.related()].filter((each) => meets(each, spec));
   const isOwn =
     providers.length === 0 || named.some(({ id }) => id.name === spec.name) || inputs.installed(spec.name);
   const favoured = isOwn ? [] : providers.map(({ id }) => id.name).filter((name) => name !== by.name);
   return recipeMeeting(spec, inputs.catalog, favoured, by);
 }
 
-export function graphOfTree(inputs: PlanInputs, named: Recipe[] = []): BuildGraph {
+/** For a picture of the tree, which nothing that is broken may stop. Where there is a choice, all the providers. */
+export function recipesShownFor(
+  spec: Spec,
+  by: PackageId,
+  inputs: PlanInputs,
+  named: Related[] = [],
+): Recipe[] {
+  try {
+    return [recipeFor(spec, by, inputs, named) ?? []].flat();
+  } catch (error) {
+    unlessBug(error);
+    const own = inputs.catalog.findQuietly(spec, by.repository);
+    return own ? [own] : recipesDeclaring('provides', spec.name, inputs.catalog);
+  }
+}
+
+export function graphOfTree(inputs: PlanInputs, targets: Recipe[] = []): BuildGraph {
+  const named = soundRelations(targets);
   const { catalog, provided } = inputs;
   return new BuildGraph(inputs, (spec, by) => {
     if (provided.has(spec.name)) return undefined;

@@ -1,25 +1,52 @@
 import { postOrder } from '../../model/graph.ts';
-import { type Dependency, type Recipe, runsTests } from '../../model/recipe.ts';
+import { type Dependency, type PackageId, type Recipe, runsTests } from '../../model/recipe.ts';
+import { PackageSet } from '../../model/relations.ts';
+import { formatSpec } from '../../model/spec.ts';
 import { findRecipes, openCatalog } from '../../operations/operands/recipes.ts';
+import { planInputs } from '../../operations/plan-inputs.ts';
+import { recipesShownFor, soundRelations } from '../../plan/whole-tree.ts';
 import type { Catalog } from '../../repo/catalog.ts';
 import type { Command, CommandContext } from '../command.ts';
 import { TEST_FLAGS } from '../flags.ts';
 import { printJson, printLines } from '../ui/terminal.ts';
 
+interface GraphEdge {
+  name: string;
+  kind: Dependency['kind'];
+  /** What the dependency says, if that is a range or a name that this package provides. */
+  as?: string;
+}
+
 interface GraphNode {
   name: string;
   version: string;
-  dependencies: { name: string; kind: Dependency['kind'] }[];
+  dependencies: GraphEdge[];
 }
 
-const EDGE_STYLES = { runtime: '', make: ' [style=dashed]', test: ' [style=dotted]' };
+const EDGE_STYLES = { runtime: [], make: ['style=dashed'], test: ['style=dotted'] };
 const quoted = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;
 
+/** `met` are the packages that meet the dependency. */
+function edgesOf({ spec, kind }: Dependency, met: { id: PackageId }[]): GraphEdge[] {
+  return (met.length ? met.map(({ id }) => id.name) : [spec.name]).map((name) => ({
+    name,
+    kind,
+    as: name !== spec.name || spec.bounds ? formatSpec(spec) : undefined,
+  }));
+}
+
+function attributesOf({ kind, as }: GraphEdge): string {
+  const attributes = [...EDGE_STYLES[kind], ...(as ? [`label=${quoted(as)}`] : [])];
+  return attributes.length ? ` [${attributes.join(', ')}]` : '';
+}
+
 function installedGraph({ root }: CommandContext): GraphNode[] {
-  return root.entries().map(({ id: { name, version }, requires }) => ({
+  const entries = root.entries();
+  const installed = new PackageSet(entries);
+  return entries.map(({ id: { name, version }, requires }) => ({
     name,
     version,
-    dependencies: requires.map((spec) => ({ name: spec.name, kind: 'runtime' })),
+    dependencies: requires.flatMap((spec) => edgesOf({ spec, kind: 'runtime' }, installed.meeting(spec))),
   }));
 }
 
@@ -41,12 +68,14 @@ async function recipeGraph(operands: string[], context: CommandContext): Promise
     [...recipe.dependencies, ...buildOf(recipe)].filter(
       ({ kind }) => kind !== 'test' || runsTests(recipe, context.settings.tests),
     );
-  const edges = (recipe: Recipe): Recipe[] =>
-    needs(recipe).flatMap(({ spec }) => catalog.findQuietly(spec, recipe.id.repository) ?? []);
+  const [inputs, named] = [planInputs(catalog, context), isWhole ? [] : soundRelations(targets)];
+  const meeting = ({ spec }: Dependency, { id }: Recipe): Recipe[] =>
+    recipesShownFor(spec, id, inputs, named);
+  const edges = (recipe: Recipe): Recipe[] => needs(recipe).flatMap((need) => meeting(need, recipe));
   return postOrder(targets, { edges }).map((recipe) => ({
     name: recipe.id.name,
     version: recipe.id.version,
-    dependencies: needs(recipe).map(({ spec, kind }) => ({ name: spec.name, kind })),
+    dependencies: needs(recipe).flatMap((need) => edgesOf(need, meeting(need, recipe))),
   }));
 }
 
@@ -61,7 +90,7 @@ export const command: Command = {
     if (context.flags.has('json')) return printJson(nodes);
     const statements = nodes.flatMap(({ name, version, dependencies }) => [
       `${quoted(name)} [label=${quoted(`${name} ${version}`)}]`,
-      ...dependencies.map((to) => `${quoted(name)} -> ${quoted(to.name)}${EDGE_STYLES[to.kind]}`),
+      ...dependencies.map((to) => `${quoted(name)} -> ${quoted(to.name)}${attributesOf(to)}`),
     ]);
     printLines(['digraph cpt {', ...statements.map((statement) => `  ${statement};`), '}']);
   },

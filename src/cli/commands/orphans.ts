@@ -1,12 +1,16 @@
-import { dependentsOf, runtimeNeeds } from '../../plan/reasons.ts';
+import { dependentsOf, resolverOf, runtimeNeeds } from '../../plan/reasons.ts';
 import type { Command } from '../command.ts';
 import { printResults } from '../ui/terminal.ts';
 
 export const command: Command = {
   access: 'query',
   run(_, { root, flags }) {
-    const needs = runtimeNeeds(root.entries());
-    const [dependents, base] = [dependentsOf(needs), root.base()];
+    const installed = root.entries();
+    const needs = runtimeNeeds(installed);
+    const [dependents, base] = [
+      dependentsOf(needs),
+      new Set([...root.base()].flatMap(resolverOf(installed))),
+    ];
     const orphans = [...needs.keys()].filter((name) => !dependents.has(name) && !base.has(name));
     printResults(orphans, flags.has('json'), String);
   },

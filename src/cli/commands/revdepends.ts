@@ -15,10 +15,16 @@ export const command: Command = {
   ],
   access: 'query',
   run([name = currentName()], { root, flags }) {
+    const providers = root.related();
     const needsOf = (other: string): string[] =>
       splitLines(decodeText(root.readEntryFile(other, 'depends') ?? Buffer.alloc(0)), 'depends')
         .filter(({ words: [, kind] }) => !kind || flags.has('make'))
-        .map(({ words }) => words[0]);
+        .flatMap(({ words: [need] }) => [
+          need,
+          ...providers
+            .filter(({ id, provides }) => id.name !== other && provides?.includes(need))
+            .map(({ id }) => id.name),
+        ]);
     const dependents = dependentsOf(root.names().map((other) => [other, needsOf(other)]));
     const edges = (other: string): string[] => dependents.get(other) ?? [];
     printResults(

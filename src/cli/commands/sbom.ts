@@ -4,6 +4,9 @@ import { type LockedPackage, lockedPackages, wantedLocks } from '../../model/loc
 import { fullVersion, type Recipe } from '../../model/recipe.ts';
 import { satisfies, tryParseSpec } from '../../model/spec.ts';
 import { findRecipe, openCatalog } from '../../operations/operands/recipes.ts';
+import { planInputs } from '../../operations/plan-inputs.ts';
+import { runtimeNeeds } from '../../plan/reasons.ts';
+import { recipeFor } from '../../plan/whole-tree.ts';
 import type { Catalog } from '../../repo/catalog.ts';
 import { readAbout } from '../../repo/search.ts';
 import { billOfMaterials, type Material } from '../../reports/sbom.ts';
@@ -14,7 +17,12 @@ import type { Command, CommandContext } from '../command.ts';
 import { printJson } from '../ui/terminal.ts';
 
 /** Its sources are known while a repository still has that version. */
-function ofInstalled({ id, requires, locked = [] }: Entry, root: Root, catalog: Catalog): Material {
+function ofInstalled(
+  { id, locked = [] }: Entry,
+  needs: Map<string, string[]>,
+  root: Root,
+  catalog: Catalog,
+): Material {
   const recipe = catalog.findQuietly({ name: id.name, version: id.version }, id.repository);
   const sources = recipe && fullVersion(recipe.id) === fullVersion(id) ? recipe.sources('if-present') : [];
   return {
@@ -22,11 +30,11 @@ function ofInstalled({ id, requires, locked = [] }: Entry, root: Root, catalog: 
     about: readAbout(root.entryDirectory(id.name)),
     sources,
     locked,
-    needs: requires.map(({ name }) => name),
+    needs: needs.get(id.name) ?? [],
   };
 }
 
-const runtimeNeeds = (recipe: Recipe): Recipe['dependencies'] =>
+const runtimeDependencies = (recipe: Recipe): Recipe['dependencies'] =>
   recipe.dependencies.filter(({ kind }) => kind === 'runtime');
 
 /** The lock files are in the sources, so this fetches those. */
@@ -53,13 +61,15 @@ async function materialsOf(operand: string, catalog: Catalog, context: CommandCo
   const spec = tryParseSpec(operand);
   const entry = spec && root.entry(spec.name);
   if (entry && satisfies(entry.id, spec)) {
-    const names = postOrder([spec.name], {
-      edges: (name) => root.entry(name)?.requires.map((each) => each.name) ?? [],
-    });
-    return names.flatMap((name) => root.entry(name) ?? []).map((each) => ofInstalled(each, root, catalog));
+    const needs = runtimeNeeds(root.entries());
+    const names = postOrder([spec.name], { edges: (name) => needs.get(name) ?? [] });
+    return names
+      .flatMap((name) => root.entry(name) ?? [])
+      .map((each) => ofInstalled(each, needs, root, catalog));
   }
+  const inputs = planInputs(catalog, context);
   const edges = (recipe: Recipe): Recipe[] =>
-    runtimeNeeds(recipe).flatMap((each) => catalog.find(each.spec, recipe.id.repository) ?? []);
+    runtimeDependencies(recipe).flatMap((each) => recipeFor(each.spec, recipe.id, inputs) ?? []);
   const recipes = postOrder([await findRecipe(operand, catalog, context)], { edges });
   return Promise.all(
     recipes.map(async (recipe) => ({
@@ -67,7 +77,9 @@ async function materialsOf(operand: string, catalog: Catalog, context: CommandCo
       about: recipe.about(),
       sources: recipe.sources('if-present'),
       locked: await lockedBy(recipe, context),
-      needs: runtimeNeeds(recipe).map((each) => each.spec.name),
+      needs: runtimeDependencies(recipe).map(
+        (each) => (recipeFor(each.spec, recipe.id, inputs)?.id ?? each.spec).name,
+      ),
     })),
   );
 }
@@ -78,8 +90,11 @@ export const command: Command = {
   async run([operand], context) {
     const { root } = context;
     const catalog = openCatalog(context);
-    if (!operand)
-      return printJson(billOfMaterials(root.entries().map((entry) => ofInstalled(entry, root, catalog))));
+    if (!operand) {
+      const installed = root.entries();
+      const needs = runtimeNeeds(installed);
+      return printJson(billOfMaterials(installed.map((entry) => ofInstalled(entry, needs, root, catalog))));
+    }
     const materials = await materialsOf(operand, catalog, context);
     printJson(billOfMaterials(materials, materials.at(-1)));
   },

@@ -1,21 +1,25 @@
+import type { Recipe } from '../../model/recipe.ts';
+import { meets } from '../../model/relations.ts';
 import { parseSpec } from '../../model/spec.ts';
 import { currentName } from '../../operations/operands/installed.ts';
 import { openCatalog } from '../../operations/operands/recipes.ts';
 import { chainsTo, dependentsOf, runtimeNeeds } from '../../plan/reasons.ts';
+import { soundRelations } from '../../plan/whole-tree.ts';
 import type { Command, CommandContext } from '../command.ts';
 import { printJson, printLines } from '../ui/terminal.ts';
 
 /** For a package that is not installed: the recipes that would bring it. */
 function recipeNeeds(name: string, context: CommandContext): Map<string, string[]> {
   const catalog = openCatalog(context);
+  const recipeOf = (other: string): Recipe | undefined => catalog.findQuietly({ name: other });
+  const [own] = soundRelations([recipeOf(name) ?? []].flat());
   const needs = new Map(
     [...catalog.names(), ...catalog.declarers.names('split')].map((other) => [
       other,
-      catalog.findQuietly({ name: other })?.dependencies.map(({ spec }) => spec.name) ?? [],
+      recipeOf(other)?.dependencies.map(({ spec }) => (own && meets(own, spec) ? name : spec.name)) ?? [],
     ]),
   );
-  if (!needs.has(name) && !dependentsOf(needs).has(name) && !catalog.findQuietly({ name }))
-    throw catalog.notFound({ name });
+  if (!needs.has(name) && !dependentsOf(needs).has(name) && !own) throw catalog.notFound({ name });
   return needs;
 }
 
@@ -24,7 +28,11 @@ export const command: Command = {
   access: 'query',
   run([operand = currentName()], context) {
     const { root, flags } = context;
-    const { name } = parseSpec(operand);
+    const asked = parseSpec(operand).name;
+    const provider = root.idOf(asked)
+      ? undefined
+      : root.related().find((each) => meets(each, { name: asked }));
+    const name = provider?.id.name ?? asked;
     const installed = !!root.idOf(name);
     const [automatic, base] = [root.automatic(), root.base()];
     const isAskedFor = (other: string): boolean => installed && !automatic.has(other);
@@ -45,7 +53,7 @@ export const command: Command = {
       ? `, and is needed by${installed ? '' : ' these recipes'}:`
       : ', and nothing needs it';
     printLines([
-      `${name} ${state}${base.has(name) ? ', is part of the base system' : ''}${need}`,
+      `${name}${provider ? `, which provides ${asked},` : ''} ${state}${base.has(name) ? ', is part of the base system' : ''}${need}`,
       ...chains.map((chain) => chain.join(' -> ')),
     ]);
   },

@@ -2,9 +2,11 @@
 import { readAbout } from '../../formats/about.ts';
 import { mainOf, splitNamesOf } from '../../model/family.ts';
 import type { PackageInfo } from '../../model/public-types.ts';
-import { fullVersion, type Recipe } from '../../model/recipe.ts';
+import { fullVersion, type Recipe, type Relations } from '../../model/recipe.ts';
 import { formatSpec, parseSpec } from '../../model/spec.ts';
+import { soundRelations } from '../../plan/whole-tree.ts';
 import type { Catalog } from '../../repo/catalog.ts';
+import { HELD } from '../../root/database/lists.ts';
 import { withoutPassword } from '../../sources/transfer.ts';
 import { findArchive } from '../../store/archives.ts';
 import { CptError } from '../../system/errors.ts';
@@ -19,10 +21,17 @@ function installedState(name: string, { root }: OperationContext): Fields {
   return {
     installed: fullVersion(entry.id),
     reason: root.automatic().has(name) ? 'a dependency' : 'asked for',
+    held: root.list(HELD).values.has(name) ? fullVersion(entry.id) : undefined,
     requirement: root.requirementOf(name),
     prefix: entry.prefix,
   };
 }
+
+const relationsOf = ({ provides, conflicts, replaces }: Relations = {}): Fields => ({
+  provides,
+  conflicts: conflicts?.map(formatSpec),
+  replaces,
+});
 
 const familyOf = (name: string, main: string, splits: string[]): Fields =>
   name === main ? { ...(splits.length && { splits }) } : { splitOf: main };
@@ -53,6 +62,7 @@ async function ofRecipe(recipe: Recipe, catalog: Catalog, context: OperationCont
     dependencies: dependencies.map(
       ({ spec, kind }) => formatSpec(spec) + (kind === 'runtime' ? '' : ` (${kind})`),
     ),
+    ...relationsOf(soundRelations([recipe])[0]),
     ...familyOf(id.name, mainOf(recipe).id.name, splitNamesOf(mainOf(recipe))),
     ...sourcesOf(recipe),
     versions,
@@ -74,6 +84,7 @@ export async function describePackage(operand: string, context: OperationContext
     ...readAbout(directory),
     directory,
     dependencies: entry.requires.map(formatSpec),
+    ...relationsOf(entry),
     ...(entry.family && familyOf(operand, entry.family.main, entry.family.splits)),
     ...installedState(operand, context),
   };

@@ -1,13 +1,15 @@
 // Checks on what recipes depend on.
+import { readRelations } from '../../model/declarations/relations.ts';
 import { parseDependencies } from '../../model/dependency-list.ts';
 import { buildDependenciesOf, mainOf } from '../../model/family.ts';
 import { postOrder } from '../../model/graph.ts';
 import type { Recipe } from '../../model/recipe.ts';
-import { formatSpec, type Spec } from '../../model/spec.ts';
+import { combineSpecs, formatSpec, isBare, type Spec } from '../../model/spec.ts';
 import { didYouMean } from '../../model/suggest.ts';
 import { unlessBug } from '../../system/errors.ts';
 import { isFile } from '../../system/files.ts';
 import { type Line, readLines } from '../../system/text.ts';
+import { recipeMeeting, recipesDeclaring } from '../providers.ts';
 import { fileOf, type PackageSubject, type Problem, type Scope } from './rule.ts';
 
 /** For one file. Each guess goes through every name that there is. */
@@ -28,8 +30,20 @@ export function* unknownDependencies(
   splits: string[] = [],
 ): Generator<Problem> {
   let unknown = 0;
-  for (const { spec, origin } of dependencyLines(directory, splits)) {
+  for (const { origin, ...line } of dependencyLines(directory, splits)) {
+    const spec = catalog.nameOrRange(line.spec);
     if (isSupplied(spec.name) || catalog.best(spec, repository.name).length) continue;
+    if (isBare(spec) && recipesDeclaring('provides', spec.name, catalog).length) continue;
+    const other = spec.bounds && catalog.findQuietly({ name: spec.name }, repository.name);
+    if (other) {
+      const message = `no repository has ${formatSpec(spec)}`;
+      yield {
+        origin,
+        message,
+        remedy: `widen the range, or add such a version; there is ${formatSpec(other.id)}`,
+      };
+      continue;
+    }
     const guess = unknown++ < MAX_GUESSES ? didYouMean(spec.name, catalog.names()) : undefined;
     const remedy = guess ?? 'add its repository to CPT_PATH, or its name to CPT_PROVIDED';
     yield { origin, message: `no repository has ${formatSpec(spec)}`, remedy };
@@ -71,9 +85,31 @@ export function* idleSplits({ recipe, catalog }: PackageSubject): Generator<Prob
 export function* repeatedDependencies(directory: string): Generator<Problem> {
   const seen = new Set<string>();
   for (const { spec, origin } of dependencyLines(directory)) {
-    if (seen.has(spec.name))
-      yield { origin, message: `${spec.name} is listed twice`, remedy: 'keep one line' };
-    seen.add(spec.name);
+    // A range has a line for each end.
+    const key = spec.bounds ? formatSpec(spec) : spec.name;
+    if (seen.has(key)) yield { origin, message: `${key} is listed twice`, remedy: 'keep one line' };
+    seen.add(key);
+  }
+}
+
+/** What no root could have. */
+export function* contradictions({ recipe, catalog, isSupplied }: PackageSubject): Generator<Problem> {
+  const { conflicts = [] } = soundly(() => readRelations(recipe), {});
+  const lines = dependencyLines(recipe.directory).filter(({ spec }) => !isSupplied(spec.name));
+  const find = (spec: Spec): Recipe | undefined => catalog.findQuietly(spec, recipe.id.repository);
+  for (const { spec, origin, words } of lines) {
+    const { name } = spec;
+    const same = lines.filter((line) => line.spec.name === name).map((line) => line.spec);
+    const together = combineSpecs(name, same);
+    if (spec === same[1] && together.bounds && same.every(find) && !find(together))
+      yield { origin, message: `no repository has ${formatSpec(together)}`, remedy: 'widen the range' };
+    const isRefused = conflicts.some((conflict) => conflict.name === name && isBare(conflict));
+    if (isRefused && words.length === 1)
+      yield {
+        origin,
+        message: `it both needs ${name} and conflicts with it`,
+        remedy: 'drop one of the two lines',
+      };
   }
 }
 
@@ -81,7 +117,11 @@ export function* cycles({ recipe, catalog, isSupplied }: PackageSubject): Genera
   const edges = (each: Recipe): Recipe[] =>
     soundly(() => buildDependenciesOf(each), each.dependencies)
       .flatMap(({ spec }) =>
-        isSupplied(spec.name) ? [] : (catalog.findQuietly(spec, each.id.repository) ?? []),
+        isSupplied(spec.name)
+          ? []
+          : (catalog.findQuietly(spec, each.id.repository) ??
+            soundly(() => recipeMeeting(spec, catalog, [], each.id), undefined) ??
+            []),
       )
       .map(mainOf);
   const found: Recipe[][] = [];

@@ -9,6 +9,7 @@ import { splitNamesOf } from '../../model/family.ts';
 import { isFile, listDirectory } from '../../system/files.ts';
 import { readLines, readText } from '../../system/text.ts';
 import {
+  contradictions,
   cycles,
   idleSplits,
   repeatedDependencies,
@@ -107,6 +108,7 @@ export const PACKAGE_RULES: Rule<PackageSubject>[] = [
       ),
   },
   { name: 'idle-split', severity: 'warning', formats: SHELL_FORMATS, check: idleSplits },
+  { name: 'contradiction', severity: 'error', formats: SHELL_FORMATS, check: contradictions },
   { name: 'cycle', severity: 'error', formats: SHELL_FORMATS, check: cycles },
   {
     name: 'repeated-dependency',

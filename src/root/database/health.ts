@@ -1,5 +1,7 @@
 // What can be wrong with a database, short of reading every file as `verify` does.
-import { formatSpec, satisfies } from '../../model/spec.ts';
+import type { Entry } from '../../archive/entry.ts';
+import { describeConflict, meets, PackageSet } from '../../model/relations.ts';
+import { formatSpec } from '../../model/spec.ts';
 import { unlessBug } from '../../system/errors.ts';
 import { listRecords, type TransactionRecord } from '../history/history.ts';
 import { HISTORY_REMEDY } from '../history/steps-file.ts';
@@ -7,7 +9,7 @@ import { readSummary } from '../history/summary.ts';
 import { journalFile, unfinishedWork } from '../history/unfinished.ts';
 import { entryRemedy, examineEntry } from './damage.ts';
 import { heldLines } from './holdings.ts';
-import { AUTOMATIC, NAMED_REPOSITORIES, REQUESTED } from './lists.ts';
+import { AUTOMATIC, HELD, NAMED_REPOSITORIES, REQUESTED } from './lists.ts';
 import type { Root } from './root.ts';
 
 export interface Problem {
@@ -30,6 +32,7 @@ function* entryProblems(
   name: string,
   provided: ReadonlySet<string>,
   owners: Map<string, string>,
+  providers: () => PackageSet<Entry>,
 ): Generator<Problem> {
   const state = examineEntry(root, name);
   const entry = root.entry(name);
@@ -47,10 +50,11 @@ function* entryProblems(
   }
   for (const spec of state.faults.has('depends') ? [] : (entry?.requires ?? [])) {
     const found = root.entry(spec.name);
-    if (provided.has(spec.name) || (found && satisfies(found.id, spec))) continue;
+    if (provided.has(spec.name) || (found && meets(found, spec))) continue;
+    if (providers().has(spec)) continue;
     yield {
       problem: `${name} needs ${formatSpec(spec)}, which is not installed`,
-      remedy: `run \`cpt i ${formatSpec(spec)}\``,
+      remedy: `run \`cpt i ${spec.bounds ? `'${formatSpec(spec)}'` : formatSpec(spec)}\``,
     };
   }
   for (const line of heldLines(root, name, state)) {
@@ -58,6 +62,12 @@ function* entryProblems(
     if (other) yield { problem: `both ${other} and ${name} own ${line}`, remedy: `run \`cpt i ${name}\`` };
     if (!line.endsWith('/')) owners.set(line, name);
   }
+}
+
+/** CPT 7 does not know of conflicts. */
+function conflictProblems(root: Root): Problem[] {
+  const conflicts = root.related().length ? new PackageSet(root.entries()).conflicts() : [];
+  return conflicts.map((conflict) => ({ problem: describeConflict(conflict), remedy: 'remove one of them' }));
 }
 
 function* workProblems(root: Root): Generator<Problem> {
@@ -81,8 +91,12 @@ function* recordProblems(record: TransactionRecord): Generator<Problem> {
 export function* databaseProblems(root: Root, provided: ReadonlySet<string>): Generator<Problem> {
   yield* orItsFailure(() => workProblems(root));
   const owners = new Map<string, string>();
-  for (const name of root.names()) yield* orItsFailure(() => entryProblems(root, name, provided, owners));
-  for (const list of [AUTOMATIC, REQUESTED, NAMED_REPOSITORIES]) {
+  let related: PackageSet<Entry> | undefined;
+  const providers = (): PackageSet<Entry> => (related ??= new PackageSet(root.related()));
+  for (const name of root.names())
+    yield* orItsFailure(() => entryProblems(root, name, provided, owners, providers));
+  yield* orItsFailure(() => conflictProblems(root));
+  for (const list of [AUTOMATIC, REQUESTED, NAMED_REPOSITORIES, HELD]) {
     yield* orItsFailure(() => {
       const { damage } = root.list(list);
       if (damage) throw damage;

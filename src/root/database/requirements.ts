@@ -2,7 +2,7 @@
 import type { Entry } from '../../archive/entry.ts';
 import type { BuiltPackage } from '../../model/recipe.ts';
 import { describeConflict, PackageSet } from '../../model/relations.ts';
-import { formatSpec } from '../../model/spec.ts';
+import { formatSpec, type Spec } from '../../model/spec.ts';
 import { encodeLines, sortBytewise } from '../../system/bytes.ts';
 import { CptError } from '../../system/errors.ts';
 import type { Draft } from '../transaction/draft.ts';
@@ -17,20 +17,32 @@ function afterChange(installed: Entry[], incoming: BuiltPackage[], removed: stri
   return [...after.values()];
 }
 
-/** The entries that a change can bear on. Only what is replaced or removed can break the others, and reading them all takes time. */
+function entriesFor(root: Root, specs: Spec[]): Entry[] {
+  return specs.flatMap(({ name }) => root.entry(name) ?? []);
+}
+
+/** Only what is replaced or removed can break the others, and reading them all takes time. */
 export function entriesConcerned(root: Root, incoming: BuiltPackage[], removed: string[]): Entry[] {
   if (removed.length || incoming.some(({ id }) => root.idOf(id.name))) return root.entries();
-  const named = incoming.flatMap(({ requires, conflicts = [] }) => [...requires, ...conflicts]);
-  return [...root.related(), ...named.flatMap(({ name }) => root.entry(name) ?? [])];
+  const needs = incoming.flatMap(({ requires }) => requires);
+  return [...(needs.length ? root.related() : []), ...entriesFor(root, needs)];
 }
 
 /** Nothing overrides this. Two that another program has put together are not the change's fault. */
 export function checkNoConflict(
-  installed: Entry[],
+  root: Root,
   incoming: BuiltPackage[],
   removed: string[],
   problem = 'cannot install',
 ): void {
+  if (incoming.length === 0) return;
+  const installed = [
+    ...root.related(),
+    ...entriesFor(
+      root,
+      incoming.flatMap(({ conflicts = [] }) => conflicts),
+    ),
+  ];
   const conflicts = new PackageSet(afterChange(installed, incoming, removed))
     .conflicts()
     .filter(({ by, other }) => incoming.includes(by) || incoming.includes(other));

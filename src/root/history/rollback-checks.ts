@@ -1,6 +1,7 @@
 // Another program may have changed the root since a transaction, so a rollback checks what a removal would.
 import { DIGESTS_FILE, type Entry, entryDirectory, INFO_FILE, parseEntry } from '../../archive/entry.ts';
 import { fullVersion } from '../../model/recipe.ts';
+import type { Settings } from '../../model/settings.ts';
 import { decodeLines } from '../../system/bytes.ts';
 import { CptError } from '../../system/errors.ts';
 import { readBytes } from '../../system/files.ts';
@@ -8,7 +9,7 @@ import { findWaiting, passToWaiting } from '../database/alternatives.ts';
 import { isConfigFile } from '../database/config-files.ts';
 import { sameContent } from '../database/fingerprint.ts';
 import { findOwners, tryRealPath } from '../database/owners.ts';
-import { checkRequirements, requireKnownNeeds } from '../database/requirements.ts';
+import { checkNoConflict, checkRequirements, requireKnownNeeds } from '../database/requirements.ts';
 import { isInfo, type Root, UNKNOWN_VERSION } from '../database/root.ts';
 import { type Draft, fingerprintOf, isSymlink } from '../transaction/draft.ts';
 import type { PackageChange } from './summary.ts';
@@ -58,12 +59,15 @@ export function checkDependents(
   draft: Draft,
   packages: PackageChange[],
   restored: Entry[],
-  provided: ReadonlySet<string>,
+  { force, provided }: Pick<Settings, 'force' | 'provided'>,
 ): void {
   if (packages.length === 0) return;
   const removed = packages.filter(({ to }) => !to).map(({ name }) => name);
-  requireKnownNeeds(draft.root, removed);
-  checkRequirements(draft.root.entries(), restored, removed, provided, 'cannot roll back');
+  const { root } = draft;
+  checkNoConflict(root, restored, removed, 'cannot roll back');
+  if (force) return;
+  requireKnownNeeds(root, removed);
+  checkRequirements(root.entries(), restored, removed, root.provided(provided), 'cannot roll back');
 }
 
 /** Keeps what the packages that the rollback leaves alone have come to own. */

@@ -138,6 +138,6 @@ export function planRollback(
   respectOwners(draft);
   for (const { name, to } of packages) if (to) noteAlteredCopies(draft, name);
   const restored = packages.filter(({ to }) => to).map(({ name }) => plannedEntry(draft, name));
-  if (!force) checkDependents(draft, packages, restored, draft.root.provided(provided));
+  checkDependents(draft, packages, restored, { force, provided });
   return { ids: records.map((record) => record.id), packages, restored };
 }

@@ -55,7 +55,7 @@ export function changePackages(
       startSyncing(areas.directories);
     const entries = incoming.map(({ entry }) => entry);
     const concerned = entriesConcerned(root, entries, remove);
-    checkNoConflict(concerned, entries, remove);
+    checkNoConflict(root, entries, remove);
     if (!force && entries.length) checkNotHeld(root, entries, displaced);
     if (!force) requireKnownNeeds(root, remove);
     if (!force) checkRequirements(concerned, entries, remove, root.provided(settings.provided));
