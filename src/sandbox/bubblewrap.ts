@@ -206,14 +206,15 @@ export class Bubblewrap implements Sandbox {
       ...(this.userRoot && !job.asCaller ? userRootMounts(this.userRoot, view, this.binds, covered) : []),
     ];
     const { HOME } = job.environment;
-    const home = HOME
-      ? homeMounts(
-          job.layers,
-          view,
-          own.map(({ path }) => path),
-          HOME,
-        )
-      : [];
+    const home =
+      HOME && !job.top
+        ? homeMounts(
+            job.layers,
+            view,
+            own.map(({ path }) => path),
+            HOME,
+          )
+        : [];
 
     const flags = bubblewrapArguments({
       top: job.top ?? (changes && changedTree(changes)),
