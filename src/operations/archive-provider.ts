@@ -13,6 +13,7 @@ import {
   recipesOf,
   withoutStaging,
 } from '../plan/plans.ts';
+import { mismatched } from '../plan/together.ts';
 import { reasonToStay } from '../plan/update.ts';
 import type { Catalog } from '../repo/catalog.ts';
 import { findPublished } from '../store/binary-cache/lookup.ts';
@@ -62,13 +63,19 @@ export class ArchiveProvider {
       // So that a dry run, too, finds a mapping or a step that is wrong.
       for (const recipe of recipesOf(plan.builds)) recipe.layout?.();
       const outgrown = plan.builds.length ? [] : await findOutgrown(root, archivesOf(plan), removedBy(plan));
-      const unfit = outgrown.filter(({ name }) => !this.archives.has(name) && !given.has(name));
-      for (const { name, library, droppedBy } of unfit) {
+      const unfit = [
+        ...outgrown.map(({ name, library, droppedBy }) => ({
+          name,
+          fault: `it needs ${library}, which ${droppedBy} no longer has`,
+        })),
+        ...mismatched(plan.installs).map(({ id: { name } }) => ({
+          name,
+          fault: 'it is of another build than the rest of its family',
+        })),
+      ].filter(({ name }) => !this.archives.has(name) && !given.has(name));
+      for (const { name, fault } of unfit) {
         refusals.set(name, (refusals.get(name) ?? 0) + 1);
-        emit({
-          type: 'notice',
-          message: `passing over an archive of ${name}: it needs ${library}, which ${droppedBy} no longer has`,
-        });
+        emit({ type: 'notice', message: `passing over an archive of ${name}: ${fault}` });
       }
       if (unfit.length) continue;
       if (plan.builds.length === 0 || settings.dryRun) return { ...plan, outgrown };

@@ -18,6 +18,7 @@ import { CptError } from '../system/errors.ts';
 import { isDirectory, isFile } from '../system/files.ts';
 import { ArchiveProvider, type Provided } from './archive-provider.ts';
 import type { OperationContext, Report } from './context.ts';
+import { siblingsBeside } from './operands/archives.ts';
 import { findRecipe, isUrl, namedRepositories, openCatalog, orCurrent } from './operands/recipes.ts';
 import { changeRoot, checkMayChange, recoverFirst } from './root-change.ts';
 
@@ -149,8 +150,13 @@ export async function install(
     );
     for (const target of targets)
       if (!('path' in target) && !repositories.has(target.id.name)) warnOfMove(target, catalog, context);
-    return installTargets(targets, new ArchiveProvider(catalog, context), context, {
+    const siblings = await siblingsBeside(
+      targets.filter((target) => 'path' in target),
+      context.root,
+    );
+    return installTargets([...targets, ...siblings], new ArchiveProvider(catalog, context), context, {
       ...options,
+      unnamed: new Set([...(options.unnamed ?? []), ...siblings.map(({ id }) => id.name)]),
       repositories,
     });
   });

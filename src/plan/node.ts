@@ -14,7 +14,8 @@ import type { Catalog } from '../repo/catalog.ts';
 /** How a package comes to be there. */
 export type Supply =
   | { from: 'recipe'; recipe: Recipe }
-  | { from: 'archive'; archive: PackageArchive }
+  /** With the recipe that it was found for, unless it was given by its path. */
+  | { from: 'archive'; archive: PackageArchive; recipe?: Recipe }
   | { from: 'root' | 'base'; installed: BuiltPackage };
 
 export const recipeOf = (supply: Supply): Recipe | undefined =>
@@ -56,7 +57,7 @@ export interface PlanInputs {
   allInstalled(): BuiltPackage[];
   /** A package of the system that `--base` names, which only builds have. */
   inBase(name: string): BuiltPackage | undefined;
-  /** The installed packages that provide, conflict with or replace anything. */
+  /** The installed packages that provide, conflict with or replace anything, or have a family. */
   related(): BuiltPackage[];
   relatedInBase(): BuiltPackage[];
   held(): ReadonlySet<string>;
@@ -66,6 +67,8 @@ export interface PlanInputs {
   provided: ReadonlySet<string>;
   /** The cached archive that was built from this very recipe, for the C library of the root or of a build. */
   archiveOf(recipe: Recipe, use: 'root' | 'build'): Promise<PackageArchive | undefined>;
+  /** The packages of `main`'s family that would get files of the installed package. */
+  takersOf?(installed: string, main: Recipe): Promise<string[]>;
   tests: boolean | undefined;
   /** Says each thing once. */
   warn(message: string): void;

@@ -16,6 +16,7 @@ import {
   fromRecipe,
   fromRoot,
   fromSystem,
+  idOf,
   inBase,
   inRoot,
   type PlanInputs,
@@ -24,6 +25,8 @@ import {
   type Supply,
 } from './node.ts';
 import { solve } from './solve.ts';
+import { buildsOf, siblingOf, splitsOf } from './splits.ts';
+import { type Companion, explainCompanions, keepTogether } from './together.ts';
 
 export interface Plan {
   /** Every package involved, dependencies first. */
@@ -35,6 +38,8 @@ export interface Plan {
   /** The installed packages that go in the same transaction. */
   removals: Removal[];
   stranded: Stranded[];
+  /** Those of `installs` that come for the sake of their family. */
+  companions: Companion[];
 }
 
 /** Which installed packages may make way: those listed, or all that the plan conflicts with or replaces. */
@@ -43,8 +48,11 @@ export type Displacing = Removal[] | 'all';
 async function builtIfPossible(recipe: Recipe, inputs: PlanInputs, use: 'root' | 'build'): Promise<Supply> {
   const archive = await inputs.archiveOf(recipe, use);
   // An earlier cpt took no notice of these files.
-  const isWhole = archive && relationLines(archive).join() === relationLines(relatedOf(recipe)).join();
-  return isWhole ? { from: 'archive', archive } : fromRecipe(recipe);
+  const isWhole =
+    archive &&
+    relationLines(archive).join() === relationLines(relatedOf(recipe)).join() &&
+    (archive.family ?? splitsOf(recipe).length === 0);
+  return isWhole ? { from: 'archive', archive, recipe } : fromRecipe(recipe);
 }
 
 /** Where there is a choice, a version that the installed packages accept too. */
@@ -92,8 +100,9 @@ function solveCheaply(
     const use = useOf(by, kind);
     const present = use.root ? fromRoot(spec, remaining) : fromSystem(spec, inputs);
     const related = present && relatedOfSupply(present);
-    if (related?.id.name === spec.name && meets(related, standsFor ?? spec)) return present;
-    const recipe = findSuitable(request, inputs);
+    const sibling = siblingOf(by.supply, spec, present);
+    if (!sibling && related?.id.name === spec.name && meets(related, standsFor ?? spec)) return present;
+    const recipe = sibling ?? findSuitable(request, inputs);
     return recipe && builtIfPossible(recipe, inputs, use.build ? 'build' : 'root');
   };
   const present = ({ spec, by, kind }: Request): BuiltPackage[] => [
@@ -102,8 +111,6 @@ function solveCheaply(
   ];
   return solve(targets, inputs, { supply, present, force });
 }
-
-const needsBuild = (node: PlanNode): boolean => node.supply.from === 'recipe';
 
 /** The packages and all they need, whatever is installed or built already. */
 export function planOrder(recipes: Recipe[], inputs: PlanInputs): Promise<PlanNode[]> {
@@ -134,7 +141,7 @@ function orderThroughInstalled(recipes: Recipe[], inputs: PlanInputs): Recipe[] 
 /** Builds the recipes even if they are built already. */
 export async function planBuild(recipes: Recipe[], inputs: PlanInputs): Promise<Plan> {
   const nodes = await solveCheaply(orderThroughInstalled(recipes, inputs).map(fromRecipe), inputs, 'build');
-  return { nodes, builds: nodes.filter(needsBuild), installs: [], removals: [], stranded: [] };
+  return { nodes, builds: buildsOf(nodes), installs: [], removals: [], stranded: [], companions: [] };
 }
 
 /** What the targets need to run, and the root lacks. */
@@ -160,20 +167,35 @@ export async function planInstall(
       'path' in target ? { from: 'archive', archive: target } : await builtIfPossible(target, inputs, 'root'),
     );
   }
+  const companions: Companion[] = [];
   // What the plan took from a package that goes has to come from elsewhere, which may displace more.
   for (let removals = displacing === 'all' ? [] : displacing; ;) {
     const nodes = await solveCheaply(supplies, inputs, 'install', force, removals);
     const installs = installsOf(nodes);
-    const displaced = displacing === 'all' ? displacedBy(installs, inputs) : displacing;
+    const together = await keepTogether(installs, inputs, force);
+    const leaving = [
+      ...together.removals,
+      ...(displacing === 'all' ? displacedBy(installs, inputs) : displacing),
+    ];
+    const displaced = [...new Map(leaving.map((each) => [each.name, each])).values()];
     const more = displaced.filter(({ name }) => removals.every((each) => each.name !== name));
-    if (more.length) {
+    const known = supplies.length;
+    for (const companion of together.companions) {
+      const { name } = companion.recipe.id;
+      if (displaced.some((each) => each.name === name) || supplies.some((each) => idOf(each).name === name))
+        continue;
+      companions.push(companion);
+      supplies.push(await builtIfPossible(companion.recipe, inputs, 'root'));
+    }
+    if (more.length || supplies.length > known) {
       removals = [...removals, ...more];
       continue;
     }
+    explainCompanions(nodes, companions);
     checkConflicts(installs, displaced, inputs);
     if (!force) checkHolds(installs, displaced, inputs);
     const stranded = force ? [] : checkInstalledNeeds(installs, displaced, inputs);
-    return { nodes, builds: nodes.filter(needsBuild), installs, removals: displaced, stranded };
+    return { nodes, builds: buildsOf(nodes), installs, removals: displaced, stranded, companions };
   }
 }
 

@@ -1,3 +1,4 @@
+import { memberOf } from '../model/family.ts';
 import { type BuiltPackage, fullVersion, type PackageId, type Recipe } from '../model/recipe.ts';
 import { combineSpecs, formatSpec, satisfies, type Spec } from '../model/spec.ts';
 import { compareVersions } from '../model/version.ts';
@@ -94,6 +95,18 @@ function narrowUpgrades(
   return held;
 }
 
+/** Of a split, which follows what was asked of its main package. */
+function mainRecipeOf({ id, family }: BuiltPackage, root: Root, catalog: Catalog): Recipe | undefined {
+  if (!family || family.main === id.name) return undefined;
+  const asked = (list: Map<string, string>): string | undefined => list.get(family.main) ?? list.get(id.name);
+  const spec = {
+    name: family.main,
+    range: asked(root.requested()),
+    repository: asked(root.namedRepositories()),
+  };
+  return catalog.findQuietly(spec, id.repository);
+}
+
 /** As in CPT 7, any other version is an update, a lower one too. A package with no recipe stays. */
 export function findUpdates(root: Root, catalog: Catalog): Updates {
   const [installed, requested, named] = [root.entries(), root.requested(), root.namedRepositories()];
@@ -107,7 +120,9 @@ export function findUpdates(root: Root, catalog: Catalog): Updates {
       const { id, prefix } = entry;
       const { name } = id;
       const [range, repository] = [requested.get(name), named.get(name)];
-      const found = catalog.find({ name, range, repository }, id.repository);
+      const main = mainRecipeOf(entry, root, catalog);
+      const found =
+        (main && memberOf(main, name)) ?? catalog.find({ name, range, repository }, id.repository);
       const recipe = (prefix && found?.inPrefix?.(prefix)) || found;
       const newest = range && catalog.findQuietly({ name, repository }, id.repository)?.id.version;
       if (newest && compareVersions(newest, (recipe?.id ?? id).version) > 0)
@@ -126,6 +141,8 @@ export function findUpdates(root: Root, catalog: Catalog): Updates {
       };
 
       const successor = repository ? {} : findSuccessor(id, catalog, (other) => !!root.idOf(other));
+      // The files of a split that is no more go back to the main package.
+      if (!found && main && fullVersion(main.id) !== fullVersion(id)) successor.recipe ??= main;
       const objection = successor.recipe
         ? reasonToStay(entry, successor.recipe, catalog, root)
         : successor.objection;

@@ -1,9 +1,10 @@
 // Plans and reports as lines.
+import { mainOf } from '../../model/family.ts';
 import { fullVersion } from '../../model/recipe.ts';
 import { formatSpec } from '../../model/spec.ts';
 import type { Proposal, Report } from '../../operations/context.ts';
-import type { PlanNode } from '../../plan/node.ts';
-import type { Plan } from '../../plan/plans.ts';
+import { type PlanNode, recipeOf } from '../../plan/node.ts';
+import { type Plan, recipesOf } from '../../plan/plans.ts';
 import type { Context } from '../../root/context.ts';
 import type { Root } from '../../root/database/root.ts';
 import { describeChange } from './changes.ts';
@@ -13,15 +14,18 @@ const reason = ({ askedBy }: PlanNode): string => (askedBy ? ` (for ${askedBy.id
 
 /** One row for each package, whatever is to be done with it. */
 function planTable({ nodes, builds, installs }: Plan, root: Root): string[] {
-  const [built, installed] = [new Set(builds), new Set(installs)];
+  const [built, installed] = [new Set(recipesOf(builds)), new Set(installs)];
   const rows = nodes.flatMap((node) => {
     const { id, askedBy } = node;
     const old = root.idOf(id.name);
-    const action = [built.has(node) && 'build', installed.has(node) && 'install'].filter(Boolean).join(', ');
+    const recipe = recipeOf(node.supply);
+    const action = [recipe && built.has(mainOf(recipe)) && 'build', installed.has(node) && 'install']
+      .filter(Boolean)
+      .join(', ');
     const versions = [...new Set([...(old ? [fullVersion(old)] : []), fullVersion(id)])].join(' → ');
     const kind = askedBy?.edges.find(({ to }) => to === node)?.kind;
     const why = askedBy
-      ? `${kind === 'runtime' ? 'needed by' : 'to build'} ${askedBy.id.name}`
+      ? `${!kind ? 'with' : kind === 'runtime' ? 'needed by' : 'to build'} ${askedBy.id.name}`
       : versions.includes('→')
         ? 'new version'
         : 'asked for';

@@ -1,6 +1,7 @@
 // From operands to recipes.
 import { resolve } from 'node:path';
 import { isYamlName } from '../../formats/yaml/store.ts';
+import { mainOf } from '../../model/family.ts';
 import type { Recipe } from '../../model/recipe.ts';
 import { isBare, parseSpec, type Spec, tryParseBounded } from '../../model/spec.ts';
 import { Catalog } from '../../repo/catalog.ts';
@@ -118,7 +119,7 @@ export async function forSoundRecipes(
   const failures: unknown[] = [];
   for (const operand of orCurrent(operands)) {
     await findRecipe(operand, catalog, context).then(
-      (recipe) => recipes.add(recipe),
+      (recipe) => recipes.add(mainOf(recipe)),
       (error: unknown) => failures.push(error),
     );
   }

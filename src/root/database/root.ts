@@ -135,7 +135,9 @@ export class Root {
   /** The few entries that provide, conflict with or replace anything. The others are not parsed. */
   related(): Entry[] {
     const isRelated = (name: string): boolean =>
-      /^(provides|conflicts|replaces) /m.test(this.readEntryFile(name, INFO_FILE)?.toString('latin1') ?? '');
+      /^(provides|conflicts|replaces|family) /m.test(
+        this.readEntryFile(name, INFO_FILE)?.toString('latin1') ?? '',
+      );
     return this.names().flatMap((name) => (isRelated(name) && this.entry(name)) || []);
   }
 
