@@ -15,7 +15,7 @@ export const PRIVATE_RUNTIME: string | undefined =
   dirname(process.execPath) === join(HOME, 'runtime') ? join(HOME, 'runtime') : undefined;
 export const NODE_BINARY: string = PRIVATE_RUNTIME ? join(PRIVATE_RUNTIME, 'node') : process.execPath;
 /** What starts this Node again. Of a private one, `process.execPath` is the loader. */
-export const NODE: string = PRIVATE_RUNTIME ? join(HOME, 'bin/node') : process.execPath;
+export const NODE: string = PRIVATE_RUNTIME ? join(HOME, 'start/node') : process.execPath;
 
 export const bundled = (file: string): string => join(HOME, 'dist', file);
 export const PROGRAM: string = bundled('cpt.cjs');
