@@ -17,6 +17,8 @@ export interface BuildOrder {
   bypassesCcache?: boolean;
   /** The memory that its last build took. */
   lastPeak?: Peak;
+  /** Names the content of the base, which a worker is then sent, and need not have. */
+  baseDigest?: string;
   /** Where the archive goes, if not into the cache. */
   archive?: string;
   /** Called when its turn has come. */

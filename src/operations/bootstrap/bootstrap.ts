@@ -12,6 +12,7 @@ import type { Context } from '../../root/context.ts';
 import { Root } from '../../root/database/root.ts';
 import { type FetchedSource, SourceFetcher } from '../../sources/fetch.ts';
 import { usingCache } from '../../store/cache-users.ts';
+import { sha256 } from '../../system/digest.ts';
 import { CptError, throwAll } from '../../system/errors.ts';
 import { isWithin } from '../../system/paths.ts';
 import { formatDuration, plural } from '../../system/text.ts';
@@ -160,12 +161,15 @@ export async function bootstrap(
       present: { from: 'archive', archive },
       needs: [],
     }));
-    await installFirstBase(await runStage(stages.base(toolchain), fetched, workers), stages);
-    const archives = await runStage(stages.system(), fetched, workers);
+    const base = await runStage(stages.base(toolchain), fetched, workers);
+    await installFirstBase(base, stages);
+    const baseDigest = sha256(base.map(({ content }) => content).join());
+    const archives = await runStage(stages.system(), fetched, { ...workers, baseDigest });
     const targets = new Set(stages.targets.map(({ id }) => id.name));
     const splits = archives.filter(({ id }) => targets.has(id.name)).flatMap(membersOf);
     await install(archives, new Set([...targets, ...splits]), context);
-    if (check) await compare(archives, await runStage(stages.check(), fetched, workers), stages.check());
+    // Only this machine has the new root.
+    if (check) await compare(archives, await runStage(stages.check(), fetched, {}), stages.check());
   });
   return remaining;
 }

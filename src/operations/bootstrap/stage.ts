@@ -1,8 +1,9 @@
 // One stage of a bootstrap: some recipes, over one system, through the one builder.
 import { availableParallelism } from 'node:os';
-import { Builder } from '../../builder/builder.ts';
-import { isTask } from '../../builder/families.ts';
 import { describeArchive } from '../../archive/package-reader.ts';
+import { Builder } from '../../builder/builder.ts';
+import type { BuildOrder } from '../../builder/executors/build-order.ts';
+import { isTask } from '../../builder/families.ts';
 import { RECIPE } from '../../model/inputs.ts';
 import type { PackageArchive, Recipe } from '../../model/recipe.ts';
 import { recipeDigest } from '../../model/recipe-digest.ts';
@@ -48,7 +49,7 @@ export function secondsLeft(stage: Stage): number {
 export async function runStage(
   { name, purpose, context, nodes, times }: Stage,
   fetched: ReadonlyMap<Recipe, FetchedSource[]>,
-  workers: Workers,
+  { baseDigest, ...workers }: Workers & Pick<BuildOrder, 'baseDigest'>,
 ): Promise<PackageArchive[]> {
   const { settings, emit } = context;
   emit({ type: 'notice', message: `${name}: ${purpose}`, stage: name });
@@ -58,7 +59,12 @@ export async function runStage(
 
   const archives = await withWorkers(context, workers, (executor, parallel) =>
     runToTheEnd(
-      new Builder(context, nodes, { executor, parallel, reuse: 'same key', fetched }),
+      new Builder(context, nodes, {
+        executor: { build: (order, key) => executor.build({ ...order, baseDigest }, key) },
+        parallel,
+        reuse: 'same key',
+        fetched,
+      }),
       nodes.filter(isTask),
     ),
   ).catch((thrown: unknown) => {

@@ -31,9 +31,9 @@ import type { BuildOrder } from '../build-order.ts';
 const LATEST_FORMAT = 3;
 
 /** The first that says it all, since an older worker would leave out in silence what it does not know. */
-function formatOf({ variables = {}, declarations = {}, symbols, recipe, sources }: StoredJob): number {
+function formatOf({ variables = {}, declarations = {}, symbols, recipe, sources, base }: StoredJob): number {
   const hasRange = recipe.dependencies.some(({ spec }) => spec.bounds);
-  if (Object.keys(declarations).length || symbols || hasRange || pinsOf(sources).length) return 3;
+  if (Object.keys(declarations).length || symbols || base || hasRange || pinsOf(sources).length) return 3;
   return Object.keys(variables).length ? 2 : 1;
 }
 
@@ -52,6 +52,8 @@ interface StoredJob extends Pick<BuildOrder, 'variables' | 'provenance' | 'symbo
   settings: JobSettings;
   /** The base's path is each machine's own, but its use is part of the key. */
   hasBase: boolean;
+  /** A base that was sent along. */
+  base?: string;
 }
 
 /** A checkout's name stands for its content. */
@@ -93,13 +95,14 @@ export class Store {
 
   async submit(
     key: string,
-    { recipe, sources, dependencies, variables = {}, provenance, symbols }: BuildOrder,
+    { recipe, sources, dependencies, variables = {}, provenance, symbols, baseDigest }: BuildOrder,
     settings: Settings,
     provided: string[],
   ): Promise<void> {
     const { id, testsByDefault, directory } = recipe;
     const { tests, strip, compression, timeoutMs, clean } = settings;
     const inputs = this.pathOf('inputs', key);
+    const base = baseDigest && `files/base-${baseDigest}`;
     const describe = (): string => {
       const job: StoredJob = {
         recipe: { id, dependencies: recipe.dependencies, testsByDefault },
@@ -126,6 +129,7 @@ export class Store {
           buildEnvironment: keyedVariables(settings),
         },
         hasBase: !!settings.base,
+        base,
         variables,
         provenance,
         symbols,
@@ -143,12 +147,14 @@ export class Store {
           copy(path, `source-${n}`, source.kind === 'directory' ? walkThroughLinks : walkTree);
       }
     });
-    for (const { pin, path } of pinsOf(sources)) if (pin.repository) await this.addCheckout(path);
+    for (const { pin, path } of pinsOf(sources))
+      if (pin.repository) await this.addTree(path, checkoutName(path));
+    if (base && settings.base) await this.addTree(settings.base, base);
     // Written anew, since settings that are no part of the key, such as the time limit, may have changed.
     replaceFile(join(inputs, 'job.json'), describe());
   }
 
-  load(key: string): { order: BuildOrder } & Pick<StoredJob, 'settings' | 'hasBase'> {
+  load(key: string): { order: BuildOrder } & Pick<StoredJob, 'settings' | 'hasBase' | 'base'> {
     const file = join(this.pathOf('inputs', key), 'job.json');
     const text = readBytes(file)?.toString();
     if (!text)
@@ -181,11 +187,12 @@ export class Store {
       },
       settings: job.settings,
       hasBase: job.hasBase,
+      base: job.base && join(this.directory, job.base),
     };
   }
 
-  private async addCheckout(path: string): Promise<void> {
-    const target = join(this.directory, checkoutName(path));
+  private async addTree(path: string, name: string): Promise<void> {
+    const target = join(this.directory, name);
     if (!lstat(target)) await this.publish(target, (partial) => copyTree(path, walkTree(path), partial));
   }
 

@@ -20,14 +20,14 @@ const HARMLESS = /ECONNRE|EPIPE|Connection is closed|Missing (key|lock)|could no
 async function carryOut(key: string, store: Store, context: Context, jobs: number): Promise<void> {
   if (isDirectory(store.pathOf('results', key))) return;
   const { emit } = context;
-  const { order, settings: asked, hasBase } = store.load(key);
-  if (hasBase !== !!context.settings.base)
+  const { order, settings: asked, hasBase, base = context.settings.base } = store.load(key);
+  if (hasBase !== !!base)
     throw new CptError(
       'queue',
       `only ${hasBase ? 'bulk' : 'the worker'} has --base; give it to both, or to neither`,
     );
   const { id } = order.recipe;
-  const settings = { ...context.settings, ...asked, tests: asked.tests, declaredOnly: true };
+  const settings = { ...context.settings, ...asked, tests: asked.tests, base, declaredOnly: true };
   const log = logPath(id, settings);
   const addLog = (directory: string): void =>
     void (isFile(log) && fs.copyFileSync(log, join(directory, 'log')));
