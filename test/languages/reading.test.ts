@@ -38,6 +38,17 @@ test.each([
   expect(await pinned('cargo', { 'Cargo.lock': lock })).toEqual([`a sha256:${SUM}`]);
 });
 
+test('a Go workspace has the sums of its members', async () => {
+  const files = {
+    'go.work': 'use (\n .\n ./sub\n)',
+    'go.mod': 'require x.org/sub v0.0.0',
+    'go.sum': 'a v1.0.0 h1:A',
+    'sub/go.sum': 'b v1.0.0 h1:B',
+    'go.work.sum': 'c v1.0.0 h1:C',
+  };
+  expect(await pinned('go', files)).toEqual(['a h1:A', 'b h1:B', 'c h1:C']);
+});
+
 test("npm's lock yields what npm would download here, by its strongest hash", async () => {
   const entry = { version: '1.0.0', integrity: `sha1-${'A'.repeat(27)}= ${integrity('')}` };
   const packages = {

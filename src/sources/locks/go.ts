@@ -42,19 +42,19 @@ function replacementsIn(goMod: string): Map<string, string> {
   );
 }
 
-function readSums(directory: SourceDirectory): Pin[] {
-  return (directory.read(LOCK) ?? '').split('\n').flatMap((text, index) => {
+function readSums(directory: SourceDirectory, file: string): Pin[] {
+  return (directory.read(file) ?? '').split('\n').flatMap((text, index) => {
     const line = text.trim().replace(/\s+/g, ' ');
     const [, name, version, goMod, checksum] = SUM_LINE.exec(line) ?? [];
     if (!line) return [];
     if (!name || !version || !checksum)
-      throw directory.refuse(`${LOCK}:${index + 1}`, 'not a module, a version and a hash', REMEDY);
+      throw directory.refuse(`${file}:${index + 1}`, 'not a module, a version and a hash', REMEDY);
     const pin: Pin = {
       tool: 'go',
       name,
       version,
       checksum,
-      lockFile: directory.pathOf(LOCK),
+      lockFile: directory.pathOf(file),
       isMetadata: !!goMod,
     };
     return checksum.startsWith('h1:') ? [pin] : [];
@@ -62,18 +62,22 @@ function readSums(directory: SourceDirectory): Pin[] {
 }
 
 function read(directory: SourceDirectory): Pin[] {
-  const goMod = directory.read('go.mod') ?? '';
-  const replacements = replacementsIn(goMod);
+  const [goMod = '', goWork] = [directory.read('go.mod'), directory.read('go.work')];
+  const members = ['.', ...directives(goWork ?? '', 'use').map(([path = '.']) => path)];
+  const manifests = [...members.map((path) => directory.read(`${path}/go.mod`)), goWork];
+  const replacements = replacementsIn(manifests.join('\n'));
   const used = (name = '', version = ''): string =>
     replacements.get(`${name} ${version}`) ?? replacements.get(name) ?? `${name} ${version}`;
   const moduleOf = ({ name, version }: Pin): string => `${name} ${version}`;
 
-  const pins = readSums(directory);
+  const sums = new Set([...members.map((path) => join(path, LOCK)), 'go.work.sum']);
+  const pins = [...sums].flatMap((file) => readSums(directory, file));
   const known = new Set([
     ...pins.map(moduleOf),
     ...directives(goMod, 'exclude').map((words) => words.join(' ')),
   ]);
-  for (const [name, version] of directives(goMod, 'require')) {
+  // In a workspace a module may require another that is only there.
+  for (const [name, version] of goWork ? [] : directives(goMod, 'require')) {
     const module = used(name, version);
     if (!/^\.{0,2}(\/|$)/.test(module) && !known.has(module))
       throw directory.refuse(LOCK, `${module}, which go.mod requires, has no hash`, REMEDY);
