@@ -1,12 +1,13 @@
 import { parseArgs } from 'node:util';
 import { bulk } from './bulk.ts';
+import { ccache } from './ccache.ts';
 import { growth } from './growth.ts';
 import { memory } from './memory.ts';
 import { packages } from './packages.ts';
 import type { Figure, Part } from './part.ts';
 import { queries } from './queries.ts';
 
-const PARTS: Record<string, Part> = { packages, queries, bulk, growth, memory };
+const PARTS: Record<string, Part> = { packages, queries, bulk, ccache, growth, memory };
 const ALL = Object.entries(PARTS).flatMap(([part, { jobs }]) => jobs.map((job) => ({ part, job })));
 
 const { values, positionals } = parseArgs({ options: { tiny: { type: 'boolean' } }, allowPositionals: true });
