@@ -1,6 +1,6 @@
 // Turns the edits made in `cpt shell` into the recipe's next patch.
 import { posix } from 'node:path';
-import { applyPatch } from 'diff';
+import { applyPatch } from 'diff/lib/patch/apply.js';
 import { patchesOf, patchInput } from '../builder/kept/basis.ts';
 import { type Edit, findEdits, readRaw } from '../builder/kept/edits.ts';
 import { diffOf, patchOf } from '../builder/kept/patch-text.ts';

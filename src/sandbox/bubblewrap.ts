@@ -9,7 +9,7 @@ import { DEFAULT_PATH } from '../system/processes/programs.ts';
 import { makeFile, removeIfEmpty } from '../system/tree.ts';
 import type { Workspace } from '../system/workspace.ts';
 import { bubblewrapArguments, type Mount, OWN_MOUNT_POINTS } from './arguments.ts';
-import { chownFilter } from './chown-filter.ts';
+import { CAN_GUARD_TERMINAL, chownFilter } from './chown-filter.ts';
 import { EtcLayers, furnishVar, homeMounts, userRootMounts } from './furnishings.ts';
 import type { Job, JobMount, Sandbox } from './job.ts';
 import { findSecrets, homeDirectories } from './secrets.ts';
@@ -83,7 +83,8 @@ export class Bubblewrap implements Sandbox {
   private readonly facts = new LaunchFacts();
   private readonly etcLayers: EtcLayers;
   private homes: string[] | undefined;
-  private filterFile: string | undefined;
+  /** By whether they guard the terminal. */
+  private readonly filterFiles = new Map<boolean, string>();
   private hasSeccomp = true;
   private checked: Promise<void> | undefined;
 
@@ -93,7 +94,7 @@ export class Bubblewrap implements Sandbox {
     this.supervisor = new Supervisor(workspace, (command) => shells.start(command));
     this.launchDirectories = new LaunchDirectories(workspace);
     this.etcLayers = new EtcLayers(workspace);
-    workspace.beforeClose(() => (this.filterFile = undefined));
+    workspace.beforeClose(() => this.filterFiles.clear());
     if (this.user !== undefined) workspace.admit(this.user);
     this.binds = settings.binds;
     this.userRoot = settings.userRoot;
@@ -118,7 +119,7 @@ export class Bubblewrap implements Sandbox {
         onOutput,
       };
       if ((await this.run(job)) === 0) return;
-      // An emulator such as qemu-user has none. The filter is a convenience, and guards nothing.
+      // An emulator such as qemu-user has none. Without the filter, a shell only loses job control.
       if (!this.hasSeccomp || !/seccomp/i.test(output)) throw cannotStart(output.trim().split('\n'));
       this.hasSeccomp = false;
       return tryOut();
@@ -134,7 +135,7 @@ export class Bubblewrap implements Sandbox {
       : furnishVar(composeView(layers, this.shown, user !== undefined, !!job.changes));
     const writable = job.changes && new WritableView(job.changes, view, user);
     // In a real root, a chown that has not happened must not look as if it had.
-    const filter = this.hasSeccomp && !setsOwners(job) ? this.filter() : undefined;
+    const filter = this.hasSeccomp && !setsOwners(job) ? this.filter(!!job.interactive) : undefined;
     const { command, ...start } = this.invocation({ ...job, layers }, user, view, writable, !!filter);
     const environment = {
       ...(!job.asCaller && BUILD_DEFAULTS),
@@ -155,11 +156,13 @@ export class Bubblewrap implements Sandbox {
     }
   }
 
-  private filter(): string {
-    if (this.filterFile) return this.filterFile;
+  private filter(guardsTerminal: boolean): string {
+    const known = this.filterFiles.get(guardsTerminal);
+    if (known) return known;
     const file = `${this.workspace.directory('seccomp')}/filter`;
-    makeFile(file, chownFilter());
-    return (this.filterFile = file);
+    makeFile(file, chownFilter(guardsTerminal));
+    this.filterFiles.set(guardsTerminal, file);
+    return file;
   }
 
   private invocation(
@@ -224,7 +227,7 @@ export class Bubblewrap implements Sandbox {
       network: !!job.network,
       privileged,
       filtered,
-      keepsTerminal: !!job.interactive && !canTypeIntoTerminal(),
+      keepsTerminal: !!job.interactive && ((filtered && CAN_GUARD_TERMINAL) || !canTypeIntoTerminal()),
       directory: job.directory,
       searchPath: job.environment.PATH ?? DEFAULT_PATH,
     });

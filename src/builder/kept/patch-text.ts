@@ -1,5 +1,5 @@
 // Edits as `patch -p1` takes them.
-import { structuredPatch } from 'diff';
+import { structuredPatch } from 'diff/lib/patch/create.js';
 import { encodeBytes } from '../../system/bytes.ts';
 import type { Edit } from './edits.ts';
 

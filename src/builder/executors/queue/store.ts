@@ -43,7 +43,10 @@ type JobSettings = Pick<
 >;
 
 /** A build with all that it reads. Paths are relative to the store. */
-interface StoredJob extends Pick<BuildOrder, 'variables' | 'provenance' | 'symbols'> {
+interface StoredJob extends Pick<
+  BuildOrder,
+  'variables' | 'provenance' | 'symbols' | 'bypassesCcache' | 'lastPeak'
+> {
   recipe: Pick<Recipe, 'id' | 'dependencies' | 'testsByDefault'>;
   instructions: BuildInstructions;
   declarations?: Declarations;
@@ -72,7 +75,7 @@ export class Store {
     this.directory = directory;
   }
 
-  /** `inputs` has job.json and recipe/; `results` the archives, log and toolchain; `failures` error.json and log. */
+  /** `inputs` has job.json and recipe/; `results` the archives, log and toolchain; `failures` error.json and log. Both have peak.json. */
   pathOf(kind: 'inputs' | 'results' | 'failures', key: string): string {
     if (!/^[0-9a-f]{64}$/.test(key))
       throw new CptError('queue', `${JSON.stringify(key)} is not a build's key`);
@@ -95,7 +98,17 @@ export class Store {
 
   async submit(
     key: string,
-    { recipe, sources, dependencies, variables = {}, provenance, symbols, baseDigest }: BuildOrder,
+    {
+      recipe,
+      sources,
+      dependencies,
+      variables = {},
+      provenance,
+      symbols,
+      baseDigest,
+      bypassesCcache,
+      lastPeak,
+    }: BuildOrder,
     settings: Settings,
     provided: string[],
   ): Promise<void> {
@@ -133,6 +146,8 @@ export class Store {
         variables,
         provenance,
         symbols,
+        bypassesCcache,
+        lastPeak,
       };
       return JSON.stringify({ format: formatOf(job), ...job });
     };
@@ -184,6 +199,8 @@ export class Store {
         variables: job.variables,
         provenance: job.provenance,
         symbols: job.symbols,
+        bypassesCcache: job.bypassesCcache,
+        lastPeak: job.lastPeak,
       },
       settings: job.settings,
       hasBase: job.hasBase,
