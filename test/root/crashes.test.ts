@@ -1,59 +1,8 @@
-import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { removeTree } from '../../src/system/tree.ts';
+import { copy, mixedTransaction } from '../support/mixed-transaction.ts';
 import { HOME, interfering, script, snapshot, until, World, writeFiles } from '../support/world.ts';
-
-const copy = (from, to) => {
-  removeTree(to);
-  execFileSync('cp', ['-a', from, to]);
-};
-
-/** An upgrade with every kind of step, and the root before and after it. */
-async function mixedTransaction(w) {
-  await w.ok(
-    'i',
-    w.archive('a', '1', {
-      'usr/replaced': '1',
-      'usr/dropped/file': '1',
-      'usr/to-directory': '1',
-      'usr/to-link/file': '1',
-      'usr/from-link': { link: 'kept' },
-      'usr/kept/sub/': {},
-      'usr/handed-over': 'a',
-      'etc/edited': '1',
-      'etc/untouched': '1',
-    }),
-    w.archive('other', '1', { 'usr/handed-over': 'other', 'usr/contested': 'other' }),
-  );
-  w.write({ 'etc/edited': 'mine' });
-  const upgrade = w.archive('a', '2', {
-    'usr/replaced': '2',
-    'usr/added/': { mode: 0o555 },
-    'usr/added/file': '2',
-    'usr/to-directory/file': '2',
-    'usr/to-link': { link: 'added' },
-    'usr/from-link/sub/': {},
-    'usr/kept/sub/': {},
-    'usr/contested': 'a',
-    'etc/edited': '2',
-    'etc/untouched': '2',
-  });
-  const [before, saved] = [w.snapshot(), w.path('saved')];
-  copy(w.root, saved);
-  const steps = Number((await w.ok('i', upgrade, interfering('count'))).stdout);
-  const after = w.snapshot();
-  expect(after).toMatchObject({
-    '/usr/handed-over': '644 other',
-    '/etc/edited.new': '644 2',
-    '/usr/to-link': '-> added',
-  });
-  expect(steps).toBeGreaterThan(60);
-  const reset = () => copy(saved, w.root);
-  reset();
-  return { upgrade, before, after, steps, reset };
-}
 
 /** Which of the two states the root is in. Any other fails, and shows the difference. */
 function stateOf(w, { before, after }) {
@@ -92,9 +41,9 @@ test('a step that fails, whichever it is, leaves the old state or the new', asyn
     mixed.reset();
     const { status, stderr } = await w.run('i', mixed.upgrade, interfering('fail', at));
     expect(stderr, `step ${at}`).toContain('i/o error');
-    expect(stateOf(w, mixed), stderr).toBe(
-      status === 0 || stderr.includes('the change is made') ? 'new' : 'old',
-    );
+    const isMade = status === 0 || /the change is made|running the trigger/.test(stderr);
+    if (isMade) await w.ok('recover');
+    expect(stateOf(w, mixed), stderr).toBe(isMade ? 'new' : 'old');
   }
 }, 600_000);
 
@@ -185,9 +134,9 @@ test('the syncs come in the order that a power cut needs, and are few', async ()
   const w = new World();
   const { upgrade } = await mixedTransaction(w);
   const trace = await w.lines('i', upgrade, interfering('trace'));
-  const outline = trace.map((line) =>
-    /^renameSync .*\/(journal|summary)$|^f?sync/.test(line) ? line : 'step',
-  );
+  const outline = trace
+    .filter((line) => /^(rename|f?sync)/.test(line))
+    .map((line) => (/^renameSync .*\/(journal|summary)$|^f?sync/.test(line) ? line : 'step'));
   expect(outline.filter((line, i) => line !== outline[i - 1])).toEqual([
     'sync -f',
     'renameSync /var/db/cpt/journal',
@@ -197,6 +146,8 @@ test('the syncs come in the order that a power cut needs, and are few', async ()
     'renameSync /var/db/cpt/history/2/summary',
     'fsyncSync /var/db/cpt/history/2',
     'fsyncSync /var/db/cpt',
+    // For what the trigger wrote.
+    'sync -f',
   ]);
 });
 

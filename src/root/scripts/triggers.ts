@@ -1,6 +1,7 @@
 // Which triggers a planned change sets off, in what order, and with which paths.
 import { type Entry, INFO_FILE } from '../../archive/entry.ts';
 import { postOrder } from '../../model/graph.ts';
+import { PackageSet } from '../../model/relations.ts';
 import { sortBytewise } from '../../system/bytes.ts';
 import { tryRealPath } from '../database/owners.ts';
 import type { Root } from '../database/root.ts';
@@ -31,10 +32,11 @@ function* changedOrInstalledLines(draft: Draft, staying: string[]): Generator<st
 }
 
 function dependenciesFirst(scripts: OwedScript[], entries: Entry[]): OwedScript[] {
-  const byName = new Map(entries.map((entry) => [entry.id.name, entry]));
-  const order = postOrder(sortBytewise(scripts.map(({ name }) => name)), {
-    edges: (name) => byName.get(name)?.requires.map((spec) => spec.name) ?? [],
-  });
+  const installed = new PackageSet(entries);
+  const order = postOrder(
+    sortBytewise(scripts.map(({ name }) => name)).flatMap((name) => installed.meeting({ name })),
+    { edges: ({ requires }) => requires.flatMap(({ name }) => installed.meeting({ name })) },
+  ).map(({ id }) => id.name);
   return scripts.toSorted((a, b) => order.indexOf(a.name) - order.indexOf(b.name));
 }
 
