@@ -20,6 +20,7 @@ export const COMMANDS: CommandListing[] = [
   { name: 'doctor', summary: 'check the sandbox, tools, repositories and database', load: () => import('./commands/doctor.ts') },
   { name: 'download', alias: 'd', classic: true, summary: 'download and verify sources', load: () => import('./commands/download.ts') },
   { name: 'env', summary: "print the lines that put a root's programs on the path", load: () => import('./commands/env.ts') },
+  { name: 'etc', isLater: true, summary: 'list and settle the .new files of /etc', load: () => import('./commands/etc.ts') },
   { name: 'export', classic: true, summary: 'pack an installed package into an archive', load: () => import('./commands/export.ts') },
   { name: 'fork', classic: true, summary: 'copy packages into the current directory', load: () => import('./commands/fork.ts') },
   { name: 'graph', summary: 'print dependencies for Graphviz', load: () => import('./commands/graph.ts') },

@@ -37,6 +37,7 @@ const EXAMPLES: Record<string, Example[]> = {
   doctor: [['cpt doctor', 'find what keeps cpt from working']],
   download: [['cpt d libogg libvorbis', 'fetch now, to build offline later']],
   env: [['eval "$(cpt --user env)"', "use the programs of your own root"]],
+  etc: [['cpt etc diff', 'what the waiting .new files would change'], ['cpt etc merge /etc/fstab', "keep your edits, and add the package's"]],
   export: [['cpt export lua', 'write its archive here']],
   fork: [['cpt fork lua', 'copy its recipe here, to edit it']],
   graph: [['cpt graph libvorbis | dot -Tsvg >graph.svg', 'draw what it needs']],

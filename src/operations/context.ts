@@ -4,6 +4,7 @@ import type { Spec } from '../model/spec.ts';
 import type { Plan } from '../plan/plans.ts';
 import type { Context } from '../root/context.ts';
 import type { Swap } from '../root/database/alternatives.ts';
+import type { Settlement } from '../root/etc/settle.ts';
 import type { Incoming } from '../root/transaction/changes.ts';
 import type { Outcome } from '../root/transaction/transaction.ts';
 import type { CptError } from '../system/errors.ts';
@@ -23,6 +24,7 @@ export type RootChange = (
   | { type: 'hold' | 'unhold'; names: string[] }
   | { type: 'rollback'; id?: number }
   | { type: 'swap'; swaps: Swap[] }
+  | ({ type: 'etc' } & Settlement)
 ) & { skipsScripts?: boolean };
 
 /** How an ordinary user's change reaches a root that they may not write. */

@@ -4,6 +4,7 @@ import { describeArchive } from '../archive/package-reader.ts';
 import { withBuilds } from '../builder/base-system.ts';
 import { isYamlName } from '../formats/yaml/store.ts';
 import type { PackageArchive, Recipe } from '../model/recipe.ts';
+import { COMPRESSIONS } from '../model/settings.ts';
 import { formatSpec } from '../model/spec.ts';
 import { findBreakage } from '../packaging/linkage/breakage.ts';
 import { archivesOf, type Plan, planInstall, withoutStaging } from '../plan/plans.ts';
@@ -14,6 +15,7 @@ import type { Context } from '../root/context.ts';
 import { roomIn } from '../root/transaction/areas.ts';
 import type { Incoming } from '../root/transaction/changes.ts';
 import type { Outcome } from '../root/transaction/transaction.ts';
+import { archivePath } from '../store/archives.ts';
 import { CptError } from '../system/errors.ts';
 import { isDirectory, isFile } from '../system/files.ts';
 import { ArchiveProvider, type Provided } from './archive-provider.ts';
@@ -51,11 +53,14 @@ export function installPlan(
   const asked = new Set(plan.installs.filter(({ askedBy }) => !askedBy).map(({ id }) => id.name));
   const incoming = archivesOf(plan).map((archive): Incoming => {
     const { name } = archive.id;
+    const old = context.root.idOf(name);
     return {
       archive,
       named: asked.has(name) && !unnamed?.has(name),
       requirement: requirements?.get(name),
       repository: repositories?.get(name),
+      previous:
+        old && COMPRESSIONS.map((each) => archivePath(context.settings.cache, old, each)).find(isFile),
       displaces: plan.removals.filter(({ by }) => by === name).map((removal) => removal.name),
     };
   });

@@ -110,7 +110,7 @@ export function libraryCaller(
 
 /** Throws what went wrong on the way, although the rest is done. */
 export function planOf({ built = [], proposal = {}, change, failures = [] }: Report, root: Root): PublicPlan {
-  throwAll(failures);
+  throwAll([...failures, ...(change?.failures ?? [])]);
   const { plan, rebuilds = [] } = proposal;
   const incoming = [...(plan?.installs ?? []), ...rebuilds.filter(({ id }) => root.idOf(id.name))];
   const planned = incoming.map(({ id }) => {

@@ -151,12 +151,15 @@ export async function changeRoot(
     transact(transactionContext(context, change.skipsScripts), steps, (reported) => {
       outcome = reported;
       if (!settings.dryRun) emit({ type: 'changed', packages: reported.packages, notes: reported.notes });
+      for (const error of reported.failures ?? []) emit({ type: 'error', error });
     });
   const isCommitted = (): boolean => !!outcome && !settings.dryRun;
   if (change.type === 'install') await merge(change.incoming, context, commit, isCommitted);
   else if (change.type === 'remove') await unmerge(change.names, context, commit, isCommitted);
   else if (change.type === 'swap') await commit(swapAlternatives(change.swaps));
   else if (change.type === 'rollback') await commit(rollBack(change.id));
+  else if (change.type === 'etc')
+    await commit((await import('../root/etc/settle.ts')).settleNewFiles(change));
   else await commit(changeHolds(change.type, change.names));
   return outcome;
 }

@@ -44,7 +44,8 @@ class Model {
     for (const [name, contents] of Object.entries(this.state.packages)) {
       for (const [path, value] of Object.entries(treeOf(name, contents))) {
         const waits = SHARED.includes(path) && this.state.inUse[path] !== name;
-        if (!path.startsWith('etc/')) {
+        if (path.startsWith('etc/')) files[`/var/db/cpt/shipped/current>etc>${name}`] = `644 ${value}`;
+        else {
           files[waits ? `/var/db/cpt/choices/${name}>${path.replaceAll('/', '>')}` : `/${path}`] =
             typeof value === 'object' ? `-> ${value.link}` : `644 ${value}`;
         }
@@ -86,6 +87,7 @@ function perform(w, model, { install, remove, swap, rollback }) {
           ];
           if (!etc[each] || etc[each] === old) state.etc[each] = text;
           else if (etc[each] !== text && old !== text) state.etc[`${each}.new`] = text;
+          if (etc[each] === text && etc[`${each}.new`] === old) delete state.etc[`${each}.new`];
           state.packages[each] = held;
         }
       },
@@ -119,7 +121,9 @@ test.each([1, 2, 3, 4])('sequence %i keeps the root equal to the model', async (
     const [args, works] = perform(w, model, next);
     await (works ? w.ok(...args) : w.fails(...args));
 
-    const actual = Object.entries(w.snapshot()).filter(([path]) => !path.startsWith('/var/db/cpt/installed'));
+    const actual = Object.entries(w.snapshot()).filter(
+      ([path]) => !/^.var.db.cpt.(installed|shipped.base)/.test(path),
+    );
     const expected = model.files();
     expect(
       Object.fromEntries(actual.filter(([, what]) => !what.startsWith('directory'))),

@@ -77,5 +77,5 @@ export function printReport({ proposal, change, failures }: Report, { root, sett
       ...change.notes,
       ...change.triggers.map((name) => `run the trigger of ${name}`),
     ]);
-  return failures?.length ? 1 : 0;
+  return failures?.length || change?.failures?.length ? 1 : 0;
 }

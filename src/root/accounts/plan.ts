@@ -70,12 +70,13 @@ export class AccountPlan {
         draft.forget(path);
         return [{ path, content, before: this.read(name, draft.onDisk(path)) ?? null }];
       }
-      const { owner, keepsOwnership } = node;
+      const { owner, mode, keepsOwnership } = node;
       const fingerprint = ofFile(parseInt(partsOf(fingerprintOf(node)).mode, 8), origin);
       draft.set(path, {
         type: 'file',
         content: node.content,
         owner,
+        mode,
         keepsOwnership,
         fingerprint,
         withAccounts: content,

@@ -13,6 +13,7 @@ import {
   requireKnownNeeds,
 } from '../database/requirements.ts';
 import { definesPhase, installedDefines, type RootPhase } from '../database/scripts.ts';
+import { ShippedCopies } from '../etc/keep-shipped.ts';
 import { planRollback } from '../history/rollback.ts';
 import { planWithOwners } from '../ownership/incoming.ts';
 import { Draft } from './draft.ts';
@@ -31,6 +32,8 @@ export interface Incoming {
   requirement?: string;
   /** The repository that it was asked for from, as in `p::mine`. */
   repository?: string;
+  /** The archive of the version that it replaces, if the cache still has it. */
+  previous?: string;
   /** The installed packages that go to make way for it. */
   displaces?: string[];
 }
@@ -60,6 +63,9 @@ export function changePackages(
     if (!force) requireKnownNeeds(root, remove);
     if (!force) checkRequirements(concerned, entries, remove, root.provided(settings.provided));
     const blake3 = await etcsumHasher(root, [...remove, ...reasons.map(({ name }) => name)]);
+    const copies = areas && new ShippedCopies(root, areas, blake3);
+    for (const { archive, previous } of install)
+      if (previous) await copies?.recover(archive.id.name, previous);
 
     const having = (phase: RootPhase): StagedPackage[] =>
       incoming.filter((staged) => definesPhase(staged.entry, phase, (name) => hasProgram(staged, name)));
@@ -82,9 +88,10 @@ export function changePackages(
 
     const named = reasons.filter((reason) => reason.named || reasons.every((other) => !other.named));
     return (draft) => {
-      const accounts = planWithOwners(draft, incoming, areas, (into) =>
-        planChanges(into, { incoming, removed: remove, force, alternatives, blake3 }),
-      );
+      const accounts = planWithOwners(draft, incoming, areas, (into) => {
+        const placed = planChanges(into, { incoming, removed: remove, force, alternatives, blake3 });
+        copies?.plan(placed, incoming);
+      });
       recordReasons(draft, reasons, remove);
       recordRequested(draft, reasons, remove);
       recordHolds(draft, [], remove);

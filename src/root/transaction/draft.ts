@@ -26,6 +26,8 @@ export type Content = number | string | (() => Iterable<Buffer>);
 export interface FileNode {
   type: 'file';
   content: Content;
+  /** For content from a function, if it is not 644. */
+  mode?: number;
   /** Set for a symlink. */
   target?: string;
   /** Left out for a file on disk until it is asked for. */
@@ -65,7 +67,7 @@ export function fingerprintOf(node: Node): Fingerprint {
   if (typeof content === 'function') {
     const hash = createHash('sha256');
     for (const chunk of content()) hash.update(chunk);
-    return (node.fingerprint = ofFile(0o644, hash.digest('hex')));
+    return (node.fingerprint = ofFile(node.mode ?? 0o644, hash.digest('hex')));
   }
   const stats = typeof content === 'string' && lstat(content);
   if (!stats) throw new CptError('system', `${content} vanished while cpt was working`);

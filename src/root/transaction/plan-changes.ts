@@ -99,7 +99,7 @@ function examineOutgoing(draft: Draft, name: string, isRemoved: boolean, force: 
 export function planChanges(
   draft: Draft,
   { incoming, removed, force, alternatives, blake3 }: PackageChanges,
-): void {
+): Placing {
   const { root } = draft;
   const present = new Set(root.names());
   const upgraded = incoming.filter(({ entry }) => present.has(entry.id.name));
@@ -141,4 +141,5 @@ export function planChanges(
   if (context.conflicts.length) throw refusal(context.conflicts);
 
   passToWaiting(draft, waiting);
+  return context;
 }

@@ -49,7 +49,7 @@ function stageFile(path: string, node: FileNode, areas: Areas): Slot {
   }
   if (typeof content === 'number' && areas.reaches(content, directory)) return content;
   const slot = areas.allocate(directory);
-  if (typeof content === 'function') writeChunks(areas.pathOf(slot), content());
+  if (typeof content === 'function') writeChunks(areas.pathOf(slot), content(), node.mode);
   else {
     const from = typeof content === 'number' ? areas.pathOf(content) : content;
     linkOrCopy(from, areas.pathOf(slot));

@@ -37,6 +37,8 @@ export interface Outcome {
   notes: string[];
   /** The packages whose triggers it sets off, in order. */
   triggers: string[];
+  /** What it leaves undone, although the rest is done. */
+  failures?: CptError[];
 }
 
 export interface Planned extends Omit<Outcome, 'notes' | 'triggers'> {
@@ -119,12 +121,13 @@ function conclude(
   { skipsScripts, emit }: TransactionContext,
   { draft, planned, triggers }: WholePlan,
 ): Outcome {
-  const { action, packages } = planned;
+  const { action, packages, failures } = planned;
   for (const message of draft.warnings) emit({ type: 'warning', message });
   return {
     action,
     packages,
     notes: draft.notes,
+    failures,
     triggers: skipsScripts ? [] : triggers.map(({ name }) => name),
   };
 }
