@@ -3,6 +3,7 @@ import { escape, unescape } from 'node:querystring';
 import { SYMBOLS_SUFFIX } from '../model/declarations/splits.ts';
 import type { LockedPackage, LockingTool } from '../model/locks.ts';
 import { tryParseConflict } from '../model/declarations/relations.ts';
+import { formatFinding, parseFindings } from '../model/findings.ts';
 import type { BuiltPackage, Dependency, PackageId } from '../model/recipe.ts';
 import { relationLines } from '../model/relations.ts';
 import { formatSpec, type Spec, tryParseBounded, tryParseSpec } from '../model/spec.ts';
@@ -114,6 +115,7 @@ export function parseEntry(
     locked: ifAny(locked),
     owners: (['root', 'any'] as const).find((kind) => values('owners').includes(kind)),
     hasAccounts: values('accounts')[0] === 'yes' || undefined,
+    findings: values('checked').length ? parseFindings(info) : undefined,
     family: parseFamily(values('family')),
   };
 }
@@ -132,6 +134,7 @@ export function formatInfo({
   inputs = {},
   locked = [],
   family,
+  findings,
   triggers = [],
   provides,
   conflicts,
@@ -161,6 +164,7 @@ export function formatInfo({
     ...phases.map((phase) => `phase ${phase}`),
     ...libraries.filter((name) => /^[^\s#]+$/.test(name)).map((name) => `library ${name}`),
     ...locked.map(({ tool, name, version, checksum }) => `locked ${tool} ${name} ${version} ${checksum}`),
+    ...(findings ? ['checked yes', ...findings.map(formatFinding)] : []),
     ...(content ? [`content ${content}`] : []),
     ...(libc ? [`libc ${libc}`] : []),
     ...(owners === 'root' ? ['owners root'] : []),

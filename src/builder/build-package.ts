@@ -1,5 +1,6 @@
 // One package, from verified sources to an archive.
 import { readPermissions } from '../model/declarations/permissions.ts';
+import { readWaivers } from '../model/declarations/allow.ts';
 import { checkDeclarations } from '../model/declarations/readers.ts';
 import { readRelations } from '../model/declarations/relations.ts';
 import { readSplits } from '../model/declarations/splits.ts';
@@ -65,6 +66,7 @@ export async function buildPackage(
       layers,
       archive,
       splits: readSplits(recipe),
+      waivers: readWaivers(recipe.declarations()),
       symbols: request.symbols,
       onPacking,
     },

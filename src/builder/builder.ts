@@ -3,7 +3,8 @@
 
 import { postOrder } from '../model/graph.ts';
 import { dependencyInput, keyOf, portableKeyOf, SYMBOLS } from '../model/inputs.ts';
-import type { Recipe } from '../model/recipe.ts';
+import type { BuiltPackage, Recipe } from '../model/recipe.ts';
+import { requirePassed } from '../packaging/strict.ts';
 import type { BuildNode } from '../plan/build-graph.ts';
 import { isBundledRecipe } from '../repo/repositories.ts';
 import type { Context } from '../root/context.ts';
@@ -75,6 +76,10 @@ export class Builder {
   /** A failure stops only what needs the package, and is in the result. */
   async run(): Promise<void> {
     const { settings, emit } = this.context;
+    await requirePassed(
+      this.nodes.flatMap(({ present }) => (present?.from === 'archive' ? present.archive : [])),
+      settings,
+    );
     await addPresent(this.nodes, this.products, this.context);
     const times = readTimes(settings.cache);
     const secondsOf = (node: BuildNode): number | undefined =>
@@ -195,6 +200,7 @@ export class Builder {
     );
     const { isFresh, reason } = verdict;
     Object.assign(result, { status: isFresh ? 'cached' : 'built', reason });
+    if (isFresh) await this.review(verdict.products.get(node), result);
     if (isFresh || settings.dryRun) return this.adopt(node, verdict.products, result);
 
     const order: BuildOrder = {
@@ -233,7 +239,18 @@ export class Builder {
       const member = family.find((other) => other.id.name === archive.id.name);
       if (member) made.set(member, archive);
     }
+    await this.review(built, result);
     this.adopt(node, made, result);
+  }
+
+  /** The archive tells what the checks found, wherever and whenever it was built. */
+  private async review(archive: BuiltPackage | undefined, result: PackageResult): Promise<void> {
+    const { settings, emit } = this.context;
+    if (!archive || !('path' in archive)) return;
+    result.findings = archive.findings;
+    await requirePassed([archive], settings);
+    if (archive.findings?.length && !settings.dryRun)
+      (await import('../packaging/findings.ts')).warnOfFindings(archive.id.name, archive.findings, emit);
   }
 
   private adopt(node: BuildNode, made: Map<BuildNode, Product>, result: PackageResult): void {

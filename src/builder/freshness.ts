@@ -5,6 +5,7 @@ import {
   dependencyInput,
   explainChange,
   type Inputs,
+  type Provenance,
   TESTS,
   TOOLCHAIN,
 } from '../model/inputs.ts';
@@ -100,7 +101,8 @@ export class Freshness {
 
     const records = this.recordsOf(node).flatMap((record) => record ?? []);
     const same = records.filter((record) => this.changes(node, record.inputs, inputs).length === 0);
-    for (const record of same) {
+    const isUnchecked = ({ findings }: Provenance): boolean => !!this.context.settings.strict && !findings;
+    for (const record of same.filter((each) => !isUnchecked(each))) {
       const archive = this.records.archiveOf(node.id, record);
       if (archive)
         return {
@@ -110,7 +112,7 @@ export class Freshness {
     }
 
     const fetched = await published(node);
-    if (fetched) {
+    if (fetched && !isUnchecked(fetched)) {
       const fresh = { ...(await withContent(fetched)), inputs };
       this.records.write(fresh, inputs, this.secondsOf(node) ?? 0);
       return { reason: installed?.reason ?? 'from the binary cache', fresh };
@@ -120,6 +122,7 @@ export class Freshness {
     if (installed) return installed;
     if (!gone)
       return { reason: last ? explainChange(this.changes(node, last.inputs, inputs)) : 'not built before' };
+    if (isUnchecked(gone)) return { reason: 'its files were never checked' };
     const expected =
       this.reuse === 'same result'
         ? { id: node.id, requires: gone.requires, family: gone.family, content: gone.content, inputs }

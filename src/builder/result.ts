@@ -1,3 +1,4 @@
+import type { Finding } from '../model/findings.ts';
 import type { PackageId } from '../model/recipe.ts';
 import type { CptError } from '../system/errors.ts';
 
@@ -13,6 +14,7 @@ export interface PackageResult {
   key?: string;
   /** The other packages that its build makes. */
   splits?: string[];
+  findings?: Finding[];
   /** The log of this run's build. */
   log?: string;
   error?: CptError;

@@ -119,6 +119,11 @@ export const BUILD_FLAGS: Flag[] = [
       (s.timeoutMs = 1000 * numberFlag('--timeout', value, /^\d{1,6}(\.\d+)?$/, 'seconds above 0')),
   },
   ...TEST_FLAGS,
+  {
+    syntax: '--strict',
+    help: 'fail a package in whose files a check finds something',
+    apply: (s) => (s.strict = true),
+  },
   { syntax: '-d, --debug', help: "keep the build's directories", sets: ['CPT_DEBUG', '1'] },
   { syntax: '-S, --nostrip', help: 'do not strip programs and libraries', sets: ['CPT_NOSTRIP', '1'] },
   {

@@ -1,4 +1,7 @@
 // What the checks found in a build's files. It travels in the archive, so that it outlasts the build.
+import { escape, unescape } from 'node:querystring';
+import type { Line } from '../system/text.ts';
+
 export const CHECK_NAMES = [
   'empty',
   'misplaced',
@@ -21,4 +24,18 @@ export interface Finding {
   count: number;
   /** Files or libraries, for people. Of very many, only the first. */
   found: string[];
+}
+
+/** A line of cpt.info: `finding RULE COUNT FOUND…`. */
+export const formatFinding = ({ rule, count, found }: Finding): string =>
+  ['finding', rule, count, ...found.map((text) => escape(text.toWellFormed()).replaceAll('%2F', '/'))].join(
+    ' ',
+  );
+
+export function parseFindings(info: Line[]): Finding[] {
+  return info.flatMap(({ words: [key, rule, count, ...found] }) =>
+    key === 'finding' && rule
+      ? { rule, count: Number(count) || found.length, found: found.map((text) => unescape(text)) }
+      : [],
+  );
 }

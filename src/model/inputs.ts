@@ -1,5 +1,6 @@
 // A build's key: a digest of all its inputs, each of which has a name that can explain a rebuild.
 import { sha256 } from '../system/digest.ts';
+import type { Finding } from './findings.ts';
 
 /** Digests, by a name such as `the library make`. */
 export type Inputs = Record<string, string>;
@@ -39,6 +40,8 @@ export interface Provenance {
   libc?: string;
   /** Its recipe came with cpt. */
   isBundled?: boolean;
+  /** Absent where no check was run, and empty where none found anything. */
+  findings?: Finding[];
   /** Its build went on in the directories of a failed one, so its inputs do not vouch for it. */
   isResumed?: boolean;
 }

@@ -56,6 +56,8 @@ export interface Settings {
   strip: boolean;
   /** Keeps what strip removes, as a package. */
   symbols: boolean;
+  /** What the checks find in a package is an error. */
+  strict?: boolean;
   keepWork: boolean;
   /** Builds go on where they failed. */
   resume?: boolean;

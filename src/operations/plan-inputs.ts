@@ -63,8 +63,12 @@ export function planInputs(
       const [libc, known] = [libraries.get(use), cached.get(recipe)];
       if (known && known.libc === libc) return known.archive;
       const { findArchive } = await import('../store/archives.ts');
+      // Only a new build can show that the files of an archive from before the checks would pass them.
+      const ifChecked = (found?: PackageArchive): PackageArchive | undefined =>
+        settings.strict && !found?.findings ? undefined : found;
       const archive =
-        (await findArchive(recipe, settings, emit, libc)) ?? (await findPublished(recipe, context, { libc }));
+        ifChecked(await findArchive(recipe, settings, emit, libc)) ??
+        ifChecked(await findPublished(recipe, context, { libc }));
       cached.set(recipe, { libc, archive });
       return archive;
     },

@@ -15,7 +15,7 @@ import { parentOf } from '../system/paths.ts';
 import { RuntimeFiles } from './checks/runtime-files.ts';
 import { readContents } from './contents.ts';
 import { scanDestdir } from './destdir.ts';
-import { runChecks, warnOfFindings } from './findings.ts';
+import { runChecks } from './findings.ts';
 import { findLinkage, targetOfTrees } from './linkage/library-owners.ts';
 import { mendToolPaths } from './owners/tool-paths.ts';
 import { TOOLS_DIRECTORY } from './owners/tools.ts';
@@ -124,7 +124,6 @@ export async function makePackage(
   });
   const mentions = packages.flatMap((each) => each.mentions);
   const findings = runChecks({ ...staged, linkage, mentions, runtime }, order.waivers ?? []);
-  warnOfFindings(name, findings, emit);
 
   const splits = packages.slice(1).map((each) => each.name);
   const digests = packages.map(({ digest }) => digest);
@@ -132,7 +131,14 @@ export async function makePackage(
   const packOne = async (each: (typeof packages)[number]): Promise<PackageArchive> => {
     const own = each.name === name ? order : orderOfSplit(order, each.name, splits);
     const { dependencies, requires } = addLinked(own.dependencies, each.linkage, provided);
-    const entry = { ...own.entry, requires, libraries: each.linkage.libraries, content: each.digest, family };
+    const entry = {
+      ...own.entry,
+      requires,
+      libraries: each.linkage.libraries,
+      content: each.digest,
+      findings,
+      family,
+    };
     await pack({ ...own, entry, dependencies, layout: each.layout, compression: compressionOf(settings) });
     return { ...entry, path: own.archive };
   };

@@ -1,6 +1,8 @@
 // The report as one page that needs no other file.
 import { createHash } from 'node:crypto';
 import { type BulkResult, countOf, type PackageResult, STATUSES } from '../builder/result.ts';
+import { explain } from '../packaging/findings.ts';
+import { listForPeople } from '../system/lists.ts';
 import { formatDuration } from '../system/text.ts';
 import { Markup, markup } from './markup.ts';
 
@@ -21,7 +23,7 @@ h1 { margin-bottom: 0 } h2 { margin-top: 2rem } h3 { margin: 0 }
 .status { color: var(--color); font-weight: 600 }
 form { display: flex; flex-wrap: wrap; gap: .5rem 1.2rem; align-items: center; position: sticky; top: 0; z-index: 1; padding: .6rem 0; background: Canvas }
 input[type=search] { flex: 1 1 12rem; font: inherit; padding: .3rem .5rem }
-article { border: 1px solid var(--line); border-left: 4px solid var(--failed); border-radius: 4px; padding: .8rem 1rem; margin: 1rem 0; overflow-wrap: anywhere }
+article { border: 1px solid var(--line); border-left: 4px solid var(--color); border-radius: 4px; padding: .8rem 1rem; margin: 1rem 0; overflow-wrap: anywhere }
 pre { background: #8882; padding: .6rem; overflow: auto; max-height: 24rem; font-size: 13px }
 .lane { position: relative; height: 1.7rem; border-bottom: 1px solid var(--line) }
 .lane a { position: absolute; top: 2px; bottom: 2px; min-width: 2px; overflow: hidden; white-space: nowrap; text-indent: 4px; border-radius: 3px;
@@ -59,6 +61,15 @@ ${row.logEnd ? markup`<pre>${row.logEnd}</pre>` : ''}
 </article>\n`;
 }
 
+function findingsOf(row: Row): Markup {
+  const items = (row.findings ?? []).map((finding) => {
+    const { problem, remedy } = explain(finding);
+    const list = listForPeople(finding.found, Infinity, finding.count);
+    return markup`<p><b>${finding.rule}</b>: it ${problem}.<br>Remedy: ${remedy}.</p>\n${finding.found.length ? markup`<p><code>${list}</code></p>\n` : ''}`;
+  });
+  return markup`<article ${filterable(row)}>\n<h3>${row.id.name} ${row.id.version}</h3>\n${items}</article>\n`;
+}
+
 /** Each build goes in the first lane that is free when it starts. */
 function timeline(rows: Row[], total: number): Markup {
   const lanes: { end: number; bars: Markup[] }[] = [];
@@ -87,6 +98,7 @@ function tableRow(row: Row, index: number): Markup {
 
 export function page(result: BulkResult, rows: Row[]): Markup {
   const failures = rows.filter(({ status }) => status === 'failed');
+  const faulty = rows.filter(({ findings }) => findings?.length);
   const title = `cpt bulk: ${failures.length ? `${failures.length} of ${rows.length} failed` : countOf(result, 'skipped') ? 'not finished' : `all ${rows.length} are there`}`;
   const switches = STATUSES.map(
     (status) =>
@@ -103,6 +115,7 @@ export function page(result: BulkResult, rows: Row[]): Markup {
 <p>Started ${result.started.slice(0, 19).replace('T', ' ')} UTC, and took ${formatDuration(result.seconds)}.</p>
 <form>${switches}<input type="search" name="text" placeholder="Filter by name" aria-label="Filter by name"></form>
 ${failures.length ? markup`<h2>Failures</h2>\n${failures.map(failure)}` : ''}
+${faulty.length ? markup`<h2>Findings</h2>\n${faulty.map(findingsOf)}` : ''}
 <h2>Timeline</h2>
 ${timeline(rows, result.seconds)}
 <h2>Packages</h2>

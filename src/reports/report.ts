@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import { basename, join } from 'node:path';
 import { type BulkResult, countOf, type PackageResult } from '../builder/result.ts';
 import { formatSpec } from '../model/spec.ts';
+import { describeFinding, explain, remedyFor } from '../packaging/findings.ts';
 import { readLogEnd } from '../store/build-log.ts';
 import { isFile, replaceFile } from '../system/files.ts';
 import { linesAsShown } from '../system/text.ts';
@@ -22,7 +23,7 @@ function endOf({ log, error }: PackageResult): string {
 }
 
 function json(result: BulkResult, rows: Row[]): string {
-  const packages = rows.map(({ id, status, reason, seconds, start, key, logFile, blocks }) => ({
+  const packages = rows.map(({ id, status, reason, seconds, start, key, logFile, blocks, findings }) => ({
     ...id,
     status,
     reason,
@@ -31,6 +32,10 @@ function json(result: BulkResult, rows: Row[]): string {
     key,
     log: logFile,
     blocks: blocks.length ? blocks : undefined,
+    findings: findings?.map((finding) => {
+      const { problem, remedy } = explain(finding);
+      return { ...finding, problem, remedy };
+    }),
   }));
   return `${JSON.stringify({ format: FORMAT, started: result.started, seconds: rounded(result.seconds), packages }, undefined, 2)}\n`;
 }
@@ -42,9 +47,13 @@ function junit(result: BulkResult, rows: Row[]): Markup {
       : status === 'skipped'
         ? markup`<skipped message="${reason}"/>`
         : markup`<system-out>${status}: ${reason}</system-out>`;
+  const warnings = ({ findings = [] }: Row): Markup => {
+    const lines = findings.flatMap((finding) => [describeFinding(finding), remedyFor(finding)]);
+    return lines.length ? markup`<system-err>${lines.join('\n')}</system-err>` : markup``;
+  };
   const cases = rows.map(
     (row) =>
-      markup`    <testcase classname="${row.id.repository ?? 'cpt'}" name="${formatSpec({ name: row.id.name, version: row.id.version })}" time="${rounded(row.seconds)}">${outcome(row)}</testcase>\n`,
+      markup`    <testcase classname="${row.id.repository ?? 'cpt'}" name="${formatSpec({ name: row.id.name, version: row.id.version })}" time="${rounded(row.seconds)}">${outcome(row)}${warnings(row)}</testcase>\n`,
   );
   const totals = markup`name="cpt bulk" tests="${rows.length}" failures="${countOf(result, 'failed')}" errors="0" time="${rounded(result.seconds)}"`;
   return markup`<?xml version="1.0" encoding="UTF-8"?>

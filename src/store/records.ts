@@ -1,5 +1,6 @@
 // What is known of each archive that was built, and outlasts it: `NAME#VERSION-RELEASE.json` in the cache.
 import { basename, join } from 'node:path';
+import type { Finding } from '../model/findings.ts';
 import type { Inputs } from '../model/inputs.ts';
 import { type Family, fullVersion, type PackageArchive, type PackageId } from '../model/recipe.ts';
 import type { Spec } from '../model/spec.ts';
@@ -20,6 +21,7 @@ export interface BuildRecord {
   content: string;
   requires: Spec[];
   family?: Family;
+  findings?: Finding[];
   seconds: number;
 }
 
@@ -56,11 +58,11 @@ export class Records {
     const path = join(this.cache, 'bin', basename(record.file));
     const stamp = stampOf(path);
     if (!stamp || (stamp !== record.stamp && sha256File(path) !== record.sha256)) return undefined;
-    return { id, requires: record.requires, family: record.family, path };
+    return { id, requires: record.requires, family: record.family, findings: record.findings, path };
   }
 
   write(
-    { id, path, requires, content, family }: PackageArchive & { content: string },
+    { id, path, requires, content, family, findings }: PackageArchive & { content: string },
     inputs: Inputs,
     seconds: number,
   ): void {
@@ -72,6 +74,7 @@ export class Records {
       content,
       requires,
       family,
+      findings,
       seconds,
     };
     makeDirectories(this.directory);

@@ -1,6 +1,7 @@
 // What `lint` and a build both read first, so that a bad line stops no build half way.
 import { declaredLocks } from '../locks.ts';
 import type { Recipe } from '../recipe.ts';
+import { readWaivers } from './allow.ts';
 import { readPermissions } from './permissions.ts';
 import { readRelations } from './relations.ts';
 import { readSplits } from './splits.ts';
@@ -13,6 +14,7 @@ export const DECLARATION_READERS: Record<string, (recipe: Recipe) => unknown> = 
   relations: readRelations,
   permissions: readPermissions,
   split: readSplits,
+  allow: (recipe) => readWaivers(recipe.declarations()),
   triggers: readTriggers,
 };
 

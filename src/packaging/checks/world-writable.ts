@@ -6,7 +6,9 @@ const [OTHERS_WRITE, STICKY] = [0o002, 0o1000];
 export const worldWritable: Check = {
   find: ({ members }) =>
     members
-      .filter(({ type, mode }) => mode & OTHERS_WRITE && type !== 'symlink')
+      .filter(
+        ({ type, mode, ownership }) => mode & OTHERS_WRITE && type !== 'symlink' && !ownership?.isDeclared,
+      )
       .filter(({ type, mode }) => !(type === 'directory' && mode & STICKY))
       .map(({ path }) => ({ subject: `/${path}` })),
   problem: 'has files that any user may write',
