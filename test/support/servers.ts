@@ -47,7 +47,7 @@ export function certificate(world) {
   return { key: fs.readFileSync(key), cert: fs.readFileSync(file), file };
 }
 
-/** Passive FTP, enough to download. The first transfer stops after `cutFirstAt` bytes. */
+/** Passive FTP, enough to download and to list. The first transfer stops after `cutFirstAt` bytes. */
 export async function serveFtp(files, { cutFirstAt } = {}) {
   const commands = [];
   let connected;
@@ -55,6 +55,7 @@ export async function serveFtp(files, { cutFirstAt } = {}) {
   const control = net.createServer((socket) => {
     let offset = 0;
     let data;
+    let directory = '';
     const say = (line) => socket.write(`${line}\r\n`);
     say('220 ready');
     socket.on('data', async (chunk) => {
@@ -65,7 +66,15 @@ export async function serveFtp(files, { cutFirstAt } = {}) {
         data = new Promise((resolve) => (connected = resolve));
         say(`229 passive (|||${dataPort}|)`);
       } else if (verb === 'REST') say(`350 at ${(offset = Number(name))}`);
-      else if (verb !== 'SIZE' && verb !== 'RETR') say(verb === 'USER' ? '230 welcome' : '200 fine');
+      else if (verb === 'CWD') say(`250 in ${(directory = name)}`);
+      else if (verb === 'LIST') {
+        const inside = Object.keys(files).filter((path) => path.startsWith(directory));
+        const lines = inside.map(
+          (path) => `-rw-r--r-- 1 0 0 1 Jan 1 2020 ${path.slice(directory.length)}\r\n`,
+        );
+        say('150 listing');
+        (await data).end(lines.join(''), () => say('226 done'));
+      } else if (verb !== 'SIZE' && verb !== 'RETR') say(verb === 'USER' ? '230 welcome' : '200 fine');
       else if (!file) say('550 no such file');
       else if (verb === 'SIZE') say(`213 ${file.length}`);
       else {
