@@ -82,11 +82,12 @@ test('workers build the same archives as one machine does, and report failures',
       checksums: `${sha256(name)}  x`,
       build: `sleep 1; ${installs(name, '$(cat x y) $CFLAGS')}`,
     });
-  w.port('top', { depends: 'a\nb', build: 'cat /usr/share/cpt-test/* > "$1/all"' });
+  w.port('top', { depends: 'a\nb', build: 'cat /usr/share/cpt-test/* > "$1/all"; chmod 666 "$1/all"' });
   w.port('bad', { build: 'echo the cause; false' });
   w.port('above', { depends: 'bad' });
 
-  const { statuses, stderr } = await bulk(w, ...queue);
+  const { statuses, stderr, packages } = await bulk(w, ...queue);
+  expect(packages.top.findings).toMatchObject([{ rule: 'world-writable', found: ['/all'] }]);
   expect(statuses).toEqual({ a: 'built', b: 'built', top: 'built', bad: 'failed', above: 'skipped' });
   expect([stderr, fs.readFileSync(w.path('report/logs/bad-1.log'), 'utf8')]).toEqual([
     expect.stringContaining('the cause'),
