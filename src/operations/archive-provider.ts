@@ -1,6 +1,7 @@
 // From recipes to archives whose shared libraries fit each other, and those of what stays installed.
 import { fullVersion, type PackageArchive, type PackageId, type Recipe } from '../model/recipe.ts';
 import { type Breakage, findBreakage, findOutgrown } from '../packaging/linkage/breakage.ts';
+import { requirePassed } from '../packaging/strict.ts';
 import { bringsRival } from '../plan/constraints.ts';
 import { Refusal } from '../plan/explain.ts';
 import type { PlanInputs } from '../plan/node.ts';
@@ -78,6 +79,7 @@ export class ArchiveProvider {
         emit({ type: 'notice', message: `passing over an archive of ${name}: ${fault}` });
       }
       if (unfit.length) continue;
+      if (plan.builds.length === 0) await requirePassed(archivesOf(plan), settings);
       if (plan.builds.length === 0 || settings.dryRun) return { ...plan, outgrown };
       const shown = withoutStaging(plan);
       if (!isConfirmed && shown.builds.length) await caller.confirm?.({ plan: shown });
