@@ -7,6 +7,7 @@ import { bulk, installs } from '../support/bulk.ts';
 import { cargoLock, cargoManifest, crate, languageWorld, lockedCrate } from '../support/languages.ts';
 import { commitAll } from '../support/shell.ts';
 import { listen } from '../support/servers.ts';
+import { toySystem } from '../support/toy-system.ts';
 import {
   HOME,
   markedSeconds,
@@ -277,4 +278,14 @@ test("a package's own variables reach the worker, in a job that an older one ref
     'built',
     2,
   ]);
+});
+
+test("workers do a bootstrap's stages, and are sent the first base", async () => {
+  const w = new World();
+  toySystem(w);
+  const { queue, workers } = await farm(w, { count: 1 });
+  const { stderr } = await w.ok('bootstrap', ...queue, w.path('new'));
+  expect(stderr).not.toContain('another toolchain');
+  expect(workers[0].result.stderr.match(/ built in /g)).toHaveLength(6);
+  expect(fs.readFileSync(w.path('new/hello'), 'utf8')).toMatch(/^gcc, built by cross\n.*\nno host\n/);
 });
