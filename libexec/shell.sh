@@ -17,8 +17,11 @@ die() {
 # What the phases and the usual tools write is no edit of the user's.
 # shellcheck source=libexec/watch.sh
 . "${CPT_RECIPE%/*}/watch.sh"
+# An earlier shell was killed while one ran.
+[ ! -e "$_cpt_edits/before" ] || _cpt_after_building
 for _cpt_name in make gmake bmake ninja samu cmake ctest meson muon autoreconf cc c++ gcc g++ clang clang++ cargo go npm; do
-    if command -v "$_cpt_name" >/dev/null; then ln -sf "${CPT_RECIPE%/*}/watched" "$_cpt_edits/bin/$_cpt_name"; fi
+    command -v "$_cpt_name" >/dev/null || continue
+    [ -L "$_cpt_edits/bin/$_cpt_name" ] || ln -s "${CPT_RECIPE%/*}/watched" "$_cpt_edits/bin/$_cpt_name"
 done
 PATH=$_cpt_edits/bin:$PATH
 for _cpt_name in src_prepare src_configure src_make src_check src_install ./configure ./autogen.sh; do

@@ -14,6 +14,7 @@ _cpt_after_building() {
         while IFS='' read -r _cpt_file; do
             [ ! -f "$_cpt_edits/original/$_cpt_file" ] || cp "$WORK/$_cpt_file" "$_cpt_edits/original/$_cpt_file"
         done
+    rm "$_cpt_edits/before"
     echo >|"$_cpt_edits/mark"
     # The clock of file times has to move on before the next edit.
     sleep 0.01

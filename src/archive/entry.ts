@@ -147,6 +147,7 @@ export function formatInfo({
   ofFormat2.push(...new Set(ranges), ...relationLines({ provides, conflicts, replaces }));
   if (owners === 'any') ofFormat2.push('owners any');
   if (hasAccounts) ofFormat2.push('accounts yes');
+  if (isResumed) ofFormat2.push('resumed yes');
   const ofFamily = family ? [['family', family.build, family.main, ...family.splits].join(' ')] : [];
   // Having debug symbols elsewhere changes nothing about a package.
   const isSplit = family?.splits.some((name) => name !== id.name + SYMBOLS_SUFFIX);

@@ -18,9 +18,9 @@ import {
   readProgress,
   writeProgress,
 } from '../store/failed-builds.ts';
-import { writeFile } from '../system/files.ts';
 import { libexec } from '../system/installation.ts';
 import { quote } from '../system/processes/quoting.ts';
+import { makeFile } from '../system/tree.ts';
 import { findEdits, watchEdits } from './kept/edits.ts';
 
 /** Runs `command`, or else what the user types or pipes in. */
@@ -28,21 +28,26 @@ function enter(
   { sandbox }: BuildContext,
   tree: BuildDirectory,
   job: Omit<Job, 'command'>,
-  prompt: string,
+  { prompt, script = '' }: { prompt: string; script?: string },
   command?: string,
 ): Promise<number> {
   const startup = tree.inside(`${tree.input}/startup`);
   const typed = command === undefined && isatty(0);
+  // At its end, dash fails to give the terminal back to a process outside the sandbox, says so, and loses its status.
+  const status = quote(tree.inside(`${tree.state}.exit`));
+  const atExit = `trap ${quote(`echo $? >${status}; exec 2>/dev/null`)} EXIT\n`;
+  makeFile(`${tree.input}/startup`, script + (typed ? atExit : ''));
   return sandbox.run({
     ...job,
     interactive: true,
+    controlsJobs: typed,
     environment: {
       ...job.environment,
       ...inherited(['TERM']),
       ...(typed && { ENV: startup, PS1: `(${prompt}) # ` }),
     },
     command: typed
-      ? ['/bin/sh', '-i']
+      ? ['/bin/sh', '-c', `: >${status}; /bin/sh -i; own=$?; read -r noted <${status}; exit \${noted:-$own}`]
       : ['/bin/sh', '-c', `. ${quote(startup)}\n${command ?? 'eval "$(cat)"'}`],
   });
 }
@@ -94,9 +99,9 @@ export function buildShell(
     watchEdits(tree);
 
     emit({ type: 'notice', message: greeting(recipe, progress, isFailed) });
-    writeFile(`${tree.input}/startup`, libexec('shell.sh'));
+    const startup = { prompt: name.replace(/[^\w.+-]/g, '?'), script: libexec('shell.sh') };
     try {
-      return await enter(context, tree, runner.job(), name.replace(/[^\w.+-]/g, '?'), command);
+      return await enter(context, tree, runner.job(), startup, command);
     } finally {
       if (!kept && isEdited(tree.scratch)) keepFailedBuild(id, tree.scratch, workspace, settings);
     }
@@ -117,7 +122,6 @@ export function scratchShell(
     const tree = new BuildDirectory(scratch, 'chbuild', sandbox);
     tree.create();
     tree.supplyInput(undefined, '');
-    writeFile(`${tree.input}/startup`, '');
     writeQueryTools(tree.input, layers.queried, context.provided, layers.packages);
     await context.hooks.run('pre-chroot', { destination: tree.work });
     tree.reclaim();
@@ -135,6 +139,6 @@ export function scratchShell(
       mounts: tree.mounts,
       onOutput: () => undefined,
     };
-    return enter(context, tree, job, 'chbuild', command);
+    return enter(context, tree, job, { prompt: 'chbuild' }, command);
   });
 }

@@ -51,6 +51,9 @@ function canTypeIntoTerminal(): boolean {
 /** When memory runs out, the kernel is to take a build, and not cpt or what else the machine runs. */
 const KILL_FIRST = 'echo 500 2>/dev/null >/proc/self/oom_score_adj; ';
 
+/** A shell inside cannot name cpt's process group, so one outside makes that the foreground again. */
+const RETURNS_TERMINAL = ['/bin/sh', '-mc', '"$@"; exit $?', 'sh'];
+
 const BUILD_DEFAULTS = {
   // The job is root only in name, which is no danger to the configure of GNU tar or coreutils.
   FORCE_UNSAFE_CONFIGURE: '1',
@@ -148,7 +151,12 @@ export class Bubblewrap implements Sandbox {
       ? lackingIn(job.top, [...OWN_MOUNT_POINTS, ...job.mounts.map(({ path }) => path)])
       : [];
     try {
-      return await this.supervisor.run(command, { ...job, ...start, environment, filter });
+      return await this.supervisor.run([...(job.controlsJobs ? RETURNS_TERMINAL : []), ...command], {
+        ...job,
+        ...start,
+        environment,
+        filter,
+      });
     } finally {
       this.launchDirectories.release(start.directory);
       writable?.finish();

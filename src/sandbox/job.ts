@@ -47,6 +47,8 @@ export interface Job {
   top?: string;
   /** Hands cpt's own terminal to the command. Nothing is then reported. */
   interactive?: boolean;
+  /** It is a shell that makes itself the terminal's foreground. */
+  controlsJobs?: boolean;
   /** An open pipe of make's jobserver. The job gets it as JOBSERVER_DESCRIPTOR and the next. */
   jobserver?: number;
   memory?: MemoryWatch;
