@@ -27,12 +27,7 @@ test.each([
 
 test.runIf(IS_ROOT)('capabilities mean what they mean to setcap', () => {
   const file = `${writeFiles(new World().top, { f: '' })}/f`;
-  const attribute = () =>
-    execFileSync('python3', [
-      '-c',
-      'import os, sys; print(os.getxattr(sys.argv[1], "security.capability").hex())',
-      file,
-    ]);
+  const withAttributes = () => execFileSync('tar', ['--xattrs', '-Pcf', '-', file]).toString('latin1');
   const texts = [
     'cap_net_raw+p',
     'CAP_BPF,cap_setfcap,0=ei',
@@ -44,7 +39,8 @@ test.runIf(IS_ROOT)('capabilities mean what they mean to setcap', () => {
     execFileSync('/sbin/setcap', [text, file]);
     const printed = String(execFileSync('/sbin/getcap', [file])).slice(file.length);
     expect(normalizeCapabilities(printed), text).toBe(normalizeCapabilities(text));
-    expect(`${capabilityAttribute(normalizeCapabilities(text)).toString('hex')}\n`).toBe(String(attribute()));
+    const value = capabilityAttribute(normalizeCapabilities(text)).toString('latin1');
+    expect(withAttributes(), text).toContain(`security.capability=${value}\n`);
   }
   for (const text of ['cap_net_raw', '+ep', 'cap_kill=ep cap_chown=p', 'cap_kill=x', 'cap_kill,=p']) {
     expect(spawnSync('/sbin/setcap', [text, file]).status, text).not.toBe(0);

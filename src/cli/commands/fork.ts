@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { DIGESTS_FILE, INFO_FILE, SCRIPT_FILE } from '../../archive/entry.ts';
+import { OWNERS_FILE } from '../../model/ownership/owners-file.ts';
 import { findRecipe, openCatalog } from '../../operations/operands/recipes.ts';
 import { CptError } from '../../system/errors.ts';
 import { isDirectory, lstat, temporaryBeside } from '../../system/files.ts';
@@ -9,7 +10,7 @@ import { copyPlainFile, copyTree, makeDirectory, removeTree, walkThroughLinks } 
 import type { Command } from '../command.ts';
 import { printLines } from '../ui/terminal.ts';
 
-const OF_THE_DATABASE = ['manifest', 'etcsums', INFO_FILE, SCRIPT_FILE, DIGESTS_FILE];
+const OF_THE_DATABASE = ['manifest', 'etcsums', INFO_FILE, SCRIPT_FILE, DIGESTS_FILE, OWNERS_FILE];
 
 function copyRecipe(from: string, to: string): void {
   if (!isDirectory(from)) return copyPlainFile(from, to);

@@ -12,6 +12,8 @@ export interface Permission extends Wanted {
   origin: string;
 }
 
+const DATABASE = '/var/db/cpt';
+
 function parsePermission({ words: [given, owners = '', mode, ...rest], origin }: Line): Permission {
   const refuse = (problem: string): CptError =>
     errorAt('invalid-recipe', origin, problem, {
@@ -21,7 +23,8 @@ function parsePermission({ words: [given, owners = '', mode, ...rest], origin }:
   const path = given.replace(/\/$/, '');
   if (!/^(\/(?!\.\.?(\/|$))[^/]+)+$/.test(path))
     throw refuse(`${given} is not an absolute path below /, without . and ..`);
-  if (isWithin(path, '/var/db/cpt')) throw refuse(`${path} belongs to cpt's database`);
+  if (isWithin(path, DATABASE) || isWithin(DATABASE, path))
+    throw refuse(`${path} is part of cpt's database, or leads to it`);
   const [user, group, ...more] = owners.split(':').map(parseAccount);
   if (!user || !group || more.length) throw refuse(`${owners} is not OWNER:GROUP`);
   if (!/^0?[0-7]{3,4}$/.test(mode)) throw refuse(`${mode} is not a mode of three or four octal digits`);

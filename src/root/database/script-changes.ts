@@ -6,7 +6,7 @@ import { lstat, putInPlace, writeChunks } from '../../system/files.ts';
 import { under } from '../../system/paths.ts';
 import type { TransactionRecord } from '../history/history.ts';
 import { type Applied, formatApplied, sameIds } from '../ownership/applied.ts';
-import { readCapabilities } from '../ownership/attributes.ts';
+import { appliedNow } from '../ownership/attributes.ts';
 import { Draft } from '../transaction/draft.ts';
 import { syncPath } from '../transaction/durability.ts';
 import { isConfigFile } from './config-files.ts';
@@ -70,9 +70,7 @@ export function watchScript(
       (isAdmins(holding) ? sameIds(stats, statsBefore.get(line) ?? stats) : stats.ctimeMs < started)
     )
       return undefined;
-    const capabilities =
-      (stats.isFile() && stats.mode & 0o111 ? readCapabilities(file) : undefined) ?? applied.capabilities;
-    const left = { uid: stats.uid, gid: stats.gid, capabilities };
+    const left = appliedNow(file, stats, applied);
     return formatApplied(left) === formatApplied(applied) ? undefined : left;
   };
 

@@ -3,7 +3,7 @@ import { entryDirectory } from '../../archive/entry.ts';
 import { errnoOf } from '../../system/errors.ts';
 import { lstat } from '../../system/files.ts';
 import { type Applied, sameIds } from '../ownership/applied.ts';
-import { readCapabilities } from '../ownership/attributes.ts';
+import { appliedNow } from '../ownership/attributes.ts';
 import { Draft, fingerprintOf, type Node } from '../transaction/draft.ts';
 import { etcsumHasher, isConfigFile, isUntouched, readEtcsums } from './config-files.ts';
 import { examineEntry } from './damage.ts';
@@ -38,9 +38,9 @@ function difference(node: Node, recorded: Fingerprint): Finding['problem'] | und
 
 function ownerDifference(file: string, applied: Applied): Finding['problem'] | undefined {
   const stats = lstat(file);
-  if (stats && !sameIds(stats, applied)) return 'owner';
-  const capabilities = stats?.isFile() && stats.mode & 0o111 ? readCapabilities(file) : undefined;
-  return capabilities === undefined || capabilities === applied.capabilities ? undefined : 'capabilities';
+  const now = stats ? appliedNow(file, stats, applied) : applied;
+  if (!sameIds(now, applied)) return 'owner';
+  return now.capabilities === applied.capabilities ? undefined : 'capabilities';
 }
 
 export async function verifyPackages(root: Root, names: string[]): Promise<Finding[]> {

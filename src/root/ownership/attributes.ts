@@ -5,13 +5,11 @@ import { normalizeCapabilities } from '../../model/ownership/capabilities.ts';
 import { SET_ID } from '../../model/ownership/ownership.ts';
 import { osPath } from '../../system/bytes.ts';
 import { findAdminProgram } from '../../system/processes/programs.ts';
-import { type Ids, sameIds } from './applied.ts';
+import { type Applied, type Ids, sameIds } from './applied.ts';
 
-/** Who owns a file that cpt makes. */
-export const installerIds = (): Ids => ({ uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0 });
+export const ownIds = (): Ids => ({ uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0 });
 
-export function maySetOwner({ uid, gid }: Ids): boolean {
-  const own = installerIds();
+export function maySetOwner({ uid, gid }: Ids, own = ownIds()): boolean {
   return own.uid === 0 || (uid === own.uid && (gid === own.gid || !!process.getgroups?.().includes(gid)));
 }
 
@@ -24,11 +22,16 @@ export function setCapabilities(file: string, capabilities: string): string | un
 }
 
 /** Undefined where getcap cannot tell. */
-export function readCapabilities(file: string): string | undefined {
+function readCapabilities(file: string): string | undefined {
   const program = findAdminProgram('getcap');
   const result = program && spawnSync(program, [file], { encoding: 'utf8' });
   if (!result || result.status !== 0 || result.stderr) return undefined;
   return normalizeCapabilities(result.stdout.slice(file.length));
+}
+
+/** What has become of that. Only a file that was given capabilities is worth starting getcap for. */
+export function appliedNow(file: string, { uid, gid }: Ids, { capabilities }: Applied): Applied {
+  return { uid, gid, capabilities: capabilities && (readCapabilities(file) ?? capabilities) };
 }
 
 /** No set-id bit is there before the owner is. A symlink has no mode. */
@@ -52,7 +55,7 @@ export function copyAttributes(from: string, to: string): void {
 /** For a program that had to be copied. A link has them already. */
 export function copyCapabilities(from: string, to: string): void {
   const stats = fs.lstatSync(osPath(to));
-  const mayHaveSome = installerIds().uid === 0 && stats.isFile() && stats.nlink === 1 && stats.mode & 0o111;
+  const mayHaveSome = ownIds().uid === 0 && stats.isFile() && stats.nlink === 1 && stats.mode & 0o111;
   const capabilities = mayHaveSome && readCapabilities(from);
   if (capabilities) setCapabilities(to, capabilities);
 }

@@ -7,7 +7,7 @@ import { ofDirectory } from '../database/fingerprint.ts';
 import type { Holding } from '../database/holdings.ts';
 import type { DirectoryNode, Draft } from '../transaction/draft.ts';
 import { type Ids, sameIds } from './applied.ts';
-import { installerIds } from './attributes.ts';
+import { installerOf } from './installer.ts';
 
 export const PLAIN_DIRECTORY = 0o755;
 
@@ -30,15 +30,16 @@ export interface DirectoryClaim {
 function isRedirected(draft: Draft, { path, holding: { line } }: DirectoryClaim): boolean {
   const isOthers = (above: string): boolean => {
     const node = draft.onDisk(draft.resolve(above));
-    return node?.type === 'directory' && node.uid !== 0 && node.uid !== installerIds().uid;
+    return node?.type === 'directory' && node.uid !== 0 && node.uid !== installerOf(draft.root).uid;
   };
   return `${path}/` !== line && [...ancestorsOf(line.slice(0, -1))].some(isOthers);
 }
 
 function mayTakeOver(draft: Draft, claim: DirectoryClaim, current: Ids): boolean {
   const { path, holding, old, isShared } = claim;
-  if (draft.onDisk(path)?.type !== 'directory') return sameIds(current, installerIds());
-  if (isRedirected(draft, claim) || !sameIds(current, old?.applied ?? installerIds())) return false;
+  const installer = installerOf(draft.root);
+  if (draft.onDisk(path)?.type !== 'directory') return sameIds(current, installer);
+  if (isRedirected(draft, claim) || !sameIds(current, old?.applied ?? installer)) return false;
   if (!holding.wanted) return !isShared;
   // A makefile's `install -d -o bin` is no reason to give away a directory that others use.
   return holding.wanted.isDeclared || (!!old && !isShared) || DATA.test(path);
@@ -48,8 +49,9 @@ function mayTakeOver(draft: Draft, claim: DirectoryClaim, current: Ids): boolean
 export function placeDirectoryOwner(draft: Draft, claim: DirectoryClaim): boolean {
   const { name, path, node, mode, holding, old } = claim;
   const { wanted } = holding;
-  const { uid, gid } = holding.applied ?? installerIds();
-  const current = { uid: node.uid ?? installerIds().uid, gid: node.gid ?? installerIds().gid };
+  const installer = installerOf(draft.root);
+  const { uid, gid } = holding.applied ?? installer;
+  const current = { uid: node.uid ?? installer.uid, gid: node.gid ?? installer.gid };
 
   if (sameIds(current, { uid, gid })) {
     const isOurs = old
@@ -79,5 +81,5 @@ export function takesNewOwner(
   if (!applied && !old?.applied) return false;
   const stats = lstat(under(root.directory, path));
   const hasRights = !!wanted && !!(wanted.mode & SET_ID || wanted.capabilities);
-  return !stats || hasRights || sameIds(stats, old?.applied ?? installerIds());
+  return !stats || hasRights || sameIds(stats, old?.applied ?? installerOf(root));
 }

@@ -9,7 +9,8 @@ import type { Areas } from '../transaction/areas.ts';
 import { isSymlink } from '../transaction/draft.ts';
 import { enterable, type StagedPackage } from '../transaction/stage.ts';
 import type { Applied, Ids } from './applied.ts';
-import { installerIds, maySetOwner, setCapabilities, setOwnerAndMode } from './attributes.ts';
+import { maySetOwner, setCapabilities, setOwnerAndMode } from './attributes.ts';
+import { installerOf } from './installer.ts';
 import { resolveWanted } from './wanted.ts';
 
 const PATHS_SHOWN = 5;
@@ -36,11 +37,13 @@ class Granting {
   /** The paths that fall short, by the cause. */
   readonly shortfalls = new Map<string, string[]>();
   private readonly names: Names;
+  private readonly installer: Ids;
   private readonly remedy: string;
   private readonly isImage: boolean;
 
-  constructor(name: string, names: Names, isImage: boolean) {
-    this.isImage = isImage;
+  constructor(name: string, names: Names, root: Root) {
+    this.isImage = !!root.image;
+    this.installer = installerOf(root);
     this.names = names;
     this.remedy = `\`cpt i ${name}\` sets them`;
   }
@@ -58,7 +61,7 @@ class Granting {
       );
 
     if (!this.setOwner(file, ids, mode)) {
-      const own = file ? fs.lstatSync(file) : installerIds();
+      const own = file ? fs.lstatSync(file) : this.installer;
       if (file) setOwnerAndMode(file, own, mode & ~SET_ID);
       // What is simply root's has always been the installer's.
       if (!unknown.length && (!isRoots(wanted) || mode & SET_ID || capabilities))
@@ -71,7 +74,7 @@ class Granting {
   }
 
   private setOwner(file: string | undefined, ids: Ids, mode: number): boolean {
-    if (this.isImage || !maySetOwner(ids)) return false;
+    if (this.isImage || !maySetOwner(ids, this.installer)) return false;
     try {
       if (file) setOwnerAndMode(file, ids, mode);
       return true;
@@ -82,7 +85,7 @@ class Granting {
   }
 
   private setCapabilities(file: string | undefined, capabilities: string): string | undefined {
-    if (installerIds().uid !== 0) return 'you are not root';
+    if (this.installer.uid !== 0) return 'you are not root';
     if (!findAdminProgram('setcap')) return `libcap's setcap is not installed (once it is, ${this.remedy})`;
     return file && setCapabilities(file, capabilities);
   }
@@ -96,7 +99,7 @@ export function grantOwners(
   root: Root,
 ): string[] {
   const { entry, owners, files, directories, directoryOwners } = staged;
-  const granting = new Granting(entry.id.name, names, !!root.image);
+  const granting = new Granting(entry.id.name, names, root);
   for (const file of owners.size ? files : []) {
     const wanted = owners.get(file.line);
     if (!wanted) continue;
