@@ -3,7 +3,7 @@ import { type BuiltPackage, fullVersion, type Recipe } from '../model/recipe.ts'
 import { type Conflict, PackageSet, type Related } from '../model/relations.ts';
 import type { Spec } from '../model/spec.ts';
 import { conflictingPackages, conflictWithInstalled, heldPackage, lackAfterRemoval } from './explain.ts';
-import { fromRecipe, type PlanInputs, type PlanNode, relatedOfSupply } from './node.ts';
+import { dependenciesOf, fromRecipe, type PlanInputs, type PlanNode, relatedOfSupply } from './node.ts';
 
 /** An installed package that makes way for one of the plan. */
 export interface Removal {
@@ -110,15 +110,28 @@ export function checkInstalledNeeds(
     new PackageSet([...staying, ...installs.map(memberOf)]),
   ];
 
+  /** The installed package that met the spec, and what comes in its place, if nothing will meet it. */
+  const lossOf = (spec: Spec): { lost: string; successor: PlanNode } | undefined => {
+    const lost =
+      after.has(spec) || inputs.provided.has(spec.name) ? undefined : before.meeting(spec)[0]?.id.name;
+    const successor = lost && successors.get(lost);
+    return successor ? { lost, successor } : undefined;
+  };
+
+  // One that goes may have stood in to break a cycle.
+  for (const { id, supply } of installs) {
+    for (const { spec, kind } of dependenciesOf(supply, inputs)) {
+      const loss = kind === 'runtime' && lossOf(spec);
+      if (loss) throw lackAfterRemoval(id.name, spec, loss.successor);
+    }
+  }
   const stranded: Stranded[] = [];
   for (const dependent of staying) {
     const { name } = dependent.id;
-    for (const spec of dependent.requires.filter(
-      (each) => !after.has(each) && !inputs.provided.has(each.name),
-    )) {
-      const lost = before.meeting(spec)[0]?.id.name;
-      const successor = lost && successors.get(lost);
-      if (!successor) continue;
+    for (const spec of dependent.requires) {
+      const loss = lossOf(spec);
+      if (!loss) continue;
+      const { lost, successor } = loss;
       if (incoming.has(lost)) throw conflictWithInstalled(name, spec, successor);
       if (!isMendable(dependent, spec, inputs)) throw lackAfterRemoval(name, spec, successor);
       stranded.push({ name, needs: lost });

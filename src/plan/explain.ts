@@ -41,8 +41,13 @@ function chain({ spec, by }: Pick<Request, 'spec' | 'by'>): string {
   return arrows(names.reverse());
 }
 
-const origin = ({ id, askedBy }: PlanNode): string =>
-  askedBy ? chain({ spec: id, by: askedBy }) : `asked for: ${formatSpec(id)}`;
+/** Who wants the package, and as what. */
+function origin({ id, askedBy, askedFor }: PlanNode): string {
+  if (!askedBy) return `asked for: ${formatSpec(id)}`;
+  return askedFor && (askedFor.bounds ?? askedFor.name !== id.name)
+    ? `${chain({ spec: askedFor, by: askedBy })} (${formatSpec(id)})`
+    : chain({ spec: id, by: askedBy });
+}
 
 /** The first request for each version, range or repository. */
 function narrowing(requests: Request[]): Request[] {
@@ -116,11 +121,7 @@ export function lackAfterRemoval(dependent: string, spec: Spec, node: PlanNode):
 /** `node` would change its version, or take its place. */
 export function heldPackage(held: PackageId, node: PlanNode): CptError {
   return new Refusal(node, `${held.name} is held at ${fullVersion(held)}`, {
-    details: [
-      node.askedBy
-        ? `needed by: ${chain({ spec: node.askedFor ?? node.id, by: node.askedBy })}`
-        : origin(node),
-    ],
+    details: [origin(node)],
     hint: `run \`cpt unhold ${held.name}\`, or use -f`,
   });
 }

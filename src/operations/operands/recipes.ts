@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { isYamlName } from '../../formats/yaml/store.ts';
 import { mainOf } from '../../model/family.ts';
 import type { Recipe } from '../../model/recipe.ts';
-import { isBare, parseSpec, type Spec, tryParseBounded } from '../../model/spec.ts';
+import { formatSpec, isBare, parseSpec, type Spec, tryParseBounded, tryParseSpec } from '../../model/spec.ts';
 import { Catalog } from '../../repo/catalog.ts';
 import { fullSpec } from '../../repo/match.ts';
 import { notOffered, recipesDeclaring, severalProviders } from '../../repo/providers.ts';
@@ -50,6 +50,10 @@ async function fromUrl(url: string, catalog: Catalog, { settings }: OperationCon
   return recipe;
 }
 
+const parseOperand = (operand: string): Spec => tryParseBounded(operand) ?? parseSpec(operand);
+
+export const specOf = (operand: string, catalog: Catalog): Spec => catalog.nameOrRange(parseOperand(operand));
+
 /** For a name that no package has. An installed provider wins. */
 async function findProvider(
   spec: Spec,
@@ -76,7 +80,7 @@ export async function findRecipe(
   if (isUrl(operand)) return fromUrl(operand, catalog, context);
   if (isYamlName(operand) && !stat(operand)) throw new CptError('not-found', `${operand}: no such file`);
   if (isPath(operand)) return catalog.inDirectory(resolve(operand));
-  const spec = catalog.nameOrRange(tryParseBounded(operand) ?? parseSpec(operand));
+  const spec = specOf(operand, catalog);
   const matches = catalog.best(spec);
   const chosen =
     matches.length > 1 &&
@@ -133,6 +137,8 @@ export async function forSoundRecipes(
 
 /** By name: the repository that a spec among the operands asks for. */
 export function namedRepositories(operands: string[]): Map<string, string> {
-  const specs = operands.filter((operand) => !isPath(operand) && operand.includes('::')).map(parseSpec);
-  return new Map(specs.flatMap(({ name, repository }) => (repository ? [[name, repository]] : [])));
+  const specs = operands.filter((operand) => !isPath(operand) && operand.includes('::')).map(parseOperand);
+  // Only a name that is installed counts, so `a=b::mine` can be given both its meanings.
+  const both = specs.flatMap((spec) => [spec, tryParseSpec(formatSpec(spec)) ?? spec]);
+  return new Map(both.flatMap(({ name, repository }) => (repository ? [[name, repository]] : [])));
 }

@@ -3,7 +3,7 @@ import { readAbout } from '../../formats/about.ts';
 import { mainOf, splitNamesOf } from '../../model/family.ts';
 import type { PackageInfo } from '../../model/public-types.ts';
 import { fullVersion, type Recipe, type Relations } from '../../model/recipe.ts';
-import { formatSpec, parseSpec } from '../../model/spec.ts';
+import { formatSpec } from '../../model/spec.ts';
 import { soundRelations } from '../../plan/whole-tree.ts';
 import type { Catalog } from '../../repo/catalog.ts';
 import { HELD } from '../../root/database/lists.ts';
@@ -11,7 +11,7 @@ import { withoutPassword } from '../../sources/transfer.ts';
 import { findArchive } from '../../store/archives.ts';
 import { CptError } from '../../system/errors.ts';
 import type { OperationContext } from '../context.ts';
-import { findRecipe, isPath, openCatalog } from '../operands/recipes.ts';
+import { findRecipe, isPath, openCatalog, specOf } from '../operands/recipes.ts';
 
 type Fields = Partial<PackageInfo>;
 
@@ -73,7 +73,7 @@ async function ofRecipe(recipe: Recipe, catalog: Catalog, context: OperationCont
 
 export async function describePackage(operand: string, context: OperationContext): Promise<PackageInfo> {
   const catalog = openCatalog(context);
-  const spec = isPath(operand) ? undefined : parseSpec(operand);
+  const spec = isPath(operand) ? undefined : specOf(operand, catalog);
   const declined = spec && !catalog.best(spec).length && catalog.findDeclined(spec);
   if (declined) return ofRecipe(declined, catalog, context);
   const entry = spec?.name === operand && !catalog.best(spec).length && context.root.entry(operand);
