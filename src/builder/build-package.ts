@@ -13,6 +13,7 @@ import { CALLS_DIRECTORY } from '../packaging/owners/tools.ts';
 import type { BuildContext } from '../phases/build-context.ts';
 import { type BuildRequest, PhaseRunner } from '../phases/phase-runner.ts';
 import { type FetchedSource, pinsOf } from '../sources/fetch.ts';
+import { archivesOfBuild } from '../store/archives.ts';
 import { lstat } from '../system/files.ts';
 import type { BuildOrder } from './executors/build-order.ts';
 
@@ -72,6 +73,6 @@ export async function buildPackage(
     },
     context,
   );
-  await runner.hook('post-package', tree.destdir, archive);
+  for (const { path } of await archivesOfBuild(built)) await runner.hook('post-package', tree.destdir, path);
   return built;
 }

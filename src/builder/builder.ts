@@ -232,6 +232,8 @@ export class Builder {
     const built = await this.options.executor.build({ ...order, onStart, onPacking: makeRoom }, key);
     result.seconds = this.now() - result.start;
     emit({ type: 'build-finished', id, archive: built.path, seconds: result.seconds, log: result.log });
+    if (built.family)
+      emit({ type: 'notice', message: `${id.name} also made ${built.family.splits.join(', ')}` });
     const made = new Map<BuildNode, Product>();
     for (const each of await archivesOfBuild(built)) {
       const archive = { ...(await withContent(each)), inputs };

@@ -62,6 +62,7 @@ export function installPlan(
       previous:
         old && COMPRESSIONS.map((each) => archivePath(context.settings.cache, old, each)).find(isFile),
       displaces: plan.removals.filter(({ by }) => by === name).map((removal) => removal.name),
+      heirOf: plan.companions.find(({ recipe }) => recipe.id.name === name)?.heirOf,
     };
   });
   return changeRoot({ type: 'install', incoming, skipsScripts }, context);

@@ -1,3 +1,5 @@
+import { INSTALLED_DIRECTORY } from '../archive/entry.ts';
+import { readSplits } from '../model/declarations/splits.ts';
 import type { PackageArchive, Recipe } from '../model/recipe.ts';
 import { satisfies, type Spec } from '../model/spec.ts';
 import type { PlanInputs } from '../plan/node.ts';
@@ -6,6 +8,7 @@ import { cLibraryOf } from '../root/c-library.ts';
 import type { Context } from '../root/context.ts';
 import { Root } from '../root/database/root.ts';
 import { findPublished } from '../store/binary-cache/lookup.ts';
+import { isWithin } from '../system/paths.ts';
 import type { Caller } from './context.ts';
 
 /** By name. */
@@ -54,6 +57,13 @@ export function planInputs(
       const chosen = providers.find((id) => id.name === given.get(name)?.name);
       answers.set(catalog, given.set(name, chosen ?? (await context.caller?.choose?.(name, providers))));
       return given.get(name);
+    },
+    async takersOf(installed, main) {
+      const taker = (await import('../packaging/splits/divide.ts')).takerOf(main.id.name, readSplits(main));
+      const files = [...root.manifest(installed)].filter(
+        (line) => !line.endsWith('/') && !isWithin(line, INSTALLED_DIRECTORY),
+      );
+      return [...new Set(files.map(taker))];
     },
     inBase: (name) => base?.entry(name),
     async archiveOf(recipe, use) {

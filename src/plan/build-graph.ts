@@ -17,7 +17,7 @@ import {
   recipeOf,
   type Supply,
 } from './node.ts';
-import { isOneBuild, splitsBrought, wasFoundLinked } from './splits.ts';
+import { isOneBuild, ordersNoBuild, splitsBrought } from './splits.ts';
 
 export interface BuildNode {
   id: PackageId;
@@ -130,7 +130,8 @@ export class BuildGraph {
       gone.some((need) => name === need.id.name || from.providers?.get(name) === need),
     );
     const isMet = specs.length > 0 && specs.every((spec) => fromSystem(spec, this.inputs));
-    if (!isMet && !(from.present && wasFoundLinked(packageOf(from.present), to.recipe))) return false;
+    if (!isMet && !(from.present && to.recipe && ordersNoBuild(from.present, fromRecipe(to.recipe))))
+      return false;
     const brought = gone.filter(({ recipe }) => recipe?.splitOf).map(({ id: { name } }) => ({ name }));
     const standIns = [...specs, ...brought].flatMap((spec) => {
       const supply = fromSystem(spec, this.inputs);

@@ -68,7 +68,7 @@ export interface PlanInputs {
   /** The cached archive that was built from this very recipe, for the C library of the root or of a build. */
   archiveOf(recipe: Recipe, use: 'root' | 'build'): Promise<PackageArchive | undefined>;
   /** The packages of `main`'s family that would get files of the installed package. */
-  takersOf?(installed: string, main: Recipe): Promise<string[]>;
+  takersOf(installed: string, main: Recipe): Promise<string[]>;
   tests: boolean | undefined;
   /** Says each thing once. */
   warn(message: string): void;

@@ -7,15 +7,15 @@ import { orderBreakingCycles } from './cycles.ts';
 import { conflictingRequests, cycle, unmetRequest } from './explain.ts';
 import {
   dependenciesOf,
+  type Edge,
   fromSystem,
   idOf,
   type PlanInputs,
   type PlanNode,
-  recipeOf,
   relatedOfSupply,
   type Supply,
 } from './node.ts';
-import { isOneBuild, wasFoundLinked } from './splits.ts';
+import { ordersNoBuild } from './splits.ts';
 
 function pinsOf({ requests }: Attempt): Map<string, Spec> {
   const pins = new Map<string, Spec>();
@@ -98,18 +98,20 @@ export async function solve(
   options: SolveOptions,
 ): Promise<PlanNode[]> {
   const nodes = await settle(distinct(targets), inputs, options);
+  // These still say what is to be installed, but no longer in which order.
+  const loose = new Set<Edge>();
   return orderBreakingCycles([...nodes.values()], {
-    edges: (node) => node.edges.map((edge) => edge.to),
+    edges: (node) => node.edges.filter((edge) => !loose.has(edge)).map((edge) => edge.to),
     needsBuild: (node) => node.supply.from === 'recipe',
     cut(from, to) {
-      const split = recipeOf(to.supply);
-      const isLoose =
-        from.supply.from === 'archive'
-          ? wasFoundLinked(from.supply.archive, split)
-          : !!(split?.splitOf ?? recipeOf(from.supply)?.splitOf) && isOneBuild(recipeOf(from.supply), split);
-      const names = from.edges.filter((edge) => edge.to === to).map(({ name }) => name);
+      const edges = from.edges.filter((edge) => edge.to === to);
+      if (ordersNoBuild(from.supply, to.supply)) {
+        for (const edge of edges) loose.add(edge);
+        return true;
+      }
+      const names = edges.map(({ name }) => name);
       const asked = dependenciesOf(from.supply, inputs).filter(({ spec }) => names.includes(spec.name));
-      if (!isLoose && !asked.every(({ spec }) => fromSystem(spec, inputs))) return false;
+      if (!asked.every(({ spec }) => fromSystem(spec, inputs))) return false;
       from.edges = from.edges.filter((edge) => edge.to !== to);
       return true;
     },

@@ -16,9 +16,13 @@ import { isOfBuild } from './together.ts';
 export const isOneBuild = (a: Recipe | undefined, b: Recipe | undefined): boolean =>
   !!a && !!b && mainOf(a) === mainOf(b);
 
-/** A split that the package was found to link against. Its build did not wait for that, so no other need. */
-export const wasFoundLinked = ({ inputs }: BuiltPackage, split: Recipe | undefined): boolean =>
-  !!split?.splitOf && !!inputs && !(dependencyInput(split.id.name) in inputs);
+/** Whether `from` needs a sibling, or a split that it was only found to link against. Neither makes a cycle. */
+export function ordersNoBuild(from: Supply, to: Supply): boolean {
+  const [own, other] = [recipeOf(from), recipeOf(to)];
+  if (from.from !== 'archive') return own !== other && isOneBuild(own, other);
+  const { inputs } = from.archive;
+  return !!other?.splitOf && !!inputs && !(dependencyInput(other.id.name) in inputs);
+}
 
 /** Those that `split` declares, if the recipe is of the main package or of any other of the family. */
 export function splitsOf(recipe: Recipe): Recipe[] {

@@ -93,7 +93,7 @@ async function heirsOf(old: BuiltPackage, main: Recipe, inputs: PlanInputs): Pro
   const candidates = [main.id.name, ...splitNamesOf(main)].filter(
     (name) => !(stays && members.includes(name)) && !inputs.installed(name),
   );
-  const takers = candidates.length ? ((await inputs.takersOf?.(old.id.name, main)) ?? []) : [];
+  const takers = candidates.length ? await inputs.takersOf(old.id.name, main) : [];
   return candidates.filter((name) => takers.includes(name)).flatMap((name) => memberOf(main, name) ?? []);
 }
 

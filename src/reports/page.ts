@@ -47,8 +47,8 @@ filter();`;
 
 const POLICY = `default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-${createHash('sha256').update(SCRIPT).digest('base64')}'`;
 
-const filterable = ({ id, status }: Row): Markup =>
-  markup`class="${status}" data-status="${status}" data-name="${id.name}"`;
+const filterable = ({ id, status, splits = [] }: Row): Markup =>
+  markup`class="${status}" data-status="${status}" data-name="${[id.name, ...splits].join(' ')}"`;
 const logLink = ({ logFile }: Row): Markup =>
   logFile ? markup`<a href="${logFile.split('/').map(encodeURIComponent).join('/')}">log</a>` : markup``;
 
@@ -92,7 +92,8 @@ function timeline(rows: Row[], total: number): Markup {
 }
 
 function tableRow(row: Row, index: number): Markup {
-  const cells = markup`<td>${row.id.name}</td><td>${row.id.version}</td><td class="status">${row.status}</td><td>${row.reason}</td>`;
+  const splits = row.splits ? markup`<br><small>with ${row.splits.join(', ')}</small>` : '';
+  const cells = markup`<td>${row.id.name}${splits}</td><td>${row.id.version}</td><td class="status">${row.status}</td><td>${row.reason}</td>`;
   return markup`<tr id="package-${index}" ${filterable(row)}>${cells}<td class="number">${row.log ? formatDuration(row.seconds) : ''}</td><td>${logLink(row)}</td></tr>\n`;
 }
 

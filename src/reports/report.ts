@@ -23,20 +23,23 @@ function endOf({ log, error }: PackageResult): string {
 }
 
 function json(result: BulkResult, rows: Row[]): string {
-  const packages = rows.map(({ id, status, reason, seconds, start, key, logFile, blocks, findings }) => ({
-    ...id,
-    status,
-    reason,
-    seconds: rounded(seconds),
-    start: rounded(start),
-    key,
-    log: logFile,
-    blocks: blocks.length ? blocks : undefined,
-    findings: findings?.map((finding) => {
-      const { problem, remedy } = explain(finding);
-      return { ...finding, problem, remedy };
+  const packages = rows.map(
+    ({ id, status, reason, seconds, start, key, splits, logFile, blocks, findings }) => ({
+      ...id,
+      status,
+      reason,
+      seconds: rounded(seconds),
+      start: rounded(start),
+      key,
+      splits,
+      log: logFile,
+      blocks: blocks.length ? blocks : undefined,
+      findings: findings?.map((finding) => {
+        const { problem, remedy } = explain(finding);
+        return { ...finding, problem, remedy };
+      }),
     }),
-  }));
+  );
   return `${JSON.stringify({ format: FORMAT, started: result.started, seconds: rounded(result.seconds), packages }, undefined, 2)}\n`;
 }
 

@@ -75,7 +75,7 @@ test('a program needs the split that it links, and gdb finds a line in the symbo
   ]);
 
   // Naming the symbols is enough, and the library is replaced by the one that they are of.
-  expect((await w.ok('i', 'libkit-dbg')).stderr).toContain('replaced libkit');
+  expect((await w.ok('i', 'libkit-dbg')).stderr).toContain('reinstalled libkit');
   const gdb = (...flags) =>
     execFileSync(
       'gdb',

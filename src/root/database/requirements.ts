@@ -104,14 +104,14 @@ export function rewriteList(
 /** A package that was ever asked for by name stays so, also when an upgrade brings it as a dependency or renames it. */
 export function recordReasons(
   draft: Draft,
-  incoming: { name: string; named: boolean; displaces?: string[] }[],
+  incoming: { name: string; named: boolean; displaces?: string[]; heirOf?: string }[],
   removed: string[],
 ): void {
   const { root } = draft;
   const { values, damage } = root.list(AUTOMATIC);
   const after = root.automatic();
-  for (const { name, named, displaces } of incoming) {
-    if (named || displaces?.some((old) => !after.has(old))) after.delete(name);
+  for (const { name, named, displaces = [], heirOf } of incoming) {
+    if (named || [...displaces, heirOf].some((old) => old && !after.has(old))) after.delete(name);
     else if (!root.idOf(name)) after.add(name);
   }
   for (const name of removed) after.delete(name);

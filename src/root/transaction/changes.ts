@@ -36,6 +36,8 @@ export interface Incoming {
   previous?: string;
   /** The installed packages that go to make way for it. */
   displaces?: string[];
+  /** Of a split that is new: the installed package whose files it takes. */
+  heirOf?: string;
 }
 
 /** Installs and removes in the order given. `onceChecked` runs when nothing can refuse the change any more. */
