@@ -69,6 +69,7 @@ export class Freshness {
   judgeInstalled(node: BuildNode, inputs: Inputs): Verdict | undefined {
     const entry = this.reuse === 'same result' ? this.context.root.entry(node.id.name) : undefined;
     if (!entry?.inputs || !entry.content || fullVersion(entry.id) !== fullVersion(node.id)) return undefined;
+    if (entry.isResumed) return { reason: 'its build was resumed' };
     const changed = this.changes(node, entry.inputs, inputs);
     return changed.length
       ? { reason: explainChange(changed) }

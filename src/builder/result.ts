@@ -1,5 +1,6 @@
 import type { Finding } from '../model/findings.ts';
 import type { PackageId } from '../model/recipe.ts';
+import type { Peak } from '../store/peaks.ts';
 import type { CptError } from '../system/errors.ts';
 
 export const STATUSES = ['built', 'cached', 'failed', 'skipped'] as const;
@@ -11,6 +12,8 @@ export interface PackageResult {
   /** Seconds from the start of the run. */
   start: number;
   seconds: number;
+  /** The most memory that its build took. */
+  peak?: Peak;
   key?: string;
   /** The other packages that its build makes. */
   splits?: string[];

@@ -39,6 +39,11 @@ async function findOffers(nodes: BuildNode[], records: Records, context: Context
     const { id, recipe } = node;
     const archives = recipe ? await archivesOf(recipe, context) : [];
     if (!recipe || archives.length === 0) continue;
+    if (archives.some(({ isResumed }) => isResumed)) {
+      const message = `leaving out ${formatSpec(id)}: its build was resumed; run \`cpt bulk\``;
+      context.emit({ type: 'warning', message });
+      continue;
+    }
     const record = records.read(id);
     const isFromBulk = record && records.archiveOf(id, record)?.path === archives[0]?.path;
     // Nothing is known of what was built some other way.

@@ -8,6 +8,7 @@ import { formatSpec } from '../../../model/spec.ts';
 import type { Context } from '../../../root/context.ts';
 import { archivePath, archivesOfBuild } from '../../../store/archives.ts';
 import { logPath } from '../../../store/build-log.ts';
+import type { Peak } from '../../../store/peaks.ts';
 import { CptError } from '../../../system/errors.ts';
 import { isDirectory, isFile, listDirectory, putInPlace, readBytes } from '../../../system/files.ts';
 import { makeDirectories, removeTree } from '../../../system/tree.ts';
@@ -102,6 +103,8 @@ async function buildOnWorker(
   const ended = await waitForEnd(formatSpec(id), key, store, connection);
   const log = logPath(id, settings);
   if (isFile(join(ended, 'log'))) copyOut(join(ended, 'log'), log);
+  const peak = readBytes(join(ended, 'peak.json'));
+  if (peak) order.onPeak?.(JSON.parse(String(peak)) as Peak);
   if (ended === failure) {
     const { message, details } = JSON.parse(fs.readFileSync(join(failure, 'error.json'), 'utf8')) as Failure;
     throw new CptError('build', message, { details, log });

@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import type { Context } from '../../../root/context.ts';
 import { logPath } from '../../../store/build-log.ts';
+import type { Peak } from '../../../store/peaks.ts';
 import { asCptError, CptError, messageOf } from '../../../system/errors.ts';
 import { isDirectory, isFile, writeFile } from '../../../system/files.ts';
 import { currentSignal, throwIfInterrupted } from '../../../system/processes/interrupt.ts';
@@ -29,8 +30,11 @@ async function carryOut(key: string, store: Store, context: Context, jobs: numbe
   const { id } = order.recipe;
   const settings = { ...context.settings, ...asked, tests: asked.tests, base, declaredOnly: true };
   const log = logPath(id, settings);
-  const addLog = (directory: string): void =>
-    void (isFile(log) && fs.copyFileSync(log, join(directory, 'log')));
+  let peak: Peak | undefined;
+  const addAccount = (directory: string): void => {
+    if (isFile(log)) fs.copyFileSync(log, join(directory, 'log'));
+    if (peak) writeFile(join(directory, 'peak.json'), JSON.stringify(peak));
+  };
   const started = performance.now();
 
   emit({ type: 'build-started', id, position: 1, total: 1 });
@@ -38,9 +42,9 @@ async function carryOut(key: string, store: Store, context: Context, jobs: numbe
     await store.publish(store.pathOf('results', key), async (directory) => {
       const archive = join(directory, `archive.${settings.compression}`);
       await withBuildMachine({ ...context, settings }, jobs, (machine) =>
-        machine.build({ ...order, archive }),
+        machine.build({ ...order, archive, onPeak: (measured) => void (peak = measured) }),
       );
-      addLog(directory);
+      addAccount(directory);
       writeFile(join(directory, 'toolchain'), `${identifyToolchain(settings).digest}\n`);
     });
     emit({
@@ -58,7 +62,7 @@ async function carryOut(key: string, store: Store, context: Context, jobs: numbe
     emit({ type: 'build-failed', id });
     await store.publish(store.pathOf('failures', key), (directory) => {
       writeFile(join(directory, 'error.json'), JSON.stringify(failure));
-      addLog(directory);
+      addAccount(directory);
     });
   }
 }
