@@ -105,6 +105,12 @@ export async function bumpPort(recipe: Recipe, change: PortChange, tools: Tools)
   if (!target) {
     const original = readOriginal(files.file('version'));
     edits.push({ original, text: renumberVersion(original.text, version) });
+  } else if (id.release !== '1') {
+    const original = readOriginal(files.file('release'));
+    edits.push({
+      original,
+      text: original.text.replace(/^(\ufeff?[ \t]*)\d+/m, (_, margin: string) => `${margin}1`),
+    });
   }
 
   const variables: Record<string, string> = target ? { PN: id.name, PV: version } : {};
