@@ -1,6 +1,7 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
+import { runContainer } from '../support/containers.ts';
 import { busyboxSystem } from '../support/system.ts';
 import { IS_ROOT, script, sha256, USERS, World } from '../support/world.ts';
 
@@ -36,7 +37,7 @@ test('every format has the owners and what scripts did, and the same bytes whoev
     for (const [format, file] of Object.entries(formats)) {
       const flags = format === 'ext4' ? ['--size', '40M'] : [];
       expect((await w.ok('image', '--format', format, '-o', file, ...flags, ...operands)).stderr).toMatch(
-        format === 'cpio' ? /ping loses its capabilities/ : /^(?![^]*warning: (?!game))/,
+        format === 'cpio' ? /ping loses its capabilities/ : /^(?![^]*warning:)/,
       );
     }
     expect(fs.readdirSync(w.root)).toEqual([]);
@@ -74,13 +75,7 @@ test.runIf(IS_ROOT)('umoci unpacks an oci image by its tag, and runc starts its 
   const w = new World();
   const flags = ['--format', 'oci', '-o', 'a.tar', '--tag', 'v1.0', '--entrypoint', 'game "two words"'];
   await w.ok('image', ...flags, ...packages(w));
-  run('tar', ['-xf', w.path('a.tar'), '-C', w.tmp]);
-  run('umoci', ['unpack', '--image', `${w.tmp}:v1.0`, w.path('bundle')]);
-  const file = w.path('bundle/config.json');
-  const config = JSON.parse(fs.readFileSync(file, 'utf8'));
-  fs.writeFileSync(file, JSON.stringify({ ...config, process: { ...config.process, terminal: false } }));
-  const runc = ['--root', w.path('runc'), 'run', '--bundle', w.path('bundle'), `cpt-test-${process.pid}`];
-  expect(run('runc', runc, { env: w.env })).toBe('playing two words\n');
+  expect(runContainer(w, w.path('a.tar'), { tag: 'v1.0' })).toBe('playing two words\n');
 });
 
 test('what cannot work is refused by its cause, and an earlier image stays', async () => {
