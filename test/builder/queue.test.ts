@@ -81,9 +81,10 @@ test('workers build the same archives as one machine does, and report failures',
       x: name,
       'src/y': 'y',
       checksums: `${sha256(name)}  x`,
+      split: name === 'b' ? 'b-data /usr/share' : undefined,
       build: `sleep 1; ${installs(name, '$(cat x y) $CFLAGS')}`,
     });
-  w.port('top', { depends: 'a\nb', build: 'cat /usr/share/cpt-test/* > "$1/all"; chmod 666 "$1/all"' });
+  w.port('top', { depends: 'a\nb-data', build: 'cat /usr/share/cpt-test/* > "$1/all"; chmod 666 "$1/all"' });
   w.port('bad', { build: 'echo the cause; false' });
   w.port('above', { depends: 'bad' });
 
