@@ -206,7 +206,7 @@ export class PhaseRunner {
       (path) => readBytes(path)?.toString() ?? '',
     );
     if (before === after) return;
-    const { createTwoFilesPatch } = await import('diff');
+    const { createTwoFilesPatch } = await import('diff/lib/patch/create.js');
     makeFile(
       `${recipeCopy}/${file.toLowerCase()}.diff`,
       createTwoFilesPatch(file, copy, before ?? '', after ?? '', '', '', { context: 3 }),
