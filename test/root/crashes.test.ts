@@ -7,7 +7,8 @@ import { HOME, interfering, script, snapshot, until, World, writeFiles } from '.
 /** Which of the two states the root is in. Any other fails, and shows the difference. */
 function stateOf(w, { before, after }) {
   const now = snapshot(w.root);
-  const isNew = now['/usr/replaced'] === after['/usr/replaced'];
+  const telling = Object.keys(after).find((path) => after[path] !== before[path]);
+  const isNew = now[telling] === after[telling];
   expect(now).toEqual(isNew ? after : before);
   return isNew ? 'new' : 'old';
 }
@@ -33,6 +34,18 @@ test('stopped at any step of an upgrade, and at any step of the recovery, the ro
   expect(outcomes).toEqual(new Set(['old', 'new']));
   expect(stops).toBeGreaterThan(mixed.steps);
 }, 600_000);
+
+test('so it does when a .new file is taken', async () => {
+  const w = new World({ env: { CPT_HISTORY: '1' } });
+  await w.ok('i', w.archive('a', '1', { 'etc/file': '1' }));
+  w.write({ 'etc/file': 'mine' });
+  await w.ok('i', w.archive('a', '2', { 'etc/file': '2' }));
+  const before = w.snapshot();
+  const after = { ...before, '/etc/file': '644 2' };
+  for (const path of ['/etc/file.new', '/var/db/cpt/shipped/base>etc>file']) delete after[path];
+  const { outcomes } = await exploreStops(w, ['etc', 'take'], { before, after });
+  expect(outcomes).toEqual(new Set(['old', 'new']));
+});
 
 test('a step that fails, whichever it is, leaves the old state or the new', async () => {
   const w = new World();

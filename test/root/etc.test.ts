@@ -99,7 +99,13 @@ test('without a kept copy the cached archive is the base; without that, a termin
   expect(fs.readFileSync(/is kept as (\S+)/.exec(halfDone.stdout)[1], 'utf8')).toMatch(
     /^<{7} yours\nmine\n={7}\n>/,
   );
-  expect((await editing('/^[<=>a1]/d')).status).toBe(0);
+  // The editor is the user's, and only its result goes to root.
+  w.env.CPT_SU = `${writeFiles(w.top, { sudo: script(`shift 3; chmod -R u+w ${w.root}; exec "$@"`) })}/sudo`;
+  fs.chmodSync(`${w.root}/var/db/cpt`, 0o555);
+  expect(await editing('/^[<=>a1]/d')).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining('become root'),
+  });
   expect([w.read('etc/lost'), w.has('etc/lost.new')]).toEqual([lines('mine b 2'), false]);
   expect(fs.readdirSync(w.tmp).filter((name) => name.startsWith('cpt-merge'))).toHaveLength(1);
 });

@@ -1,4 +1,4 @@
-// CPT_TEST_POWER_CUTS=all cuts at every step, where the usual run takes a few.
+// CPT_TEST_CUT_EVERY=N also cuts at every Nth step, and in the recovery from each.
 import { expect, test } from 'vitest';
 import { mountDisk } from '../support/disk.ts';
 import { mixedTransaction } from '../support/mixed-transaction.ts';
@@ -9,7 +9,7 @@ const { spawnSync } = children;
 fs.fsyncSync = () => {};
 children.spawnSync = (program, ...rest) => (program === 'sync' ? { status: 0 } : spawnSync(program, ...rest));`;
 
-const CUTS_ALL = process.env.CPT_TEST_POWER_CUTS === 'all';
+const EVERY = Number(process.env.CPT_TEST_CUT_EVERY);
 
 test(
   'after a power cut the root is old or new, and new if the command had ended; without syncs it is not',
@@ -36,7 +36,7 @@ test(
     const [midway, never] = ['/usr/replaced', 0];
     expect(await rootAfter([midway, 12], true)).toEqual(before);
     for (const afterCommit of [false, true]) expect(await rootAfter([never], afterCommit)).toEqual(after);
-    for (let at = 1; CUTS_ALL && at <= steps; at++)
+    for (let at = steps; EVERY > 0 && at > 0; at -= EVERY)
       for (const afterCommit of [false, true])
         expect([before, after], `step ${at}`).toContainEqual(
           await rootAfter([at, 1 + (at % 30)], afterCommit),
@@ -45,5 +45,5 @@ test(
     const preload = ['--require', w.path('without-syncs.cjs')];
     expect([before, after]).not.toContainEqual(await rootAfter([midway], true, preload));
   },
-  CUTS_ALL ? 3_600_000 : undefined,
+  EVERY ? 3_600_000 : undefined,
 );
