@@ -10,16 +10,13 @@ import { provideDownload } from './download-cache.ts';
 import { readsHistory } from './history-use.ts';
 import type { FetchedPin } from './locks/lock-format.ts';
 import type { PinFetcher } from './locks/pin-fetcher.ts';
+import type { LocalSource } from './unpack.ts';
 import { findMismatch } from './verify.ts';
 import type { CheckoutNeeds } from './version-control.ts';
 
 const PARALLEL_DOWNLOADS = 6;
 
-/** A source that is on this machine and verified. */
-export interface FetchedSource {
-  source: Source;
-  /** A file or a directory. */
-  path: string;
+export interface FetchedSource extends LocalSource {
   /** What the lock files of all the recipe's sources pin. The first source has it. */
   pins?: FetchedPin[];
 }

@@ -5,7 +5,7 @@ import { extractSource } from '../archive/extract.ts';
 import { NoArchive } from '../archive/member.ts';
 import { isAlsoCopied } from '../formats/sources-file.ts';
 import type { Emit } from '../model/events.ts';
-import { type FileSource, isFileSource } from '../model/recipe.ts';
+import { type FileSource, isFileSource, type Source } from '../model/recipe.ts';
 import { osPath } from '../system/bytes.ts';
 import { CptError } from '../system/errors.ts';
 import { listDirectory, lstat } from '../system/files.ts';
@@ -18,7 +18,13 @@ import {
   walkThroughLinks,
   walkTree,
 } from '../system/tree.ts';
-import type { FetchedSource } from './fetch.ts';
+
+/** A source that is on this machine and verified. */
+export interface LocalSource {
+  source: Source;
+  /** A file or a directory. */
+  path: string;
+}
 
 /** What macOS, and a tar that did not know pax, leave beside the top directory. */
 const LITTER = /^(\._.*|\.DS_Store|__MACOSX|pax_global_header)$/s;
@@ -103,7 +109,7 @@ async function unpackArchive(
   return { content: dispute && tops?.kept.includes(dispute) ? whole : `${whole}/${top}`, newest };
 }
 
-async function unpackApart({ source, path }: FetchedSource, apart: string, build: Build): Promise<Unpacked> {
+async function unpackApart({ source, path }: LocalSource, apart: string, build: Build): Promise<Unpacked> {
   if (source.kind === 'directory') {
     copyTree(path, walkThroughLinks(path), apart);
     return { content: apart, newest: 0 };
@@ -126,7 +132,7 @@ async function unpackApart({ source, path }: FetchedSource, apart: string, build
   return unpacked;
 }
 
-async function unpackSource(fetched: FetchedSource, work: string, build: Build): Promise<number> {
+async function unpackSource(fetched: LocalSource, work: string, build: Build): Promise<number> {
   const { origin, destination } = fetched.source;
   // Each source is unpacked alone and then moved, so it cannot write through another's symlinks.
   const apart = fs.mkdtempSync(join(dirname(work), 'source-'));
@@ -143,7 +149,7 @@ async function unpackSource(fetched: FetchedSource, work: string, build: Build):
 
 /** Returns the time of the newest file that came out of an archive or a checkout, or 0. */
 export async function unpackSources(
-  sources: FetchedSource[],
+  sources: LocalSource[],
   work: string,
   emit?: Emit,
   tops?: TopDirectories,

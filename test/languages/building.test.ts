@@ -1,8 +1,10 @@
 // The real tools, offline in the sandbox.
+import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import { Spec, Validation } from '@cyclonedx/cyclonedx-library';
 import { expect, test } from 'vitest';
+import { DEFAULT_PATH } from '../../src/system/processes/programs.ts';
 import {
   cargoLock,
   cargoManifest,
@@ -15,6 +17,8 @@ import {
 import { commitAll, output, shell } from '../support/shell.ts';
 import { sha256, writeFiles } from '../support/world.ts';
 
+/** As a build would find it: not in a home directory. */
+const works = (command) => spawnSync('sh', ['-c', command], { env: { PATH: DEFAULT_PATH } }).status === 0;
 const run = (w, program, env) => output(`${w.root}/usr/bin/${program}`, [], { env: { ...w.env, ...env } });
 
 async function librariesInBill(w, ...args) {
@@ -28,54 +32,57 @@ async function librariesInBill(w, ...args) {
   return libraries;
 }
 
-test('a Rust workspace builds with a crate and with a member of a workspace in git, and so does a port', async () => {
-  const w = await languageWorld();
-  writeFiles(w.path('far'), {
-    'Cargo.toml': '[workspace]\nmembers = ["crates/*"]\n[workspace.package]\nversion = "1.0.0"\n',
-    word: 'far',
-    'crates/far/Cargo.toml':
-      '[package]\nname = "far"\nversion.workspace = true\n[profile.dev]\nopt-level = 1\n',
-    'crates/far/src/lib.rs': 'pub const WORD: &str = include_str!("../../../word");',
-  });
-  const commit = w.serveRepository('/far', commitAll(w, 'far'));
-  w.routes['/mirror/near-1.0.0.crate'] = crate('near');
-  const files = {
-    'Cargo.toml':
-      '[workspace]\nmembers = ["tool"]\n[workspace.package]\ndescription = "Says $(it)"\nlicense = "MIT/Zlib"',
-    'tool/Cargo.toml': cargoManifest(
-      'tool',
-      `[dependencies]\nnear = "1"\nfar = { git = "${w.url}/far", branch = "main" }`,
-    ),
-    'tool/src/main.rs': 'fn main() { println!("{} {}", near::WORD, far::WORD); }',
-    'Cargo.lock': cargoLock(
-      { name: 'far', source: `git+${w.url}/far?branch=main#${commit}` },
-      lockedCrate('near'),
-      {
-        name: 'tool',
-        dependencies: ['far', 'near'],
-      },
-    ),
-  };
-  await w.create('tool-1.0.0.crate', files);
-  await w.ok('i', '--no-test', 'tool');
-  expect(run(w, 'tool')).toBe('near far\n');
-  expect(await librariesInBill(w)).toMatchObject([
-    { purl: 'pkg:cargo/far@1.0.0', properties: [{ name: 'cpt:git', value: commit }] },
-    { purl: 'pkg:cargo/near@1.0.0', hashes: [{ alg: 'SHA-256', content: sha256(crate('near')) }] },
-  ]);
-  expect(w.entry('tool', 'cpt.info')).toMatch(/^format 1\n/);
-  expect(w.entry('tool', 'metadata/SUMMARY') + w.entry('tool', 'metadata/LICENSES')).toBe(
-    'Says $(it)\nMIT OR Zlib\n',
-  );
+test.runIf(works('command -v cargo'))(
+  'Rust builds with a crate and a git workspace, in a port too',
+  async () => {
+    const w = await languageWorld();
+    writeFiles(w.path('far'), {
+      'Cargo.toml': '[workspace]\nmembers = ["crates/*"]\n[workspace.package]\nversion = "1.0.0"\n',
+      word: 'far',
+      'crates/far/Cargo.toml':
+        '[package]\nname = "far"\nversion.workspace = true\n[profile.dev]\nopt-level = 1\n',
+      'crates/far/src/lib.rs': 'pub const WORD: &str = include_str!("../../../word");',
+    });
+    const commit = w.serveRepository('/far', commitAll(w, 'far'));
+    w.routes['/mirror/near-1.0.0.crate'] = crate('near');
+    const files = {
+      'Cargo.toml':
+        '[workspace]\nmembers = ["tool"]\n[workspace.package]\ndescription = "Says $(it)"\nlicense = "MIT/Zlib"',
+      'tool/Cargo.toml': cargoManifest(
+        'tool',
+        `[dependencies]\nnear = "1"\nfar = { git = "${w.url}/far", branch = "main" }`,
+      ),
+      'tool/src/main.rs': 'fn main() { println!("{} {}", near::WORD, far::WORD); }',
+      'Cargo.lock': cargoLock(
+        { name: 'far', source: `git+${w.url}/far?branch=main#${commit}` },
+        lockedCrate('near'),
+        {
+          name: 'tool',
+          dependencies: ['far', 'near'],
+        },
+      ),
+    };
+    await w.create('tool-1.0.0.crate', files);
+    await w.ok('i', '--no-test', 'tool');
+    expect(run(w, 'tool')).toBe('near far\n');
+    expect(await librariesInBill(w)).toMatchObject([
+      { purl: 'pkg:cargo/far@1.0.0', properties: [{ name: 'cpt:git', value: commit }] },
+      { purl: 'pkg:cargo/near@1.0.0', hashes: [{ alg: 'SHA-256', content: sha256(crate('near')) }] },
+    ]);
+    expect(w.entry('tool', 'cpt.info')).toMatch(/^format 1\n/);
+    expect(w.entry('tool', 'metadata/SUMMARY') + w.entry('tool', 'metadata/LICENSES')).toBe(
+      'Says $(it)\nMIT OR Zlib\n',
+    );
 
-  w.asked();
-  const build = 'export CARGO_HOME=$PWD\ncargo fetch --locked\ncargo run --frozen -q\nmkdir "$1/etc"';
-  w.project('port', files, { build, depends: 'rust make\n' });
-  expect(await w.lines('b', 'port')).toContain('near far');
-  expect(w.asked()).toEqual([]);
-});
+    w.asked();
+    const build = 'export CARGO_HOME=$PWD\ncargo fetch --locked\ncargo run --frozen -q\nmkdir "$1/etc"';
+    w.project('port', files, { build, depends: 'rust make\n' });
+    expect(await w.lines('b', 'port')).toContain('near far');
+    expect(w.asked()).toEqual([]);
+  },
+);
 
-test('a Go module builds with capitals and replacements, in a port with its own GOPATH too', async () => {
+test.runIf(works('command -v go'))('Go builds with capitals and replacements, in a port too', async () => {
   const w = await languageWorld();
   const hash1 = (files) =>
     `h1:${createHash('sha256')
@@ -128,7 +135,7 @@ example.org/word v1.0.0 ${hash1({ stale: '' })}\n`,
   ]);
 });
 
-test('a Node program is built with its tools and installed without them, as an ordinary user', async () => {
+test.runIf(works('command -v npm'))('Node builds with its tools, and installs without them', async () => {
   const w = await languageWorld({ user: 'ordinary' });
   const publish = (name, path, text) => {
     const files = {
@@ -172,7 +179,11 @@ test('a Node program is built with its tools and installed without them, as an o
   expect(w.entry('tool', 'metadata/SUMMARY')).toBe('Says words\n');
 });
 
-test('Python and Perl build from what is installed', async () => {
+const hasModules = works(
+  'python3 -c "import build, installer, setuptools, wheel" && perl -MModule::Build -e1',
+);
+
+test.runIf(hasModules)('Python and Perl build from what is installed', async () => {
   const w = await languageWorld();
   await w.create('snake-1.0.tar.gz', {
     'pyproject.toml': `[build-system]\nrequires = []\nbuild-backend = "setuptools.build_meta"

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { cargoLock, crate, integrity, languageWorld, lockedCrate } from '../support/languages.ts';
-import { commitAll } from '../support/shell.ts';
+import { commitAll, shell } from '../support/shell.ts';
 import { sha256, writeFiles } from '../support/world.ts';
 
 const SHOW = 'echo $(ls ../../locked/cargo/* 2>/dev/null); mkdir "$1/etc"';
@@ -41,6 +41,25 @@ test('download asks each registry, side by side and once for all packages, and c
   expect(w.asked()).toEqual(['/mirror/old-1.0.0.crate']);
   await w.ok('clean', '--sources');
   expect(w.cached('locked')).toEqual([]);
+});
+
+test('the lock is read as the patches will leave it', async () => {
+  const w = await languageWorld();
+  const [before, after] = ['old', 'new'].map((name) => cargoLock({ name: 'own' }, lockedCrate(name)));
+  w.routes['/mirror/new-1.0.0.crate'] = crate('new');
+  writeFiles(w.path('tree'), { 'Cargo.lock': before, other: 'a\n' });
+  commitAll(w, 'tree');
+  writeFiles(w.path('tree'), { 'Cargo.lock': after, other: 'b\n' });
+  const patch = shell(w, 'tree', 'git commit -qam bump; git format-patch --stdout -1');
+  const files = { 'src/Cargo.lock': before, 'files/patches/bump.patch': patch };
+  w.port('port', { ...files, sources: 'src\nfiles/patches/bump.patch', lockfiles: 'Cargo.lock' });
+  writeFiles(`${w.theory('mine', 3, { dependencies: 'base' })}/packages/theory#1`, {
+    ...files,
+    sources: 'src',
+    libraries: 'cargo',
+  });
+  await w.ok('d', 'port', 'theory');
+  expect(w.asked()).toEqual(['/mirror/new-1.0.0.crate']);
 });
 
 test('a wrong file is refused by name, which only warns a port that may do without', async () => {

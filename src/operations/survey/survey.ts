@@ -1,7 +1,7 @@
 // What `cpt new` can tell from unpacked sources, without running any of them.
 import { isLockingTool, LOCKING_TOOLS, type LockingTool } from '../../model/locks.ts';
 import type { Survey } from '../../repo/scaffold.ts';
-import { lockFormat } from '../../sources/locks/lock-format.ts';
+import { lockFormat } from '../../sources/locks/formats.ts';
 import { SourceDirectory } from '../../sources/locks/source-directory.ts';
 import { unlessBug } from '../../system/errors.ts';
 import { findBuildSystem } from './build-systems.ts';

@@ -46,7 +46,7 @@ function strongestChecksum(integrity = ''): string | undefined {
 
 function read(directory: SourceDirectory): Pin[] {
   // The same format, for a package that is published with it.
-  const file = directory.locate('npm-shrinkwrap.json') ? 'npm-shrinkwrap.json' : 'package-lock.json';
+  const file = directory.has('npm-shrinkwrap.json') ? 'npm-shrinkwrap.json' : 'package-lock.json';
   const lock = directory.parse(file, JSON.parse);
   if (!lock) {
     if (!Object.keys(tableOf(directory.parse('package.json', JSON.parse)?.dependencies)).length) return [];

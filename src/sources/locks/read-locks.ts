@@ -6,24 +6,25 @@ import type { Recipe } from '../../model/recipe.ts';
 import type { Settings } from '../../model/settings.ts';
 import { CptError } from '../../system/errors.ts';
 import { withWorkspace } from '../../system/workspace.ts';
-import type { FetchedSource } from '../fetch.ts';
-import { unpackSources } from '../unpack.ts';
+import { type LocalSource, unpackSources } from '../unpack.ts';
 import { SourceDirectory } from './source-directory.ts';
-import { lockFormat, type Pin } from './lock-format.ts';
+import { lockFormat } from './formats.ts';
+import type { Pin } from './lock-format.ts';
+import { patchedLocks } from './patched.ts';
 
-async function readLock({ tool, path, cause }: WantedLock, unpacked: string): Promise<Pin[]> {
+async function readLock({ tool, path, cause }: WantedLock, sources: SourceDirectory): Promise<Pin[]> {
   const format = await lockFormat(tool);
-  const directory = new SourceDirectory(unpacked, dirname(path));
+  const directory = sources.enter(dirname(path));
   if (cause !== 'lockfiles') return format.isVendored(directory) ? [] : format.read(directory);
   const pins = format.read(directory);
-  if (pins.length || new SourceDirectory(unpacked).locate(path)) return pins;
+  if (pins.length || sources.has(path)) return pins;
   throw new CptError('invalid-recipe', `the sources have no ${path}, which \`lockfiles\` names`);
 }
 
 /** Gathers what `use` makes of each lock's pins. A failure is a warning where the recipe may do without. */
 export async function withPins<T>(
   recipe: Recipe,
-  sources: FetchedSource[],
+  sources: LocalSource[],
   { settings, emit }: { settings: Settings; emit: Emit },
   use: (pins: Pin[]) => T[] | Promise<T[]>,
 ): Promise<T[]> {
@@ -44,10 +45,13 @@ export async function withPins<T>(
   // The unpacked sources are gone before the downloads, which take longer.
   const pinsByLock = new Map<WantedLock, Pin[]>();
   await withWorkspace(settings, async (workspace) => {
-    const unpacked = workspace.directory('locks');
-    let unpacking: Promise<unknown> | undefined;
-    const read = (lock: WantedLock): Promise<Pin[]> =>
-      (unpacking ??= unpackSources(sources, unpacked)).then(() => readLock(lock, unpacked));
+    const unpack = async (): Promise<SourceDirectory> => {
+      const unpacked = workspace.directory('locks');
+      await unpackSources(sources, unpacked);
+      return new SourceDirectory(unpacked, await patchedLocks(recipe, sources, unpacked));
+    };
+    let unpacking: Promise<SourceDirectory> | undefined;
+    const read = async (lock: WantedLock): Promise<Pin[]> => readLock(lock, await (unpacking ??= unpack()));
     for (const lock of wantedLocks(recipe)) pinsByLock.set(lock, await attempt(lock, () => read(lock)));
   });
   const results: T[] = [];

@@ -8,12 +8,18 @@ import { isWebUrl, withoutPassword } from '../transfer.ts';
 
 export class SourceDirectory {
   private readonly top: string;
+  private readonly patched: ReadonlyMap<string, string>;
   private readonly below: string;
 
-  /** `below` is relative to `top`, the top of the sources. */
-  constructor(top: string, below = '.') {
+  /** `patched` has texts that stand in for files. Its paths, and `below`, are relative to `top`. */
+  constructor(top: string, patched: ReadonlyMap<string, string> = new Map(), below = '.') {
     this.top = fs.realpathSync(top);
+    this.patched = patched;
     this.below = below;
+  }
+
+  enter(name: string): SourceDirectory {
+    return new SourceDirectory(this.top, this.patched, this.pathOf(name));
   }
 
   /** Relative to the top of the sources. */
@@ -32,12 +38,17 @@ export class SourceDirectory {
     return listDirectory(posix.join(this.top, this.below));
   }
 
+  has(name: string): boolean {
+    return this.patched.has(this.pathOf(name)) || !!this.locate(name);
+  }
+
   hasDirectory(name: string): boolean {
     const path = this.locate(name);
     return !!path && fs.statSync(path).isDirectory();
   }
 
   read(name: string): string | undefined {
+    if (this.patched.has(this.pathOf(name))) return this.patched.get(this.pathOf(name));
     const path = this.locate(name);
     return path && fs.statSync(path).isFile()
       ? fs.readFileSync(path, 'utf8').replace(/^\uFEFF/, '')
@@ -75,7 +86,6 @@ export class SourceDirectory {
 /** Parsed JSON or TOML. */
 export type Table = Partial<Record<string, unknown>>;
 
-export const tableOf = (value: unknown): Table =>
-  typeof value === 'object' && value !== null ? (value as Table) : {};
+export const tableOf = (value: unknown): Table => (typeof value === 'object' && value !== null ? value : {});
 export const listOf = (value: unknown): unknown[] => (Array.isArray(value) ? value : []);
 export const textOf = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
