@@ -7,6 +7,7 @@ import { under } from '../../system/paths.ts';
 import { plural } from '../../system/text.ts';
 import { TABLE_PATHS } from '../accounts/ledger.ts';
 import { etcsumHasher } from '../database/config-files.ts';
+import { readDigests } from '../database/holdings.ts';
 import { type Draft, type FileNode, readNode } from '../transaction/draft.ts';
 import type { Change } from '../transaction/transaction.ts';
 import { CHOOSE_ONE, type Merge, mergeNewFile } from './merge.ts';
@@ -38,8 +39,8 @@ function replaceLive(draft: Draft, path: string, node: FileNode): void {
   draft.place(path, node);
 }
 
-/** As in an upgrade, the file gets the package's mode and keeps its owner. */
-function take(draft: Draft, { name, path }: NewFile, isNamed: boolean): string {
+/** As in an upgrade, the file gets the package's mode. It keeps its owner, unless the package names one. */
+function take(draft: Draft, { name, line, path }: NewFile, isNamed: boolean): string {
   if (TABLE_PATHS.has(path) && !isNamed)
     throw new CptError('conflict', `${path} holds your accounts, and stays as it is`, {
       hint: `merge it, or name it: cpt etc take ${path}`,
@@ -47,10 +48,11 @@ function take(draft: Draft, { name, path }: NewFile, isNamed: boolean): string {
   const file = under(draft.root.directory, `${path}.new`);
   const replacesFile = lstat(file)?.isFile() && lstat(under(draft.root.directory, path))?.isFile();
   const mode = modeOf(draft, `${path}.new`);
+  const hasOwner = [...readDigests(draft.root, name)].some((each) => each.line === line && each.applied);
   replaceLive(
     draft,
     path,
-    replacesFile
+    replacesFile && !hasOwner
       ? { type: 'file', content: () => readChunks(file), mode, keepsOwnership: true }
       : (readNode(file) as FileNode),
   );
