@@ -12,6 +12,7 @@ import type { FetchedSource, SourceFetcher } from '../sources/fetch.ts';
 import { archivesOfBuild, withContent } from '../store/archives.ts';
 import { findPublished } from '../store/binary-cache/lookup.ts';
 import { logPath } from '../store/build-log.ts';
+import { type Peak, readPeaks, recordPeaks } from '../store/peaks.ts';
 import { readTimes, recordTimes } from '../store/times.ts';
 import { asCptError, CptError, type ErrorCode } from '../system/errors.ts';
 import { throwIfInterrupted } from '../system/processes/interrupt.ts';
@@ -36,6 +37,8 @@ export interface BuilderOptions {
   fetched?: ReadonlyMap<Recipe, FetchedSource[]>;
   /** Nodes that every build sees, whether its recipe names them or not. */
   overlay?: BuildNode[];
+  /** Compiles all anew, here and on workers, whatever CPT_CCACHE says. */
+  bypassesCcache?: boolean;
 }
 
 export class Builder {
@@ -53,6 +56,7 @@ export class Builder {
   private readonly machines = new Map<string, MachineInputs>();
   private readonly results = new Map<BuildNode, PackageResult>();
   private readonly started = new Date();
+  private lastPeaks: Map<string, Peak> | undefined;
   private fetcher: SourceFetcher | undefined;
   private position = 0;
   private hasCompiled = false;
@@ -108,6 +112,11 @@ export class Builder {
     });
     const built = [...this.results.values()].filter(({ status, log }) => status === 'built' && log);
     recordTimes(settings.cache, new Map(built.map(({ id, seconds }) => [id.name, seconds])));
+    // That of a failed build counts too: it may be why it failed.
+    const peaks = [...this.results.values()].flatMap(({ id, peak }) =>
+      peak ? [[id.name, peak] as const] : [],
+    );
+    recordPeaks(settings.cache, new Map(peaks));
   }
 
   /** What has happened so far. */
@@ -207,6 +216,8 @@ export class Builder {
       recipe,
       variables,
       symbols,
+      bypassesCcache: this.options.bypassesCcache,
+      lastPeak: (this.lastPeaks ??= readPeaks(settings.cache)).get(id.name),
       provenance: { inputs, libc: machine && this.libc, isBundled: isBundledRecipe(recipe) },
       sources: early ?? (await this.fetch(recipe)),
       // A root that is the base is seen whole.
@@ -214,6 +225,7 @@ export class Builder {
         .dependenciesOf(node, this.options.overlay)
         .filter((each) => 'path' in each || settings.base !== context.root.directory),
     };
+    const onPeak = (peak: Peak): void => void (result.peak = peak);
     const onStart = (): void => {
       Object.assign(result, { start: this.now(), log: logPath(id, settings) });
       const { prebuilt } = recipe;
@@ -229,7 +241,7 @@ export class Builder {
     if (machine && !this.hasCompiled) warnOfOtherCLibrary(context);
     this.hasCompiled ||= !!machine;
     this.orders.set(node, order);
-    const built = await this.options.executor.build({ ...order, onStart, onPacking: makeRoom }, key);
+    const built = await this.options.executor.build({ ...order, onStart, onPeak, onPacking: makeRoom }, key);
     result.seconds = this.now() - result.start;
     emit({ type: 'build-finished', id, archive: built.path, seconds: result.seconds, log: result.log });
     if (built.family)
@@ -237,7 +249,7 @@ export class Builder {
     const made = new Map<BuildNode, Product>();
     for (const each of await archivesOfBuild(built)) {
       const archive = { ...(await withContent(each)), inputs };
-      freshness.records.write(archive, inputs, result.seconds);
+      if (!built.isResumed) freshness.records.write(archive, inputs, result.seconds);
       const member = family.find((other) => other.id.name === archive.id.name);
       if (member) made.set(member, archive);
     }

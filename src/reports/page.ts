@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import { type BulkResult, countOf, type PackageResult, STATUSES } from '../builder/result.ts';
 import { explain } from '../packaging/findings.ts';
 import { listForPeople } from '../system/lists.ts';
+import { formatSize } from '../system/bytes.ts';
 import { formatDuration } from '../system/text.ts';
 import { Markup, markup } from './markup.ts';
 
@@ -94,7 +95,7 @@ function timeline(rows: Row[], total: number): Markup {
 function tableRow(row: Row, index: number): Markup {
   const splits = row.splits ? markup`<br><small>with ${row.splits.join(', ')}</small>` : '';
   const cells = markup`<td>${row.id.name}${splits}</td><td>${row.id.version}</td><td class="status">${row.status}</td><td>${row.reason}</td>`;
-  return markup`<tr id="package-${index}" ${filterable(row)}>${cells}<td class="number">${row.log ? formatDuration(row.seconds) : ''}</td><td>${logLink(row)}</td></tr>\n`;
+  return markup`<tr id="package-${index}" ${filterable(row)}>${cells}<td class="number">${row.log ? formatDuration(row.seconds) : ''}</td><td class="number">${row.peak ? formatSize(row.peak.bytes) : ''}</td><td>${logLink(row)}</td></tr>\n`;
 }
 
 export function page(result: BulkResult, rows: Row[]): Markup {
@@ -121,7 +122,7 @@ ${faulty.length ? markup`<h2>Findings</h2>\n${faulty.map(findingsOf)}` : ''}
 ${timeline(rows, result.seconds)}
 <h2>Packages</h2>
 <table>
-<thead><tr><th>Name</th><th>Version</th><th>Status</th><th>Why</th><th class="number">Time</th><th></th></tr></thead>
+<thead><tr><th>Name</th><th>Version</th><th>Status</th><th>Why</th><th class="number">Time</th><th class="number">Peak memory</th><th></th></tr></thead>
 <tbody>
 ${rows.map(tableRow)}</tbody>
 </table>

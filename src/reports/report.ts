@@ -24,12 +24,13 @@ function endOf({ log, error }: PackageResult): string {
 
 function json(result: BulkResult, rows: Row[]): string {
   const packages = rows.map(
-    ({ id, status, reason, seconds, start, key, splits, logFile, blocks, findings }) => ({
+    ({ id, status, reason, seconds, start, peak, key, splits, logFile, blocks, findings }) => ({
       ...id,
       status,
       reason,
       seconds: rounded(seconds),
       start: rounded(start),
+      peakMemory: peak?.bytes,
       key,
       splits,
       log: logFile,
