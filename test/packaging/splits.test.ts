@@ -116,7 +116,7 @@ test('splits appear, trade files and go, each time in one transaction', async ()
   notes(w, 2, { one: 'a', two: 'b' });
   await w.ok('u');
   expect(ownersOf(w)).toEqual(['notes c', 'one a', 'two b']);
-  expect(await w.lines('orphans')).toEqual([]);
+  expect((await w.ok('why', 'one')).stdout).toContain('installed by name');
 
   notes(w, 3, { one: 'b', two: 'a' });
   await w.ok('hold', 'two');
