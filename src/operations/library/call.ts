@@ -1,14 +1,14 @@
 // What the library does around an operation, as the command line does around it in its own way.
 import { resolve } from 'node:path';
-import type { Emit, Event } from '../model/events.ts';
-import type { Event as PublicEvent, Plan as PublicPlan } from '../model/public-types.ts';
-import { fullVersion } from '../model/recipe.ts';
-import type { Root } from '../root/database/root.ts';
-import { warnIfUnfinished } from '../root/history/unfinished.ts';
-import { asCptError, CptError, messageOf, throwAll } from '../system/errors.ts';
-import { withInterruption } from '../system/processes/interrupt.ts';
-import { readConfiguration } from './configuration.ts';
-import type { OperationContext, Report } from './context.ts';
+import type { Emit, Event } from '../../model/events.ts';
+import type { Event as PublicEvent, Plan as PublicPlan } from '../../model/public-types.ts';
+import { fullVersion } from '../../model/recipe.ts';
+import type { Root } from '../../root/database/root.ts';
+import { warnIfUnfinished } from '../../root/history/unfinished.ts';
+import { asCptError, CptError, messageOf, throwAll } from '../../system/errors.ts';
+import { withInterruption } from '../../system/processes/interrupt.ts';
+import { readConfiguration } from '../configuration.ts';
+import type { OperationContext, Report } from '../context.ts';
 
 const PUBLIC_EVENTS: Record<PublicEvent['type'], true> = {
   warning: true,

@@ -1,6 +1,6 @@
 // A caller in plain JavaScript has no types, and a slip must not end up changing `/`.
-import { didYouMean } from '../model/suggest.ts';
-import { CptError } from '../system/errors.ts';
+import { didYouMean } from '../../model/suggest.ts';
+import { CptError } from '../../system/errors.ts';
 
 const isText = (value: unknown): boolean => typeof value === 'string' && value !== '';
 const isTexts = (value: unknown): boolean => Array.isArray(value) && value.every(isText);
