@@ -40,7 +40,8 @@ function replaceLive(draft: Draft, path: string, node: FileNode): void {
 }
 
 /** As in an upgrade, the file gets the package's mode. It keeps its owner, unless the package names one. */
-function take(draft: Draft, { name, line, path }: NewFile, isNamed: boolean): string {
+function take(draft: Draft, { name, line, path }: NewFile, operands: string[]): string {
+  const isNamed = operands.some((operand) => operand.replace(/\.new$/, '').endsWith(line));
   if (TABLE_PATHS.has(path) && !isNamed)
     throw new CptError('conflict', `${path} holds your accounts, and stays as it is`, {
       hint: `merge it, or name it: cpt etc take ${path}`,
@@ -101,12 +102,7 @@ export function settleNewFiles({ action, operands, resolutions = {} }: Settlemen
     );
     const actions: Record<typeof action, (draft: Draft, file: NewFile) => string> = {
       keep: () => 'your version stays',
-      take: (draft, file) =>
-        take(
-          draft,
-          file,
-          operands.some((operand) => operand.replace(/\.new$/, '').endsWith(file.line)),
-        ),
+      take: (draft, file) => take(draft, file, operands),
       merge: (draft, file) => merge(draft, file, resolutions[file.path], blake3),
     };
 
