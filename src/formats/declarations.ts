@@ -14,8 +14,8 @@ export function readDeclarations(layers: RecipeDirectory[]): Declarations {
   const declarations: Declarations = {};
   for (const layer of layers.toReversed()) {
     for (const name of layer.list()) {
+      if (!isDeclarationFile(name.toLowerCase()) || isSomethingElse(layer, name)) continue;
       const known = name.replace(/^[^.]+/, (stem) => stem.toLowerCase());
-      if (!isDeclarationFile(known) || isSomethingElse(layer, name)) continue;
       const lines = readLines(`${layer.path}/${name}`);
       if (lines.length) declarations[known] = [...(declarations[known] ?? []), ...lines];
     }

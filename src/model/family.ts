@@ -8,8 +8,16 @@ interface Known extends Splits {
 
 const known = new WeakMap<Recipe, Known>();
 
+const NO_SPLITS: Splits = { rules: [], needs: new Map() };
+
+/** A plan may ask of thousands of recipes, and few have any. */
+const splitsOf = (main: Recipe): Splits => (main.declarations().split ? knownOf(main) : NO_SPLITS);
+
 function knownOf(main: Recipe): Known {
-  const splits = known.get(main) ?? { ...readSplits(main), recipes: new Map<string, Recipe>() };
+  const earlier = known.get(main);
+  if (earlier) return earlier;
+  const { rules, needs } = readSplits(main);
+  const splits = { rules, needs, recipes: new Map<string, Recipe>() };
   known.set(main, splits);
   return splits;
 }
@@ -18,7 +26,7 @@ function knownOf(main: Recipe): Known {
 export const mainOf = (recipe: Recipe): Recipe => recipe.splitOf ?? recipe;
 
 /** Those that `split` declares. */
-export const splitNamesOf = (main: Recipe): string[] => [...knownOf(main).needs.keys()];
+export const splitNamesOf = (main: Recipe): string[] => [...splitsOf(main).needs.keys()];
 
 export const membersOf = ({ id, family }: BuiltPackage): string[] =>
   family ? [family.main, ...family.splits] : [id.name];
@@ -40,12 +48,14 @@ export function isSymbols({ id, splitOf }: Recipe): boolean {
 /** The member of that name, as a recipe that can be planned like any other. */
 export function memberOf(main: Recipe, name: string): Recipe | undefined {
   if (name === main.id.name) return main;
-  const { needs, recipes } = knownOf(main);
+  const { needs } = splitsOf(main);
+  if (needs.size === 0 && !name.endsWith(SYMBOLS_SUFFIX)) return undefined;
   const owner = main.prebuilt ? undefined : symbolsOwner(name, [main.id.name, ...needs.keys()]);
   const dependencies: Dependency[] | undefined = owner
     ? [{ spec: { name: owner }, kind: 'runtime' }]
     : needs.get(name);
   if (!dependencies) return undefined;
+  const { recipes } = knownOf(main);
   const recipe = recipes.get(name) ?? {
     id: { ...main.id, name },
     splitOf: main,
@@ -66,7 +76,7 @@ export function memberOf(main: Recipe, name: string): Recipe | undefined {
 
 /** What the one build needs: all that any member does, but for each other. */
 export function buildDependenciesOf(main: Recipe): Dependency[] {
-  const { needs } = knownOf(main);
+  const { needs } = splitsOf(main);
   if (needs.size === 0) return main.dependencies;
   const ofSplits = [...needs.values()].flat().filter(({ spec }) => spec.name !== main.id.name);
   return [...main.dependencies, ...ofSplits].filter(({ spec }) => !needs.has(spec.name));

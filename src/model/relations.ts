@@ -8,7 +8,10 @@ export interface Related extends Relations {
   id: PackageId;
 }
 
-export const relatedOf = (recipe: Recipe): Related => ({ id: recipe.id, ...readRelations(recipe) });
+export function relatedOf(recipe: Recipe): Related {
+  const { provides, conflicts, replaces } = readRelations(recipe);
+  return { id: recipe.id, provides, conflicts, replaces };
+}
 
 /** A provided name has no version or repository, so only the package of that name meets a spec that has one. */
 export function meets({ id, provides }: Related, spec: Spec): boolean {
@@ -46,7 +49,7 @@ export class PackageSet<T extends Related> {
     this.all = packages;
     for (const each of packages) this.byName.set(each.id.name, [each]);
     for (const each of packages)
-      for (const name of new Set(each.provides))
+      for (const name of each.provides ? new Set(each.provides) : [])
         this.byName.set(name, [...(this.byName.get(name) ?? []), each]);
   }
 

@@ -1,7 +1,7 @@
 // One walk from the targets down, which gives each request a package.
 import { mainOf, memberOf } from '../model/family.ts';
 import type { PackageId, Recipe } from '../model/recipe.ts';
-import { meets, PackageSet, type Related } from '../model/relations.ts';
+import { meets, type Related } from '../model/relations.ts';
 import { isBare, satisfies, type Spec } from '../model/spec.ts';
 import { notOffered, recipesDeclaring, severalProviders } from '../repo/providers.ts';
 import { CptError } from '../system/errors.ts';
@@ -45,6 +45,14 @@ function isBuiltFor({ by }: Request, provider: string): boolean {
   return false;
 }
 
+/** By each name that they provide. */
+function providersAmong(supplies: Supply[]): Map<string, string[]> {
+  const providers = new Map<string, string[]>();
+  for (const { id, provides = [] } of supplies.map(relatedOfSupply))
+    for (const name of provides) providers.set(name, [...(providers.get(name) ?? []), id.name]);
+  return providers;
+}
+
 export class Attempt {
   readonly nodes = new Map<string, PlanNode>();
   readonly requests = new Map<string, Request[]>();
@@ -54,7 +62,7 @@ export class Attempt {
   private readonly options: SolveOptions;
   private readonly lessons: Lessons;
   private readonly targets: Supply[];
-  private targetSet: PackageSet<Related> | undefined;
+  private providingTargets: Map<string, string[]> | undefined;
   private readonly queue: PlanNode[] = [];
   /** Requests for a name that no package has. They wait, since a provider may yet be needed by name. */
   private readonly open: Request[] = [];
@@ -77,20 +85,23 @@ export class Attempt {
     while (queue.length + open.length) {
       // An array is also iterated over what is added meanwhile, so this goes breadth first.
       for (const node of queue) {
-        for (const { spec, kind } of dependenciesOf(node.supply, inputs))
-          await this.ask({ spec, by: node, kind });
-        await this.askForSplits();
+        for (const { spec, kind } of dependenciesOf(node.supply, inputs)) {
+          const meeting = this.ask({ spec, by: node, kind });
+          if (meeting) await meeting;
+        }
+        if (this.brought.length) await this.askForSplits();
       }
       queue.length = 0;
       // A question comes last, since any other step may answer it.
       const request = takeFirst(open, (each) => this.providersOf(each).length < 2) ?? open.shift();
-      if (request) await this.guarded(request, () => this.meetByProvider(request));
+      if (request) await this.meetByProvider(request).catch((cause: unknown) => this.fail(request, cause));
       await this.askForSplits();
     }
     return this;
   }
 
-  private async ask(request: Request): Promise<void> {
+  /** Most requests are for a package that is chosen already, and a promise for each would double the time. */
+  private ask(request: Request): Promise<void> | void {
     const { spec, by } = request;
     const known = this.nodes.get(spec.name);
     // A provided name is ordered like any other if the user builds it too, unless it is its own tool.
@@ -99,8 +110,8 @@ export class Attempt {
     if (earlier) earlier.push(request);
     else this.requests.set(spec.name, [request]);
     const name = this.standIn(request) ?? spec.name;
-    if (known && name === spec.name) this.link(request, known);
-    else await this.guarded(request, () => this.meet(request, name));
+    if (known && name === spec.name) return this.link(request, known);
+    return this.meet(request, name).catch((cause: unknown) => this.fail(request, cause));
   }
 
   private async askForSplits(): Promise<void> {
@@ -130,13 +141,9 @@ export class Attempt {
       this.brought.push({ spec: split, by, kind });
   }
 
-  private async guarded(request: Request, step: () => Promise<void>): Promise<void> {
-    try {
-      await step();
-    } catch (cause) {
-      if (!(cause instanceof CptError) || cause.code === 'declined') throw cause;
-      this.failure ??= { request, cause };
-    }
+  private fail(request: Request, cause: unknown): void {
+    if (!(cause instanceof CptError) || cause.code === 'declined') throw cause;
+    this.failure ??= { request, cause };
   }
 
   private pinned({ spec }: Request): Spec {
@@ -152,16 +159,12 @@ export class Attempt {
     const { spec } = request;
     const known = this.nodes.get(spec.name);
     if ((known && !known.askedBy) || !isBare(this.pinned(request))) return undefined;
-    const present = this.options.present(request).map(({ id }) => id.name);
-    if (present[0] === spec.name) return undefined;
-    this.targetSet ??= new PackageSet(this.targets.map(relatedOfSupply));
-    const coming = [
-      ...this.targetSet.meeting(spec).map(({ id }) => id.name),
-      this.lessons.rivals.get(spec.name),
-    ];
-    return [...coming.filter((name) => name && !isBuiltFor(request, name)), ...present].find(
-      (name) => name && !this.hasLapsed(request, name),
-    );
+    const present = this.options.present(request);
+    const rival = this.lessons.rivals.get(spec.name);
+    const targets = (this.providingTargets ??= providersAmong(this.targets)).get(spec.name);
+    if (present[0]?.id.name === spec.name || !(present.length || targets || rival)) return undefined;
+    const coming = [targets ?? [], rival ?? []].flat().filter((name) => !isBuiltFor(request, name));
+    return [...coming, ...present.map(({ id }) => id.name)].find((name) => !this.hasLapsed(request, name));
   }
 
   /** `name` is the request's own, or that of a provider. */

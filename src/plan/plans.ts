@@ -121,7 +121,7 @@ export function planOrder(recipes: Recipe[], inputs: PlanInputs): Promise<PlanNo
   };
   // The installed packages count only for the choice of a provider, and looking for each would take time.
   const present = ({ spec }: Request): BuiltPackage[] =>
-    inputs.related().some((each) => meets(each, spec)) ? inRoot(spec, inputs) : [];
+    inputs.related().some((each) => each.provides?.includes(spec.name)) ? inRoot(spec, inputs) : [];
   return solve(recipes.map(fromRecipe), inputs, { supply, present });
 }
 

@@ -20,8 +20,14 @@ import { ordersNoBuild } from './splits.ts';
 function pinsOf({ requests }: Attempt): Map<string, Spec> {
   const pins = new Map<string, Spec>();
   for (const [name, all] of requests) {
-    const specs = all.map(({ spec }) => spec);
-    if (!specs.every(isBare)) pins.set(name, combineSpecs(name, specs));
+    if (all.every(({ spec }) => isBare(spec))) continue;
+    pins.set(
+      name,
+      combineSpecs(
+        name,
+        all.map(({ spec }) => spec),
+      ),
+    );
   }
   return pins;
 }
@@ -37,9 +43,9 @@ function findProblem({ nodes, requests, failure }: Attempt, inputs: PlanInputs):
 }
 
 /** With libressl in the plan, a bare dependency on openssl must not bring that too. */
-function noteRivals({ nodes, requests }: Attempt, { rivals }: Lessons): void {
-  if (requests.size === 0) return;
+function noteRivals({ nodes }: Attempt, { rivals }: Lessons): void {
   const related = Array.from(nodes.values(), ({ supply }) => relatedOfSupply(supply));
+  if (!related.some(({ provides }) => provides)) return;
   for (const { by, other } of new PackageSet(related).conflicts()) {
     for (const [provider, { id }] of [
       [by, other],

@@ -31,6 +31,9 @@ export const isDirectory = (path: string): boolean => stat(path)?.isDirectory() 
 export const isFile = (path: string): boolean => stat(path)?.isFile() ?? false;
 
 export function listDirectory(path: string): string[] {
+  const names = ifPresent(() => fs.readdirSync(osPath(path))) ?? [];
+  // A buffer for each name is slow, and needed only for one that is not UTF-8.
+  if (!names.some((name) => name.includes('\ufffd'))) return names;
   return ifPresent(() => fs.readdirSync(osPath(path), 'buffer'))?.map(decodeBytes) ?? [];
 }
 

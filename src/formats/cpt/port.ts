@@ -85,6 +85,7 @@ export class Port implements Recipe {
   readonly dependencies: Dependency[];
   readonly testsByDefault = false;
   private readonly files: RecipeDirectory;
+  private declared: Declarations | undefined;
 
   constructor(id: PackageId, files: RecipeDirectory) {
     this.id = id;
@@ -98,7 +99,7 @@ export class Port implements Recipe {
   }
 
   declarations(): Declarations {
-    return readDeclarations([this.files]);
+    return (this.declared ??= readDeclarations([this.files]));
   }
 
   instructions(): BuildInstructions {

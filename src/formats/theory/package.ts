@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import type { Declarations } from '../../model/declarations/files.ts';
 import { parseDependencies } from '../../model/dependency-list.ts';
 import type { About, BuildInstructions, PackageId, Recipe, ScriptPart } from '../../model/recipe.ts';
 import { errorAt } from '../../system/errors.ts';
@@ -78,6 +79,7 @@ export function loadPackage(
       // make itself is built with the library that asks for make.
       ({ spec }) => layer === directory || spec.name !== id.name,
     );
+  let declared: Declarations | undefined;
   return {
     id,
     directory: directory.path,
@@ -85,7 +87,7 @@ export function loadPackage(
     dependencies: layers.flatMap(dependenciesOf),
     testsByDefault: true,
     about: () => Object.assign({}, ...layers.map((layer) => readAbout(layer.path))) as About,
-    declarations: () => readDeclarations(layers),
+    declarations: () => (declared ??= readDeclarations(layers)),
     instructions: () => readInstructions(directory, libraries, layers),
     ...sourceMethods(id.name, directory, sourceRules(id)),
   };

@@ -30,19 +30,12 @@ function parseLine(file: keyof typeof HINTS, { words, origin }: Line, own: strin
   throw errorAt('invalid-recipe', origin, problem, { hint: HINTS[file] });
 }
 
-const known = new WeakMap<Recipe, Relations>();
-
 export function readRelations(recipe: Recipe): Relations {
-  const earlier = known.get(recipe);
-  if (earlier) return earlier;
-  const declarations = recipe.declarations();
-  const specsOf = (file: keyof typeof HINTS): Spec[] | undefined =>
-    declarations[file]?.map((line) => parseLine(file, line, recipe.id.name));
-  const relations = {
-    provides: specsOf('provides')?.map(({ name }) => name),
-    conflicts: specsOf('conflicts'),
-    replaces: specsOf('replaces')?.map(({ name }) => name),
+  const { provides, conflicts, replaces } = recipe.declarations();
+  const own = recipe.id.name;
+  return {
+    provides: provides?.map((line) => parseLine('provides', line, own).name),
+    conflicts: conflicts?.map((line) => parseLine('conflicts', line, own)),
+    replaces: replaces?.map((line) => parseLine('replaces', line, own).name),
   };
-  known.set(recipe, relations);
-  return relations;
 }

@@ -123,7 +123,7 @@ export function planChanges(
   const waiting = outgoing.size ? findWaiting(draft, (name) => !outgoing.has(name)) : [];
 
   // A package that makes way for another hands its configuration over, as in an upgrade.
-  const dropsConfigFile = (_: string, path: string): boolean =>
+  const dropsConfigFile = (path: string): boolean =>
     incoming.length > 0 || waiting.some((each) => each.path === path);
   const withdrawal = withdraw(draft, outgoing, { owners, dropsConfigFile, blake3 });
 

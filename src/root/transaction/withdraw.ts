@@ -22,7 +22,7 @@ export interface WithdrawOptions {
   /** Of the packages that stay. */
   owners: Owners;
   /** Whether an untouched file under /etc goes. It does in an upgrade, but not in a removal. */
-  dropsConfigFile(name: string, path: string): boolean;
+  dropsConfigFile(path: string): boolean;
   blake3: FileHasher | undefined;
 }
 
@@ -76,7 +76,7 @@ export function withdraw(
       if (isConfigFile(line)) {
         const shipped = { ...holding, etcsum: etcsums.get(line) };
         result.configFiles.set(path, shipped);
-        const mayGo = options.dropsConfigFile(name, path) && !draft.isMountPoint(path);
+        const mayGo = options.dropsConfigFile(path) && !draft.isMountPoint(path);
         if (!mayGo || !isUntouched(node, shipped, options.blake3)) continue;
       }
       const standsFor = holding?.choiceFor;
