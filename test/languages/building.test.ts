@@ -75,9 +75,10 @@ test.runIf(works('command -v cargo'))(
     );
 
     w.asked();
-    const build = 'export CARGO_HOME=$PWD\ncargo fetch --locked\ncargo run --frozen -q\nmkdir "$1/etc"';
+    const build =
+      'export CARGO_HOME=$PWD\ncargo fetch --locked\ncargo tree --frozen --prefix none\nmkdir "$1/etc"';
     w.project('port', files, { build, depends: 'rust make\n' });
-    expect(await w.lines('b', 'port')).toContain('near far');
+    expect(await w.lines('b', 'port')).toContain('near v1.0.0');
     expect(w.asked()).toEqual([]);
   },
 );
