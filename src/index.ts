@@ -7,12 +7,10 @@ import type {
   PackageInfo,
   Plan,
   SearchResult,
-  WaitingFile,
 } from './model/public-types.ts';
 import { build } from './operations/build.ts';
 import { bulk } from './operations/bulk.ts';
 import type { OperationContext, Report } from './operations/context.ts';
-import { describeWaiting, settle, waitingFiles } from './operations/etc.ts';
 import { install } from './operations/install.ts';
 import { type ArgumentName, checked, checkOptions } from './operations/library/arguments.ts';
 import { libraryCaller, planOf } from './operations/library/call.ts';
@@ -55,9 +53,6 @@ export interface Cpt {
   bulk(
     options?: CallOptions & { packages?: string[]; report?: string },
   ): Promise<{ packages: BulkPackage[] }>;
-  /** As `cpt etc ACTION`. A file is an absolute path or a package, and none means all. */
-  settle(action: 'keep' | 'take' | 'merge', files: string[], options?: CallOptions): Promise<Plan>;
-  etc(): Promise<WaitingFile[]>;
   list(): Promise<InstalledPackage[]>;
   search(pattern: string): Promise<SearchResult[]>;
   info(name: string): Promise<PackageInfo>;
@@ -105,11 +100,6 @@ export async function open(places: OpenOptions = {}): Promise<Cpt> {
         })),
       };
     },
-    settle: (action, files, options = {}) =>
-      change(options, [], (context) =>
-        settle({ action: checked('action', action), operands: checked('files', files) }, context),
-      ),
-    etc: () => call({}, (context) => waitingFiles([], context).map(describeWaiting)),
     list: () => call({}, (context) => context.root.ids()),
     search: (pattern) =>
       call({}, (context) => {

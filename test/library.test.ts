@@ -2,7 +2,6 @@ import { execFile } from 'node:child_process';
 import fs from 'node:fs';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
-import { triggerEntry } from './support/archives.ts';
 import { HOME, markedSeconds, NODE, processesWith, snapshot, World, writeFiles } from './support/world.ts';
 
 /** Runs the body of a function in a process of its own, which must print nothing, and returns its result. */
@@ -124,37 +123,4 @@ test("what it builds and installs does not depend on the process's umask", async
   );
   await w.ok('i', 'greet', '--root', 'other', { env: { CPT_PATH: '', CPT_CACHE: w.path('other-cache') } });
   expect(w.snapshot()).toEqual(snapshot(w.path('other')));
-});
-
-test('the library settles files of /etc, names the triggers, and takes no table of accounts unasked', async () => {
-  const w = new World();
-  const version = (n) =>
-    w.archive('a', n, { 'etc/file': `a\nb\n${n}\n`, 'etc/shadow': { content: `a:${n}:\n`, mode: 0o600 } });
-  const watcher = w.archive(
-    'watcher',
-    '1',
-    { 'usr/lib/sysusers.d/w.conf': 'u svc' },
-    { entry: triggerEntry('/etc/file', ':') },
-  );
-  const result = await program(
-    w,
-    `const cpt = await open(places);
-    await cpt.install(${JSON.stringify([version('1'), watcher])});
-    fs.writeFileSync(places.root + '/etc/file', 'mine\\nb\\n1\\n');
-    fs.appendFileSync(places.root + '/etc/shadow', 'me:hash:\\n');
-    await cpt.install([${JSON.stringify(version('2'))}]);
-    const { triggers } = await cpt.settle('merge', ['/etc/file']);
-    const [refused, waiting] = [await failure(cpt.settle('take', [])), await cpt.etc()];
-    await cpt.settle('take', ['/etc/shadow']);
-    return { triggers, refused, waiting };`,
-  );
-  expect(result).toEqual({
-    triggers: ['watcher'],
-    refused: 'conflict',
-    waiting: [{ package: 'a', path: '/etc/shadow', new: '/etc/shadow.new' }],
-  });
-  expect(w.snapshot()).toMatchObject({
-    '/etc/file': '644 mine\nb\n2\n',
-    '/etc/shadow': expect.stringMatching(/^600 a:2:\nsvc:/),
-  });
 });

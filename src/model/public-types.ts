@@ -72,13 +72,6 @@ export interface FileProblem {
   edited: boolean;
 }
 
-/** An edited file of /etc, and the package's version that waits beside it. */
-export interface WaitingFile {
-  package: string;
-  path: string;
-  new: string;
-}
-
 /** Versions are VERSION-RELEASE. An install has no `from`, a removal no `to`. */
 export interface Change {
   name: string;

@@ -1,5 +1,4 @@
 // What `cpt etc` does with the FILE.new that wait.
-import type { WaitingFile } from '../model/public-types.ts';
 import type { Context } from '../root/context.ts';
 import { closedTo, findNewFiles, type NewFile } from '../root/etc/new-files.ts';
 import type { Settlement } from '../root/etc/settle.ts';
@@ -12,7 +11,7 @@ export function waitingFiles(operands: string[], { root, emit }: Context): NewFi
   return files;
 }
 
-export const describeWaiting = ({ name, line }: NewFile): WaitingFile => ({
+export const describeWaiting = ({ name, line }: NewFile): Record<'package' | 'path' | 'new', string> => ({
   package: name,
   path: line,
   new: `${line}.new`,

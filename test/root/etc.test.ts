@@ -132,3 +132,29 @@ test('a merge has the changes of both sides, and loses neither side of a conflic
     conflicts: 1,
   });
 });
+
+test('a merge runs the triggers, and no table of accounts is taken unless it is named', async () => {
+  const w = new World();
+  const version = (n) =>
+    w.archive('a', n, { 'etc/file': lines(`a b ${n}`), 'etc/shadow': { content: `a:${n}:\n`, mode: 0o600 } });
+  const entry = triggerEntry('/etc/file', ':');
+  await w.ok(
+    'i',
+    version('1'),
+    w.archive('watcher', '1', { 'usr/lib/sysusers.d/w.conf': 'u svc' }, { entry }),
+  );
+  w.write({ 'etc/file': lines('mine b 1') });
+  fs.appendFileSync(`${w.root}/etc/shadow`, 'me:hash:\n');
+  await w.ok('i', version('2'));
+
+  expect((await w.ok('etc', 'merge', '/etc/file')).stderr).toContain('the trigger of watcher');
+  expect(await w.fails('etc', 'take')).toContain('/etc/shadow');
+  expect(JSON.parse((await w.ok('etc', '--json')).stdout)).toEqual([
+    { package: 'a', path: '/etc/shadow', new: '/etc/shadow.new' },
+  ]);
+  await w.ok('etc', 'take', '/etc/shadow');
+  expect(w.snapshot()).toMatchObject({
+    '/etc/file': '644 mine\nb\n2\n',
+    '/etc/shadow': expect.stringMatching(/^600 a:2:\nsvc:/),
+  });
+});

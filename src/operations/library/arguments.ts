@@ -16,11 +16,6 @@ const ARGUMENTS = {
   pattern: TEXT,
   repositories: TEXTS,
   installed: TEXTS,
-  files: TEXTS,
-  action: {
-    fits: (value: unknown) => ['keep', 'take', 'merge'].includes(value as string),
-    what: 'keep, take or merge',
-  },
   // To a command, no package means that of the current directory.
   packages: {
     fits: (value: unknown) => isTexts(value) && (value as string[]).length > 0,
