@@ -15,7 +15,7 @@ test('an ordinary user gets a root that only its own stages made, and goes on af
 
   hello('src_make() { die no luck; }\n');
   const failed = await w.fails('bootstrap', dir);
-  expect(failed).toMatch(/6 builds to do, which take about \d+ min/);
+  expect(failed).toMatch(/6 builds to do, which take about \d+ min\n/);
   expect(failed).toMatch(/stage 1 of 3[^]*stage 2 of 3[^]*error: stage 3 of 3: hello#1::system: src_make/);
   expect(fs.readFileSync(/log: +(\S+)/.exec(failed)[1], 'utf8')).toContain('no luck');
   expect(fs.existsSync(dir)).toBe(false);
@@ -62,6 +62,16 @@ test('named packages come on top of the first base, and a check that finds nothi
   expect((await order('musl')).stdout).toBe('baselayout\nmusl\n');
   expect((await order('--root', w.tmp, 'musl')).stderr).toContain('searched: base, core, examples\n');
   expect((await order('--root', w.tmp, 'musl::system')).stdout).toBe('baselayout\nmusl\n');
+
+  // Another machine takes what was published, by the keys that its own root trusts.
+  const key = (await w.ok('keygen')).stdout.trim();
+  await w.ok('publish', w.path('public'), { env: { CPT_CACHE: `${w.cache}/bootstrap/stage1` } });
+  await w.ok('publish', w.path('public'));
+  w.write({ 'etc/cpt/keys/ours.pub': fs.readFileSync(key, 'utf8') });
+  const env = { CPT_CACHE: w.path('other'), CPT_BINARY_CACHE: w.path('public') };
+  const second = await w.ok('bootstrap', w.path('second'), 'mine', { env });
+  expect(builtIn(second.stderr)).toEqual(['baselayout', 'gcc']);
+  expect(second.stderr).not.toMatch(/stage 3 of 3[^]* building/);
 
   await w.ok('clean', '--archives');
   expect(fs.existsSync(`${w.cache}/bootstrap`)).toBe(false);

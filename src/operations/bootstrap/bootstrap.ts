@@ -18,7 +18,7 @@ import { isWithin } from '../../system/paths.ts';
 import { formatDuration, plural } from '../../system/text.ts';
 import { removeTree } from '../../system/tree.ts';
 import type { OperationContext } from '../context.ts';
-import { findRecipes, openCatalog } from '../operands/recipes.ts';
+import { findRecipes, openCatalog, wholeRepositoryPath } from '../operands/recipes.ts';
 import { changeRoot, recoverFirst } from '../root-change.ts';
 import type { Workers } from '../workers.ts';
 import { type Outline, readOutline } from './outline.ts';
@@ -34,11 +34,13 @@ export interface BootstrapOptions extends Workers {
 /** What each stage had not built yet when the run began. */
 export type Remaining = { stage: string; builds: PackageId[] }[];
 
-/** Nothing that was set up for the host's own root applies to the new one. */
-function contextOfDestination(directory: string, { settings, emit }: Context): OperationContext {
-  const root = new Root(resolve(directory));
+/** Of what was set up for the caller's own root, only its repositories and keys apply to the new one. */
+function contextOfDestination(directory: string, caller: Context): OperationContext {
+  const { settings, emit } = caller;
+  const root = Object.assign(new Root(resolve(directory)), { madeIn: caller.root });
+  const places = { root: root.directory, repositoryPath: wholeRepositoryPath(caller) };
   const own = { userRoot: undefined, hook: undefined, provided: [], force: false, variablesOf: () => ({}) };
-  return { root, settings: { ...settings, ...own, root: root.directory }, emit, caller: {} };
+  return { root, settings: { ...settings, ...own, ...places }, emit, caller: {} };
 }
 
 function checkHost(
@@ -60,7 +62,7 @@ function checkHost(
     { name: 'the new root', directory: root.directory, bytes: isFirst ? space.root : 0 },
   ]);
   const minutes = Math.ceil(stages.reduce((sum, stage) => sum + secondsLeft(stage), 0) / 60);
-  const time = minutes ? `, which take about ${formatDuration(60 * minutes)}` : '';
+  const time = minutes ? `, which take about ${formatDuration(60 * minutes).replace(/ 0 s$/, '')}` : '';
   if (builds.length) emit({ type: 'notice', message: `${plural(builds.length, 'build')} to do${time}` });
 }
 

@@ -55,7 +55,10 @@ export async function runStage(
   emit({ type: 'notice', message: `${name}: ${purpose}`, stage: name });
   // So that the first run, too, starts with the longest build, and knows what is left.
   const measured = readTimes(settings.cache);
-  recordTimes(settings.cache, new Map([...times].filter(([each]) => !measured.has(each))));
+  recordTimes(
+    settings.cache,
+    new Map([...times].filter(([each, seconds]) => seconds && !measured.has(each))),
+  );
 
   const archives = await withWorkers(context, workers, (executor, parallel) =>
     runToTheEnd(

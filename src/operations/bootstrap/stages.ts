@@ -87,7 +87,8 @@ export class Stages {
   /** A root for a transaction, with the settings that this bootstrap has. */
   contextAt(directory: string, own: Partial<Settings> = {}): Context {
     const { settings, emit } = this.destination;
-    return { root: new Root(directory), settings: { ...settings, root: directory, ...own }, emit };
+    const root = Object.assign(new Root(directory), { madeIn: this.destination.root.madeIn });
+    return { root, settings: { ...settings, root: directory, ...own }, emit };
   }
 
   private over(name: string, purpose: string, own: Partial<Settings>): Stage {

@@ -1,20 +1,21 @@
 // Installs packages into a scratch root, and writes that as an image.
 import fs from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import { chooseBase } from '../../builder/base-system.ts';
 import { IMAGE_FORMATS, type ImageFormatName } from '../../images/formats.ts';
 import type { Image, ImageOptions } from '../../images/image.ts';
 import { imageMembers } from '../../images/members.ts';
 import { checkEntrypoint, checkPrograms } from '../../images/runnable.ts';
 import { ownerOf } from '../../root/database/owners.ts';
-import { REPOSITORIES_DIRECTORY, Root } from '../../root/database/root.ts';
+import { Root } from '../../root/database/root.ts';
 import { CptError, withPath } from '../../system/errors.ts';
-import { isDirectory, listSubdirectories, lstat, mayAccess, temporaryBeside } from '../../system/files.ts';
+import { isDirectory, lstat, mayAccess, temporaryBeside } from '../../system/files.ts';
 import { throwIfInterrupted } from '../../system/processes/interrupt.ts';
 import { makeDirectory } from '../../system/tree.ts';
 import { withWorkspace } from '../../system/workspace.ts';
 import type { OperationContext } from '../context.ts';
 import { install } from '../install.ts';
+import { wholeRepositoryPath } from '../operands/recipes.ts';
 
 function checkOutput(file: string): void {
   if (lstat(file)?.isFile() === false)
@@ -31,18 +32,15 @@ function contextOfImage(context: OperationContext, directory: string): Operation
   const settings = { ...context.settings, history: 0 };
   chooseBase({ root, settings, emit });
   if (root.directory === '/' && root.names().length) settings.base ??= '/';
-  const store = root.locate(REPOSITORIES_DIRECTORY);
-  settings.repositoryPath = [
-    ...settings.repositoryPath,
-    ...listSubdirectories(store).map((name) => join(store, name)),
-  ];
+  settings.repositoryPath = wholeRepositoryPath(context);
   settings.provided = [...root.provided(settings.provided)];
   settings.root = `${directory}/root`;
   settings.userRoot = undefined;
 
   for (const name of ['root', 'owners']) makeDirectory(`${directory}/${name}`);
   const own = Object.assign(new Root(settings.root), {
-    image: { ownerNotes: `${directory}/owners`, madeIn: root },
+    image: { ownerNotes: `${directory}/owners` },
+    madeIn: root,
   });
   return { ...context, settings, root: own };
 }

@@ -12,7 +12,7 @@ import type { Context } from '../../root/context.ts';
 import { REPOSITORIES_DIRECTORY, Root } from '../../root/database/root.ts';
 import { searchesSystem } from '../../root/made-from-system.ts';
 import { CptError, messageOf, throwAll } from '../../system/errors.ts';
-import { isFile, stat } from '../../system/files.ts';
+import { isFile, listSubdirectories, stat } from '../../system/files.ts';
 import type { OperationContext } from '../context.ts';
 
 export function openCatalog(
@@ -32,6 +32,12 @@ export function openCatalog(
     settings,
     isPresent,
   );
+}
+
+/** CPT_PATH and the root's own repositories, for work in another root that is to search the same. */
+export function wholeRepositoryPath({ root, settings }: Context): string[] {
+  const store = root.locate(REPOSITORIES_DIRECTORY);
+  return [...settings.repositoryPath, ...listSubdirectories(store).map((name) => resolve(store, name))];
 }
 
 /** For a command that only looks, or that may be what mends a broken repository. */

@@ -45,7 +45,9 @@ export class Root {
   /** For the environment of scripts and hooks. It tells a cpt that they start whose lock it would wait for. */
   lockVariables: Record<string, string> = {};
   /** Set while this is to become an image. Its files then stay the installer's, and owners are only noted. */
-  image: { ownerNotes: string; madeIn: Root } | undefined;
+  image: { ownerNotes: string } | undefined;
+  /** Of a root that is only being made: the caller's, whose keys it trusts. */
+  madeIn: Root | undefined;
   private readonly installedDirectory: string;
 
   constructor(directory: string) {

@@ -112,7 +112,7 @@ async function open(context: Context, given: string): Promise<BinaryCache | unde
       text,
       keys,
       shownAs,
-      `if you trust it, put its publisher's public key in ${root.locate(KEYS_DIRECTORY)}`,
+      `if you trust it, put its publisher's public key in ${(root.madeIn ?? root).locate(KEYS_DIRECTORY)}`,
     );
     // An old index is signed too, and would bring back packages with known holes.
     if (index.serial < Number(readBytes(seenFile) ?? 0)) {

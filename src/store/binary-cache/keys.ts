@@ -38,7 +38,7 @@ function readKey(path: string, parse: (pem: Buffer) => KeyObject, half: string):
 export const readSigningKey = (path: string): KeyObject => readKey(path, createPrivateKey, 'private');
 
 export function trustedKeys(root: Root): KeyObject[] {
-  if (root.image) return trustedKeys(root.image.madeIn);
+  if (root.madeIn) return trustedKeys(root.madeIn);
   const names = listDirectory(root.locate(KEYS_DIRECTORY)).filter((name) => !name.startsWith('.'));
   return names.map((name) => readKey(root.locate(`${KEYS_DIRECTORY}/${name}`), createPublicKey, 'public'));
 }
