@@ -122,7 +122,7 @@ async function compare(first: PackageArchive[], again: PackageArchive[], check: 
       if (!isWithin(file, INSTALLED_DIRECTORY)) details.push(`${id.name}: ${file}`);
   }
   if (details.length)
-    throw new CptError('build', `the system is not the same when it builds itself; these differ:`, {
+    throw new CptError('build', 'the system is not the same when it builds itself; these differ:', {
       details,
       hint: `the second archives are in ${settings.cache}/bin`,
     });
@@ -149,7 +149,7 @@ export async function bootstrap(
   if (!system) throw new CptError('not-found', `the repository ${SYSTEM} is missing`);
   catalog.prefer(system.directory);
   const outline = readOutline(system.directory);
-  const named = operands.length ? await findRecipes(operands, catalog, { ...caller, ...context }) : [];
+  const named = operands.length ? await findRecipes(operands, catalog, context) : [];
   const stages = new Stages(context, catalog, outline, named);
   const ahead = [stages.toolchain(), stages.base([]), stages.system(), ...(check ? [stages.check()] : [])];
   checkHost(outline, ahead, context);
