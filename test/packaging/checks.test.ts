@@ -41,7 +41,7 @@ test('each check finds its fault, and passes over what only looks like it', asyn
       cd "$1"; run usr/bin/a '/usr/bin/env cpt-lang'; run usr/bin/b ' /usr/bin/a -x'; run usr/share/a/example /no/such
       ln -s libf.so usr/lib/link.so; ln -s ../share/a/data usr/bin/data; ln -s /usr/include usr/lib/directory
       ln -s ../run/a pid; ln -s /proc/self/mounts mtab
-      mkdir -p home usr/local/bin drop; mkdir -m 1777 tmp; : > su`,
+      mkdir -p home usr/local/bin drop; ln -s bin usr/local/sbin; mkdir -m 1777 tmp; : > su`,
   });
   writeFiles(w.port('hollow', { sources: 'files', build: 'mkdir "$1/usr"' }), { 'files/a': '' });
 

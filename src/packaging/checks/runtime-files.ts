@@ -1,4 +1,5 @@
 // What will be there once a package is installed: its own files, its dependencies' and the system's.
+import type { OutgoingMember } from '../../archive/tar-writer.ts';
 import { postOrder } from '../../model/graph.ts';
 import type { Dependency } from '../../model/recipe.ts';
 import type { Root } from '../../root/database/root.ts';
@@ -6,7 +7,12 @@ import type { Layers } from '../../sandbox/layers/layers.ts';
 import { isDirectory } from '../../system/files.ts';
 import { isBelow, resolveLinks, under } from '../../system/paths.ts';
 import { overInstalled, stagedFiles, SystemFiles } from '../linkage/system-files.ts';
-import type { Staged } from '../step.ts';
+
+interface OwnFiles {
+  name: string;
+  members: OutgoingMember[];
+  destdir: string;
+}
 
 export interface Surroundings {
   layers: Layers;
@@ -26,14 +32,14 @@ export interface Lack {
 
 /** Nothing is read until it is asked for, and a path within the package asks no other package. */
 export class RuntimeFiles {
-  private readonly staged: Staged;
+  private readonly staged: OwnFiles;
   private readonly around: Surroundings;
   /** A symlink's target, or nothing, by the path without its first slash. */
   private links: Map<string, string> | undefined;
   private system: SystemFiles | undefined;
   private buildOnly: Set<string> | undefined;
 
-  constructor(staged: Staged, around: Surroundings) {
+  constructor(staged: OwnFiles, around: Surroundings) {
     this.staged = staged;
     this.around = around;
   }

@@ -4,6 +4,7 @@ import { type Location, onMirrors } from '../../download-cache.ts';
 import { isWebUrl } from '../../transfer.ts';
 import { SourceDirectory, textOf } from '../source-directory.ts';
 import type { LockFormat, Lookup, Pin } from '../lock-format.ts';
+import { prefixOf } from './index-prefix.ts';
 import { CRATES_IO, readCargoLock } from './lock.ts';
 import { vendorCrates } from './vendor.ts';
 
@@ -29,12 +30,6 @@ async function downloadTemplate(source: string, lookup: Lookup): Promise<string>
   if (!template || !isWebUrl(template))
     throw new CptError('download', "its registry's config.json gives no http or https address as `dl`");
   return template.includes('{') ? template : `${template}/{crate}/{version}/download`;
-}
-
-/** The directories of the index that the crate's entry is in. */
-function prefixOf(name: string): string {
-  if (name.length < 3) return String(name.length);
-  return name.length === 3 ? `3/${name.slice(0, 1)}` : `${name.slice(0, 2)}/${name.slice(2, 4)}`;
 }
 
 async function* locations(pin: Pin, lookup: Lookup): AsyncGenerator<Location> {

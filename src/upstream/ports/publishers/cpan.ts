@@ -1,7 +1,7 @@
 // CPAN, by the index that every mirror has. It leaves out developers' releases.
 import { gunzipSync } from 'node:zlib';
-import { isWebUrl } from '../../../sources/transfer.ts';
 import { compareVersions } from '../../../model/version.ts';
+import { isWebUrl } from '../../../sources/transfer.ts';
 import type { Tools } from '../../tools.ts';
 import { upstreamError } from '../../upstream.ts';
 import { isNewer } from '../../versions.ts';

@@ -1,5 +1,6 @@
 // crates.io, by its sparse index: a file for each crate, with a line of JSON for each version.
 import { unescape } from 'node:querystring';
+import { prefixOf } from '../../../sources/locks/cargo/index-prefix.ts';
 import { urlVariable } from '../../forges.ts';
 import { field, textField } from '../../upstream.ts';
 import { newest } from '../../versions.ts';
@@ -8,11 +9,6 @@ import { isStableSemver, noStableRelease, parseJson, type Recognize, requireFoun
 const HOSTS = ['crates.io', 'static.crates.io'];
 const DOWNLOAD = /\/crates\/([\w-]+)\/(?:\1-([^/]+)\.crate|([^/]+)\/download)$/;
 
-function pathInIndex(name: string): string {
-  if (name.length < 3) return `${name.length}/${name}`;
-  return name.length === 3 ? `3/${name[0]}/${name}` : `${name.slice(0, 2)}/${name.slice(2, 4)}/${name}`;
-}
-
 export const crates: Recognize = (source, current, { web }) => {
   const [, name, inName, inPath] = DOWNLOAD.exec(unescape(source.pathname)) ?? [];
   if (!name || (inName ?? inPath) !== current) return undefined;
@@ -20,7 +16,8 @@ export const crates: Recognize = (source, current, { web }) => {
   if (![...HOSTS, new URL(index).host].includes(source.host)) return undefined;
   return {
     async latest() {
-      const answer = requireFound(await web.get(`${index}/${pathInIndex(name.toLowerCase())}`));
+      const path = `${prefixOf(name)}/${name}`.toLowerCase();
+      const answer = requireFound(await web.get(`${index}/${path}`));
       const lines = answer.text.split('\n').filter((line) => line.trim());
       const stable = lines
         .map((line) => parseJson(line, answer))
