@@ -1,8 +1,9 @@
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { copy, mixedTransaction } from '../support/mixed-transaction.ts';
-import { HOME, interfering, script, snapshot, until, World, writeFiles } from '../support/world.ts';
+import { HOME, interfering, script, snapshot, until, USERS, World, writeFiles } from '../support/world.ts';
 
 /** Which of the two states the root is in. Any other fails, and shows the difference. */
 function stateOf(w, { before, after }) {
@@ -27,13 +28,35 @@ async function exploreStops(w, args, states) {
   };
 }
 
-test('stopped at any step of an upgrade, and at any step of the recovery, the root comes out old or new', async () => {
-  const w = new World({ user: 'ordinary', env: { CPT_HISTORY: '1' } });
-  const mixed = await mixedTransaction(w);
-  const { stops, outcomes } = await exploreStops(w, ['i', mixed.upgrade], mixed);
-  expect(outcomes).toEqual(new Set(['old', 'new']));
-  expect(stops).toBeGreaterThan(mixed.steps);
-}, 600_000);
+test.each(USERS)(
+  'as %s, stopped at any step of an upgrade, and at any step of the recovery, the root comes out old or new',
+  async (user) => {
+    const w = new World({ user, env: { CPT_HISTORY: '1' } });
+    const mixed = await mixedTransaction(w);
+    const { stops, outcomes } = await exploreStops(w, ['i', mixed.upgrade], mixed);
+    expect(outcomes).toEqual(new Set(['old', 'new']));
+    expect(stops).toBeGreaterThan(mixed.steps);
+    // At no stop is there a set-gid program, wherever it lies, of another group than its own or of one without a name.
+    const stopped = w.path('states');
+    const found = execFileSync('find', [stopped, '-type', 'f', '-perm', '/6000', '-printf', '%G %P\n'], {
+      encoding: 'utf8',
+    });
+    const programs = found
+      .split('\n')
+      .slice(0, -1)
+      .map((line) => line.split(' '));
+    expect(programs.length > 0).toBe(user === 'root');
+    for (const [gid, path] of programs) {
+      const version = fs.readFileSync(`${stopped}/${path}`, 'utf8');
+      expect(gid, path).toBe(`6${version}`);
+      if (!path.includes('/history/'))
+        expect(fs.readFileSync(`${stopped}/${path.split('/')[0]}/etc/group`, 'utf8')).toContain(
+          `v${version}:x:${gid}:`,
+        );
+    }
+  },
+  600_000,
+);
 
 test('so it does when a .new file is taken', async () => {
   const w = new World({ env: { CPT_HISTORY: '1' } });
@@ -151,6 +174,12 @@ test('the syncs come in the order that a power cut needs, and are few', async ()
     .filter((line) => /^(rename|f?sync)/.test(line))
     .map((line) => (/^renameSync .*\/(journal|summary)$|^f?sync/.test(line) ? line : 'step'));
   expect(outline.filter((line, i) => line !== outline[i - 1])).toEqual([
+    // For the new account: the list of those that cpt has added, and then the table.
+    ...['/var/db/cpt', '/etc'].flatMap((directory) => [
+      expect.stringMatching(/^fsyncSync .*\/files\//),
+      'step',
+      `fsyncSync ${directory}`,
+    ]),
     'sync -f',
     'renameSync /var/db/cpt/journal',
     'fsyncSync /var/db/cpt',

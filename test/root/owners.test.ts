@@ -2,6 +2,7 @@ import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
+import { ownersEntry } from '../support/archives.ts';
 import { interfering, IS_ROOT, script, sha256, until, World } from '../support/world.ts';
 
 const SYSUSERS = 'usr/lib/sysusers.d/a.conf';
@@ -16,15 +17,8 @@ function attributes(w, ...paths) {
   });
 }
 
-/** An archive whose entry has these lines of `cpt.owners`. */
-const owning = (w, name, version, tree, lines, entry = {}) =>
-  w.archive(name, version, tree, {
-    entry: {
-      'cpt.info': 'format 2\nowners any\n',
-      'cpt.owners': ['format 1', ...lines, ''].join('\n'),
-      ...entry,
-    },
-  });
+const owning = (w, name, version, tree, lines) =>
+  w.archive(name, version, tree, { entry: ownersEntry(lines) });
 
 const BUILD = `cd "$1"; mkdir -p usr/bin usr/lib/sysusers.d etc; cp /bin/true "$HOME/true"; cd usr/bin
   echo 'u svc - "A service" /var/lib/svc' > "$1/${SYSUSERS}"
@@ -141,6 +135,8 @@ test.runIf(IS_ROOT)(
     w.write({ 'etc/c': 'edited' });
     await w.ok('i', owning(w, 'a', '7', { ...tree, 'etc/c': 'new' }, ['declared 8:8 600 /etc/c']));
     expect(attributes(w, 'usr/bin/p', 'etc/c.new', 'srv/d')).toEqual(['0:0 755', '8:8 600', '0:0 755']);
+    await w.ok('etc', 'take');
+    expect(attributes(w, 'etc/c')).toEqual(['8:8 600']);
   },
 );
 

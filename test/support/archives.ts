@@ -63,3 +63,9 @@ export const triggerEntry = (pattern, body) => ({
   'cpt.info': `format 2\ntrigger ${pattern}\n`,
   trigger: `#!/bin/sh -e\n${body}\n`,
 });
+
+/** The files of an entry that has these lines of `cpt.owners`. */
+export const ownersEntry = (lines) => ({
+  'cpt.info': 'format 2\nowners any\n',
+  'cpt.owners': ['format 1', ...lines, ''].join('\n'),
+});

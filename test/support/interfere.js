@@ -16,7 +16,7 @@ let busy = false;
 
 function hashTree(hash, path) {
   const stats = fs.lstatSync(root + path);
-  hash.update(`${path} ${stats.mode}\0`);
+  hash.update(`${path} ${stats.mode} ${stats.gid}\0`);
   if (stats.isSymbolicLink()) hash.update(fs.readlinkSync(root + path));
   else if (stats.isFile()) hash.update(fs.readFileSync(root + path));
   else

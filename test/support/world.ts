@@ -182,7 +182,9 @@ export function snapshot(top) {
   const visit = (path) => {
     const file = Buffer.concat([Buffer.from(top), Buffer.from(path, 'latin1')]);
     const stats = fs.lstatSync(file);
-    const mode = (stats.mode & 0o7777).toString(8);
+    // Of a set-gid file, the group is part of what it is.
+    const mode =
+      (stats.mode & 0o7777).toString(8) + (stats.mode & 0o2000 && stats.gid ? `:${stats.gid}` : '');
     if (stats.isSymbolicLink()) tree[path] = `-> ${fs.readlinkSync(file, 'latin1')}`;
     else if (!stats.isDirectory()) tree[path] = `${mode} ${fs.readFileSync(file, 'latin1')}`;
     else {
