@@ -32,7 +32,7 @@ function run({ jobs, sized, rounds, report }: Request): void {
     ...(jobs.includes('tenfold') && { tenfold: tree(sized(2000)).cold }),
   });
   if (jobs.includes('cold'))
-    report(ratio('bulk, 200 ports / 200 bare bubblewrap starts', of('cold'), of('sandboxes'), 4));
+    report(ratio('bulk, 200 ports / 200 bare bubblewrap starts', of('cold'), of('sandboxes'), 2.5));
   if (jobs.includes('tenfold')) report(ratio('bulk, 2,000 ports / 200 ports', of('tenfold'), of('cold'), 12));
   if (!jobs.includes('unchanged')) return;
   const again = race(rounds(15), { warm: small.warm, node: bareNode });

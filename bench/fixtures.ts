@@ -1,6 +1,7 @@
 // What the benchmark installs, and the system that it installs into.
+import { hash } from 'node:crypto';
 import fs from 'node:fs';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import type { Place } from './measure.ts';
 
 const BYTES_PER_FILE = 5400;
@@ -47,11 +48,25 @@ export function writePayload(directory: string, count: number): void {
   }
 }
 
+/** Changes one byte in that share of the files, so that no size tells which. */
+export function changeSome(directory: string, share: number): void {
+  const random = seeded(2);
+  const names = fs.readdirSync(directory, { recursive: true, encoding: 'utf8' }).sort();
+  for (const name of names.filter((each) => each.endsWith('.txt') && random() < share)) {
+    const content = fs.readFileSync(join(directory, name));
+    fs.writeFileSync(join(directory, name), content.fill('#', content.length - 1));
+  }
+}
+
+/** As apk's database has a SHA-1. */
+const apkDigest = (text: string): string => `Q1${hash('sha1', text, 'base64')}`;
+
 const lines = (items: string[]): string => items.map((item) => `${item}\n`).join('');
 
-/** Packages of 200 files each, entered in the databases of cpt and, with `peers`, of pacman and dpkg, whose files then exist too. */
+/** Packages of 200 files each, entered in the databases of cpt and, with `peers`, of apk, pacman and dpkg, whose files then exist too. */
 export function writeSystem(root: string, count: number, peers: boolean): void {
   const status: string[] = [];
+  const apk = new Map<string, string>();
   for (let n = 0; n < count; n++) {
     const name = `installed-${n}`;
     const files = Array.from({ length: 200 }, (_, f) => `usr/lib/${name}/file-${n}-${f}`);
@@ -75,12 +90,17 @@ export function writeSystem(root: string, count: number, peers: boolean): void {
       `${root}/var/lib/dpkg/info/${name}.list`,
       lines(paths.map((path) => `/${path.replace(/\/$/, '')}`)),
     );
+    const apkFiles = files.map((file) => `R:${basename(file)}\nZ:${apkDigest('')}`);
+    const apkFields = [`C:${apkDigest(name)}`, `P:${name}`, 'V:1.0-r0', 'A:noarch', 'S:1', 'I:1', 'T:none'];
+    apk.set(name, lines([...apkFields, 'F:usr', 'F:usr/lib', `F:usr/lib/${name}`, ...apkFiles]));
     status.push(
       `Package: ${name}\nStatus: install ok installed\nVersion: 1.0-1\nArchitecture: all\nMaintainer: none\nDescription: none\n`,
     );
   }
   if (!peers) return;
   writeFile(`${root}/var/lib/pacman/local/ALPM_DB_VERSION`, '9\n');
+  writeFile(`${root}/lib/apk/db/installed`, lines([...apk.values()]));
+  writeFile(`${root}/etc/apk/world`, lines([...apk.keys()]));
   writeFile(`${root}/var/lib/dpkg/status`, lines(status));
   fs.mkdirSync(`${root}/var/lib/dpkg/updates`);
 }

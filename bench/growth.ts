@@ -13,7 +13,7 @@ function measureChanges(scale: number, { sized, rounds }: Request): Results {
     sized(1000 * scale),
     false,
   );
-  shell('pigz -c input/files.tar > big.tar.gz');
+  shell('pigz -c input/payload.tar > big.tar.gz');
   const results = race(rounds(scale === 1 ? 3 : 1), {
     build,
     install: () => installing('cpt i big'),

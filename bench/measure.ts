@@ -89,3 +89,22 @@ export function place(name: string): Place {
   fs.chmodSync(top, 0o755);
   return { top, CPT_PATH: join(top, 'ports'), CPT_ROOT: join(top, 'root'), CPT_CACHE: join(top, 'cache') };
 }
+
+export interface Shell {
+  shell: (command: string) => Outcome;
+  /** Starts with nothing left to write, and ends with a sync. */
+  timed: (command: string) => Outcome;
+}
+
+/** Runs commands in the place's top, where `cpt` is the one that is measured. */
+export function shellIn(env: Place & Record<string, string>): Shell {
+  const shell = (command: string): Outcome =>
+    measure(['sh', '-ec', `cd "$top"; cpt() { '${process.execPath}' '${CPT}' "$@"; }; ${command}`], env);
+  return {
+    shell,
+    timed(command) {
+      shell('sync');
+      return shell(`${command}; sync`);
+    },
+  };
+}

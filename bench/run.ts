@@ -6,8 +6,9 @@ import { memory } from './memory.ts';
 import { packages } from './packages.ts';
 import type { Figure, Part } from './part.ts';
 import { queries } from './queries.ts';
+import { real } from './real.ts';
 
-const PARTS: Record<string, Part> = { packages, queries, bulk, ccache, growth, memory };
+const PARTS: Record<string, Part> = { packages, queries, bulk, real, ccache, growth, memory };
 const ALL = Object.entries(PARTS).flatMap(([part, { jobs }]) => jobs.map((job) => ({ part, job })));
 
 const { values, positionals } = parseArgs({ options: { tiny: { type: 'boolean' } }, allowPositionals: true });

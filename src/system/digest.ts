@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { readChunks } from './files.ts';
+import { readChunks, writeChunks } from './files.ts';
 
 /** KISS takes 33 bytes of BLAKE3, so that its digests cannot be mistaken for SHA-256. */
 export type DigestAlgorithm = 'sha256' | 'blake3' | 'blake3-33' | 'sha1' | 'md5';
@@ -34,4 +34,17 @@ export async function fileHasher(algorithm: DigestAlgorithm): Promise<FileHasher
 
 export async function digestFile(path: string, algorithm: DigestAlgorithm): Promise<string> {
   return (await fileHasher(algorithm))(path);
+}
+
+/** Writes a new file, and returns its SHA-256. */
+export function writeAndHash(path: string, chunks: Iterable<Buffer>, mode?: number): string {
+  const hash = createHash('sha256');
+  const hashed = function* (): Generator<Buffer> {
+    for (const chunk of chunks) {
+      hash.update(chunk);
+      yield chunk;
+    }
+  };
+  writeChunks(path, hashed(), mode);
+  return hash.digest('hex');
 }

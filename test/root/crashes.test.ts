@@ -201,6 +201,6 @@ test('without a sync program, each file and directory is synced by itself', asyn
     interfering('trace', '', { PATH: w.tmp }),
   );
   const journalAt = trace.indexOf('renameSync /var/db/cpt/journal');
-  expect(trace.slice(0, journalAt)).toContain('fsyncSync /var/db/cpt/history/1/files/1');
+  expect(trace.slice(0, journalAt)).toContain('fsyncSync /var/db/cpt/history/1/files/1/file');
   expect(trace.slice(journalAt)).toContain('fsyncSync /usr');
 });

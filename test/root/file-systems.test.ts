@@ -142,6 +142,22 @@ test.each([
   expect(w.snapshot()).toEqual(before);
 });
 
+test('a directory does not move out with what is mounted below it', async () => {
+  const w = new World();
+  await w.ok('i', w.archive('a', '1', { 'usr/a/disk/': {}, 'usr/a/sub/file': '1', 'usr/b/file': '1' }));
+  const { inside, state, shell } = await mounted(
+    w,
+    'mount -t tmpfs none root/usr/a/disk; mount --bind root/usr/b/file root/usr/b/file',
+  );
+  const before = state();
+  expect(await w.fails('r', 'a', inside)).toContain('usr/b/file: resource busy');
+  expect(state()).toEqual(before);
+  shell('umount root/usr/b/file');
+  await w.ok('r', 'a', inside);
+  expect(Object.keys(state()).filter((path) => path.startsWith('/usr/'))).toEqual(['/usr/a/disk', '/usr/a']);
+  shell('mountpoint root/usr/a/disk');
+});
+
 test('a root on an overlay, as in a container, works', async () => {
   const w = new World();
   await w.ok('i', w.archive('a', '1', { 'usr/dir/file': '1', 'usr/file': '1' }));

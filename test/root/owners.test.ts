@@ -126,7 +126,7 @@ test.runIf(IS_ROOT)(
     await w.ok('i', version('6', 2750));
     expect(attributes(w, ...paths)).toEqual(['6:6 2750', '6:6 640', '6:6 2750', '6:6 2750', ...untouched]);
     expect(await w.lines('verify')).toEqual(['a: /etc/mine: edited (owner)']);
-    expect(w.read('var/db/cpt/history/4/summary')).toContain('"format":2');
+    expect(w.read('var/db/cpt/history/4/summary')).toContain('"format":3');
     const reachable = spawnSync('find', [w.root, '-type', 'f', '-perm', '/6000'], { uid: 65534, gid: 65534 });
     expect(String(reachable.stdout)).not.toContain('history');
     await w.ok('rollback');

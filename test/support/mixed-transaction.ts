@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
 import { expect } from 'vitest';
 import { removeTree } from '../../src/system/tree.ts';
 import { ownersEntry, triggerEntry } from './archives.ts';
@@ -24,7 +25,8 @@ export async function mixedTransaction(w) {
       '1',
       ...withGroup(1, {
         'usr/replaced': '1',
-        'usr/dropped/file': '1',
+        'usr/same': '1',
+        'usr/dropped/sub/file': '1',
         'usr/to-directory': '1',
         'usr/to-link/file': '1',
         'usr/from-link': { link: 'kept' },
@@ -42,11 +44,13 @@ export async function mixedTransaction(w) {
     ),
   );
   w.write({ 'etc/edited': 'mine' });
+  fs.utimesSync(`${w.root}/usr/same`, 1, 1);
   const upgrade = w.archive(
     'a',
     '2',
     ...withGroup(2, {
       'usr/replaced': '2',
+      'usr/same': '1',
       'usr/added/': { mode: 0o555 },
       'usr/added/file': '2',
       'usr/to-directory/file': '2',

@@ -75,7 +75,8 @@ export const command: Command = {
     let total = 0;
     for (const kind of chosen.length ? chosen : all) {
       const freed = await (kind === 'history' ? cleanHistory(context) : cleanCache(kind, context));
-      printLines([`${kind}: ${formatSize(freed)}`]);
+      // Most people have no compiler cache.
+      if (kind !== 'ccache' || freed || chosen.length) printLines([`${kind}: ${formatSize(freed)}`]);
       total += freed;
     }
     printLines([`${context.settings.dryRun ? 'would free' : 'freed'} ${formatSize(total)}`]);

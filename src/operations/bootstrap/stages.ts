@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { mainOf } from '../../model/family.ts';
 import type { Recipe } from '../../model/recipe.ts';
 import type { Settings } from '../../model/settings.ts';
-import { callerEnvironment } from '../../phases/environment.ts';
+import { callerEnvironment, inherited } from '../../phases/environment.ts';
 import type { BuildNode } from '../../plan/build-graph.ts';
 import { fromRecipe } from '../../plan/node.ts';
 import { graphOfTree } from '../../plan/whole-tree.ts';
@@ -42,7 +42,9 @@ export class Stages {
 
   toolchain(): Stage {
     const { stage1: times } = this.outline;
-    const context = this.contextOf({ cache: this.cacheOf('stage1') });
+    // Its recipes have flags of their own, so a change of the user's must not build it again.
+    const buildEnvironment = inherited(['CC', 'CXX'], callerEnvironment(this.destination.settings));
+    const context = this.contextOf({ cache: this.cacheOf('stage1'), buildEnvironment });
     const nodes = this.graphOf(this.recipesOf(times), context);
     return { name: 'stage 1 of 3', purpose: 'a cross toolchain', context, nodes, times };
   }

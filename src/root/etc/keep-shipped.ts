@@ -13,8 +13,8 @@ import type { Root } from '../database/root.ts';
 import type { Areas } from '../transaction/areas.ts';
 import { Draft, type FileNode, fingerprintOf, readNode } from '../transaction/draft.ts';
 import type { Placing } from '../transaction/place.ts';
-import type { StagedPackage } from '../transaction/stage.ts';
-import type { StagedFile } from '../transaction/staged-file.ts';
+import type { StagedPackage } from '../staging/stage.ts';
+import type { StagedFile } from '../staging/staged-file.ts';
 import { copiesOf, dropCopy, isCopyOf, SHIPPED_DIRECTORY } from './shipped.ts';
 
 const modeOf = ({ fingerprint }: StagedFile): number => parseInt(partsOf(fingerprint).mode, 8);

@@ -49,8 +49,8 @@ export class TransactionRecord {
   }
 
   /** Writes all that the transaction will need later. Returns the file that is to become its summary. */
-  write(summary: Summary & { format: number }, steps: Iterable<RecordedStep>, owed: OwedScript[]): string {
-    const digest = writeSteps(`${this.directory}/steps`, steps);
+  write(summary: Summary, count: number, steps: Iterable<RecordedStep>, owed: OwedScript[]): string {
+    const digest = writeSteps(`${this.directory}/steps`, count, steps);
     if (owed.length) makeDirectory(`${this.directory}/owed`);
     for (const [i, { name, paths }] of owed.entries()) {
       const marker = `${String(i).padStart(6, '0')}${paths ? OF_TRIGGER : ''}-${name}`;

@@ -2,12 +2,13 @@
 import { type Entry, STATE_DIRECTORY } from '../../archive/entry.ts';
 import type { Settings } from '../../model/settings.ts';
 import { CptError } from '../../system/errors.ts';
+import { lstat } from '../../system/files.ts';
 import { isBelow } from '../../system/paths.ts';
 import { isConfigFile } from '../database/config-files.ts';
 import { type Fingerprint, sameContent } from '../database/fingerprint.ts';
 import { sameIds } from '../ownership/applied.ts';
 import { type Draft, type FileNode, fingerprintOf, readNodeOf } from '../transaction/draft.ts';
-import type { RecordedStep } from '../transaction/steps.ts';
+import { keptFile, type RecordedStep } from '../transaction/steps.ts';
 import { listRecords, type TransactionRecord } from './history.ts';
 import {
   checkDependents,
@@ -18,6 +19,11 @@ import {
 } from './rollback-checks.ts';
 import { HISTORY_REMEDY } from './steps-file.ts';
 import type { PackageChange } from './summary.ts';
+
+/** In milliseconds. */
+function timeOf({ content, mtime }: FileNode): number {
+  return Math.round(mtime === undefined ? (lstat(String(content))?.mtimeMs ?? NaN) : mtime * 1000);
+}
 
 class Rollback {
   readonly edited: string[] = [];
@@ -36,6 +42,13 @@ class Rollback {
     const path = draft.realPath(step.path);
     const present = draft.at(path);
     switch (step.op) {
+      case 'move-in':
+      case 'move-out':
+        return;
+      case 'touch':
+        if (present?.type === 'file' && timeOf(present) === step.to)
+          draft.set(path, { ...present, mtime: step.from / 1000 });
+        return;
       case 'mkdir':
         if (path === step.path && draft.isRemovableDirectory(path)) draft.set(path, null);
         return;
@@ -53,7 +66,7 @@ class Rollback {
         return draft.set(path, { type: 'directory', mode: step.mode, uid: step.uid, gid: step.gid });
     }
 
-    const old = step.op === 'put' ? undefined : readNodeOf(draft.root, path, record.areas.pathOf(step.kept));
+    const old = step.op === 'put' ? undefined : readNodeOf(draft.root, path, keptFile(step, record.areas));
     if (step.op !== 'put' && old?.type !== 'file') {
       throw new CptError('database', `transaction ${record.id} has lost its copy of ${step.path}`, {
         hint: HISTORY_REMEDY,

@@ -1,10 +1,10 @@
 // A transaction's list of steps. To undo a part of it would leave a mix, so it is read whole or refused.
-import { createHash } from 'node:crypto';
 import { DIGESTS_FILE } from '../../archive/entry.ts';
 import { encodeLines } from '../../system/bytes.ts';
-import { sha256 } from '../../system/digest.ts';
+import { sha256, writeAndHash } from '../../system/digest.ts';
 import { CptError } from '../../system/errors.ts';
-import { readBytes, writeChunks } from '../../system/files.ts';
+import { readBytes } from '../../system/files.ts';
+import { isWithin } from '../../system/paths.ts';
 import type { Areas, Slot } from '../transaction/areas.ts';
 import type { RecordedStep, Step } from '../transaction/steps.ts';
 import { type StoredSummary, tryParseJson } from './summary.ts';
@@ -16,6 +16,9 @@ const NUMBERS = new Map([
   ['mkdir', ['mode']],
   ['rmdir', ['mode']],
   ['chmod', ['from', 'to']],
+  ['touch', ['from', 'to']],
+  ['move-in', ['slot']],
+  ['move-out', ['kept']],
   ['chown', ['fromUid', 'fromGid', 'uid', 'gid']],
 ]);
 
@@ -28,19 +31,12 @@ export function damagedHistory(file: string): CptError {
 }
 
 /** Returns the file's digest. */
-export function writeSteps(file: string, steps: Iterable<RecordedStep>): string {
-  const hash = createHash('sha256');
+export function writeSteps(file: string, count: number, steps: Iterable<RecordedStep>): string {
   const lines = function* (): Generator<string> {
+    yield JSON.stringify({ count });
     for (const step of steps) yield JSON.stringify(step);
   };
-  const chunks = function* (): Generator<Buffer> {
-    for (const chunk of encodeLines(lines())) {
-      hash.update(chunk);
-      yield chunk;
-    }
-  };
-  writeChunks(file, chunks());
-  return hash.digest('hex');
+  return writeAndHash(file, encodeLines(lines()));
 }
 
 function parseStep(line: string): Step | undefined {
@@ -49,11 +45,12 @@ function parseStep(line: string): Step | undefined {
     NUMBERS.get(String(step.op))?.every((key) => Number.isInteger(step[key])) &&
     typeof step.path === 'string' &&
     step.path.startsWith('/') &&
+    (step.tree === undefined || (typeof step.tree === 'string' && isWithin(step.path, step.tree))) &&
     (!('slot' in step) || typeof step.after === 'string');
   return isWhole ? (step as Step) : undefined;
 }
 
-/** Tells whether steps that have no digest were cut off at the end of a line. */
+/** Tells whether steps that have neither a digest nor a count were cut off at the end of a line. */
 class Completeness {
   private readonly slots = new Set<Slot>();
   private firstKept = Infinity;
@@ -96,8 +93,10 @@ export function* readStepsBackwards(
   const mayBeEmpty = content?.length === 0 && summary?.action.startsWith('rollback');
   if (!content || (digest ? sha256(content) !== digest : content.at(-1) !== 10 && !mayBeEmpty))
     throw damagedHistory(file);
-  const completeness = digest ? undefined : new Completeness(summary);
-  for (let end = content.length - 1, start; end > 0; end = start - 1) {
+  const [header = '', count] = /^\{"count":(\d+)\}\n/.exec(content.toString('latin1', 0, 32)) ?? [];
+  const completeness = digest || header ? undefined : new Completeness(summary);
+  let seen = 0;
+  for (let end = content.length - 1, start; end > header.length; end = start - 1, seen++) {
     start = content.lastIndexOf(10, end - 1) + 1;
     const step = parseStep(content.toString('utf8', start, end));
     if (!step) throw damagedHistory(file);
@@ -106,5 +105,5 @@ export function* readStepsBackwards(
     completeness?.add(step);
     yield step;
   }
-  if (completeness && !completeness.holds(areas)) throw damagedHistory(file);
+  if (header ? seen !== Number(count) : completeness?.holds(areas) === false) throw damagedHistory(file);
 }

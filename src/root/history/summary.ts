@@ -2,11 +2,8 @@
 import { checkFormat } from '../../archive/entry.ts';
 import { readBytes } from '../../system/files.ts';
 
-const LATEST_FORMAT = 2;
-
-/** A reader of format 1 does not know the step `chown`. */
-export const formatFor = (steps: { op: string }[]): number =>
-  steps.some(({ op }) => op === 'chown') ? 2 : 1;
+/** Format 2 has the step `chown`, and format 3 trees, `touch` and the count of the steps. */
+const LATEST_FORMAT = 3;
 
 /** Versions are VERSION-RELEASE. An install has no `from`, a removal no `to`. */
 export interface PackageChange {
@@ -37,8 +34,8 @@ export function tryParseJson(text: string): unknown {
   }
 }
 
-export const formatSummary = ({ format, ...summary }: StoredSummary & { format: number }): string =>
-  JSON.stringify({ format, ...summary });
+export const formatSummary = (summary: StoredSummary): string =>
+  JSON.stringify({ format: LATEST_FORMAT, ...summary });
 
 /** Undefined if it is missing or damaged. */
 export function readSummary(file: string): StoredSummary | undefined {

@@ -7,7 +7,7 @@ import type { Names } from '../accounts/tables.ts';
 import type { Root } from '../database/root.ts';
 import type { Areas } from '../transaction/areas.ts';
 import { isSymlink } from '../transaction/draft.ts';
-import { enterable, type StagedPackage } from '../transaction/stage.ts';
+import { enterable, type StagedPackage } from '../staging/stage.ts';
 import type { Applied, Ids } from './applied.ts';
 import { maySetOwner, setCapabilities, setOwnerAndMode } from './attributes.ts';
 import { installerOf } from './installer.ts';

@@ -6,7 +6,7 @@ import { AccountPlan, withdrawIfMade } from '../accounts/plan.ts';
 import { type AccountLine, isSysusersFile, parseSysusers } from '../accounts/sysusers.ts';
 import type { Areas } from '../transaction/areas.ts';
 import { Draft } from '../transaction/draft.ts';
-import type { StagedPackage } from '../transaction/stage.ts';
+import type { StagedPackage } from '../staging/stage.ts';
 import { grantOwners, requireDeclaredNames } from './grant.ts';
 
 /** A file of the same name in /etc/sysusers.d is the admin's, and is read instead. */

@@ -28,7 +28,7 @@ import { syncPath } from './durability.ts';
 /** At the top of each file system but the database's. */
 export const FOREIGN_AREAS = '.cpt-history';
 
-/** A numbered file in an area. The area's index is part of the number. */
+/** A numbered file or tree in an area. The area's index is part of the number. */
 export type Slot = number;
 const MAX_AREAS = 256;
 
@@ -42,20 +42,26 @@ export function makeOpenDirectories(path: string): string | undefined {
   return first;
 }
 
+/** With its mode and owner, and its time unless another is given. */
+export function copyFile(from: string, to: string, mtime?: number): void {
+  const stats = fs.lstatSync(osPath(from));
+  if (stats.isSymbolicLink()) fs.symlinkSync(osPath(readLink(from)), osPath(to));
+  // copyFileSync would give the copy its set-id bits before its owner.
+  else if (stats.mode & SET_ID) writeChunks(to, readChunks(from), 0o600);
+  else fs.copyFileSync(osPath(from), osPath(to), fs.constants.COPYFILE_FICLONE);
+  copyAttributes(from, to);
+  fs.lutimesSync(osPath(to), stats.atime, mtime ?? stats.mtime);
+}
+
 /** Hard links keep owner, times and extended attributes. Some file systems have none. */
 export function linkOrCopy(from: string, to: string): void {
   try {
-    return fs.linkSync(osPath(from), osPath(to));
+    fs.linkSync(osPath(from), osPath(to));
   } catch (error) {
     if (!['EXDEV', 'EPERM', 'EMLINK', 'ENOTSUP'].includes(errnoOf(error) ?? '')) throw error;
     const stats = fs.lstatSync(osPath(from));
-    if (stats.isSymbolicLink()) fs.symlinkSync(osPath(readLink(from)), osPath(to));
-    else if (!stats.isFile()) throw error;
-    // copyFile would give the copy its set-id bits before its owner.
-    else if (stats.mode & SET_ID) writeChunks(to, readChunks(from), 0o600);
-    else fs.copyFileSync(osPath(from), osPath(to), fs.constants.COPYFILE_FICLONE);
-    copyAttributes(from, to);
-    fs.lutimesSync(osPath(to), stats.atime, stats.mtime);
+    if (!stats.isFile() && !stats.isSymbolicLink()) throw error;
+    copyFile(from, to);
   }
 }
 
@@ -153,7 +159,9 @@ export class Areas {
     this.consider(inRoot);
   }
 
-  pathOf(slot: Slot): string {
+  /** A string is a path already. */
+  pathOf(slot: Slot | string): string {
+    if (typeof slot === 'string') return slot;
     return `${this.byIndex[slot % MAX_AREAS]}/${Math.floor(slot / MAX_AREAS)}`;
   }
 
@@ -169,6 +177,11 @@ export class Areas {
 
   reaches(slot: Slot, directory: string): boolean {
     return slot % MAX_AREAS === this.indexFor(directory);
+  }
+
+  /** Whether a file system, a bind mount or a subvolume begins at this real directory. */
+  isTop(directory: string): boolean {
+    return this.topOf(directory) === directory;
   }
 
   /** Counts the file system of `directory` among those that files may go to. */

@@ -19,7 +19,7 @@ import { planWithOwners } from '../ownership/incoming.ts';
 import { Draft } from './draft.ts';
 import { startSyncing } from './durability.ts';
 import { planChanges } from './plan-changes.ts';
-import { hasProgram, type StagedPackage, Stager } from './stage.ts';
+import { hasProgram, type StagedPackage, Stager } from '../staging/stage.ts';
 import type { Change } from './transaction.ts';
 
 const WORTH_SYNCING_EARLY = 2000;
@@ -52,7 +52,7 @@ export function changePackages(
     const { force, alternatives } = settings;
     const outgoing = remove.map((name) => root.requireEntry(name));
     const reasons = install.map(({ archive, ...reason }) => ({ name: archive.id.name, ...reason }));
-    const stager = new Stager(new Draft(root), areas);
+    const stager = new Stager(new Draft(root), areas, { writesAll: force });
     const incoming: StagedPackage[] = [];
     for (const { archive } of install) incoming.push(await stager.stage(archive));
 
@@ -74,6 +74,8 @@ export function changePackages(
     const premerges = having('pkg_premerge');
     const preremoves = outgoing.filter((entry) => installedDefines(root, entry, 'pkg_preremove'));
     const beforeCommit = async (): Promise<void> => {
+      // A script may change the files that were to stay.
+      for (const { files } of incoming) stager.detach(files);
       if (premerges.length + preremoves.length) await scripts.check();
       for (const { entry, archive } of premerges) await scripts.run(entry, { archive }, 'pkg_premerge');
       for (const entry of preremoves) {
@@ -109,6 +111,7 @@ export function changePackages(
           }),
         ],
         arriving: entries,
+        stagedTrees: stager.trees?.byTop,
         accounts,
         owed: having('pkg_postmerge').map(({ entry }) => entry.id.name),
         beforeCommit: premerges.length + preremoves.length || onceChecked ? beforeCommit : undefined,

@@ -28,6 +28,8 @@ export interface FileNode {
   content: Content;
   /** For content from a function, if it is not 644. */
   mode?: number;
+  /** In seconds, for content that is a file in use: the time that it gets, where it is or as a copy. */
+  mtime?: number;
   /** Set for a symlink. */
   target?: string;
   /** Left out for a file on disk until it is asked for. */

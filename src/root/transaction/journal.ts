@@ -8,7 +8,7 @@ import { removeTree, walkTree } from '../../system/tree.ts';
 import type { Root } from '../database/root.ts';
 import { listRecords, type OwedScript, TransactionRecord } from '../history/history.ts';
 import { HISTORY_REMEDY } from '../history/steps-file.ts';
-import { formatFor, readSummary, type StoredSummary, type Summary } from '../history/summary.ts';
+import { readSummary, type StoredSummary, type Summary } from '../history/summary.ts';
 import { journalFile } from '../history/unfinished.ts';
 import { applySteps, undoSteps } from './apply.ts';
 import type { Draft } from './draft.ts';
@@ -25,20 +25,20 @@ function syncPrepared({ directory, areas }: TransactionRecord): void {
 }
 
 function syncSteps(root: Root, { areas }: TransactionRecord, steps: Step[]): void {
-  const directories = steps.filter((step) => !('slot' in step || 'kept' in step));
-  // A file system on which only directories change has no area.
+  const inPlace = steps.filter((step) => !('slot' in step || 'kept' in step));
+  const directories = new Set(inPlace.map(({ path }) => parentOf(path)));
+  for (const { op, path } of inPlace) if (op !== 'touch') directories.add(path);
+  // A file system on which no file comes or goes has no area.
   const devices = new Map<number | undefined, string>();
-  for (const { path } of directories) {
-    for (const file of [path, parentOf(path)].map((each) => under(root.directory, each))) {
-      const stats = lstat(file);
-      if (stats?.isDirectory()) devices.set(stats.dev, file);
-    }
+  for (const file of Array.from(directories, (path) => under(root.directory, path))) {
+    const stats = lstat(file);
+    if (stats?.isDirectory()) devices.set(stats.dev, file);
   }
   for (const area of areas.directories) devices.set(lstat(area)?.dev, area);
   syncFileSystems([...devices.values()], function* () {
     yield* areas.directories;
     for (const step of steps) yield under(root.directory, parentOf(step.path));
-    for (const step of directories) yield under(root.directory, step.path);
+    for (const step of inPlace) yield under(root.directory, step.path);
   });
 }
 
@@ -63,7 +63,7 @@ export function commit(
 ): void {
   const { root } = draft;
   const journal = journalFile(root);
-  const pending = record.write({ ...summary, format: formatFor(steps) }, recordSteps(steps, draft), owed);
+  const pending = record.write(summary, steps.length, recordSteps(steps, draft), owed);
   syncPrepared(record);
   fs.renameSync(pending, journal);
   try {

@@ -10,8 +10,8 @@ import type { Owners } from '../database/owners.ts';
 import { reservedPaths } from '../database/reserved.ts';
 import { placeDirectoryOwner, PLAIN_DIRECTORY, takesNewOwner } from '../ownership/existing.ts';
 import { type Draft, type FileNode, fingerprintOf, isSymlink } from './draft.ts';
-import type { StagedPackage } from './stage.ts';
-import type { StagedFile } from './staged-file.ts';
+import type { StagedPackage } from '../staging/stage.ts';
+import type { StagedFile } from '../staging/staged-file.ts';
 import type { Withdrawal } from './withdraw.ts';
 
 export interface Conflict {

@@ -11,7 +11,7 @@ import { type EntryState, heldLines } from '../database/holdings.ts';
 import { findOwners, tryRealPath } from '../database/owners.ts';
 import { type Draft, isSymlink } from './draft.ts';
 import { type Conflict, Placement, type Placing } from './place.ts';
-import type { StagedPackage } from './stage.ts';
+import type { StagedPackage } from '../staging/stage.ts';
 import { withdraw } from './withdraw.ts';
 
 export interface PackageChanges {

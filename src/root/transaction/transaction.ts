@@ -21,11 +21,12 @@ import type { PackageChange } from '../history/summary.ts';
 import { HISTORY_DIRECTORY, journalFile, unfinishedWork, warnIfUnfinished } from '../history/unfinished.ts';
 import { recoverOwed, runOwed, type ScriptContext } from '../scripts/owed.ts';
 import { planTriggers } from '../scripts/triggers.ts';
+import type { StagedTree } from '../staging/staged-trees.ts';
 import type { Areas } from './areas.ts';
 import { Draft } from './draft.ts';
 import { commit, recoverFiles } from './journal.ts';
 import { withLock } from './lock.ts';
-import { prepareSteps } from './steps.ts';
+import { prepareSteps } from './prepare/prepare.ts';
 
 export type TransactionContext = ScriptContext;
 
@@ -44,6 +45,8 @@ export interface Outcome {
 export interface Planned extends Omit<Outcome, 'notes' | 'triggers'> {
   /** The entries that it puts in place. */
   arriving?: Entry[];
+  /** The new directories that it has staged in shape, by their real paths. */
+  stagedTrees?: ReadonlyMap<string, StagedTree>;
   /** The accounts that its packages ask for. */
   accounts?: AccountLine[];
   /** The packages whose `pkg_postmerge` is to run, in order. */
@@ -151,7 +154,7 @@ async function carryOut(
     const { draft, planned, triggers } = whole;
     const { action, packages } = planned;
     const owed = [...(planned.owed ?? []).map((name) => ({ name })), ...triggers];
-    const steps = prepareSteps(draft, areas);
+    const steps = prepareSteps(draft, areas, planned.stagedTrees);
     throwIfInterrupted();
     beforeFiles?.();
     commit(draft, record, { id, time: new Date().toISOString(), action, packages }, steps, owed);

@@ -1,10 +1,11 @@
 // One file of a package on its way in. There may be a million, and the collector lets the heap grow to
 // several times what lives in it, so their modes and digests lie outside, and become text when asked for.
 import type { Wanted } from '../../model/ownership/ownership.ts';
+import { baseName, childOf } from '../../system/paths.ts';
 import { type Fingerprint, ofFile, ofSymlink, partsOf } from '../database/fingerprint.ts';
 import type { Applied } from '../ownership/applied.ts';
-import type { Slot } from './areas.ts';
-import type { FileNode } from './draft.ts';
+import type { Slot } from '../transaction/areas.ts';
+import type { FileNode } from '../transaction/draft.ts';
 
 const MODE_BYTES = 2;
 const RECORD_BYTES = MODE_BYTES + 32;
@@ -42,23 +43,29 @@ export class DigestTable {
 
 export class StagedFile implements FileNode {
   readonly line: string;
-  readonly content: Slot;
+  /** Its slot, or the directory of this machine that has it under its own name. */
+  place: Slot | string;
   /** What it holds: its place in the table or, for a symlink, the target. */
   holds: number | string = 0;
   /** Few files have these, and the others get no room for them. */
+  declare mtime?: number;
   declare text?: Buffer;
   declare wanted?: Wanted;
   declare applied?: Applied;
   private readonly table: DigestTable;
 
-  constructor(line: string, content: Slot, table: DigestTable) {
+  constructor(line: string, place: Slot | string, table: DigestTable) {
     this.line = line;
-    this.content = content;
+    this.place = place;
     this.table = table;
   }
 
   get type(): 'file' {
     return 'file';
+  }
+
+  get content(): Slot | string {
+    return typeof this.place === 'number' ? this.place : childOf(this.place, baseName(this.line));
   }
 
   get owner(): string {

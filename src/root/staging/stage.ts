@@ -1,7 +1,13 @@
-// Unpacks a package into numbered slots. Its own names never reach the disk here.
+// Unpacks packages into a transaction's areas.
 import { createHash, type Hash, hash as hashOnce } from 'node:crypto';
 import fs from 'node:fs';
-import { type Entry, entryDirectory, parseEtcsums, parseManifest } from '../../archive/entry.ts';
+import {
+  type Entry,
+  entryDirectory,
+  parseEtcsums,
+  parseManifest,
+  STATE_DIRECTORY,
+} from '../../archive/entry.ts';
 import { type Body, bufferBody, invalidArchive, type Member } from '../../archive/member.ts';
 import { EntryCollector } from '../../archive/package-reader.ts';
 import { readArchive } from '../../archive/read.ts';
@@ -11,14 +17,17 @@ import { fullVersion, type PackageArchive } from '../../model/recipe.ts';
 import { osPath } from '../../system/bytes.ts';
 import type { Digest } from '../../system/digest.ts';
 import { CptError } from '../../system/errors.ts';
-import { parentOf } from '../../system/paths.ts';
+import { baseName, childOf, isWithin, parentOf, under } from '../../system/paths.ts';
 import { TABLE_PATHS } from '../accounts/ledger.ts';
 import { isSysusersFile } from '../accounts/sysusers.ts';
+import { isConfigFile } from '../database/config-files.ts';
 import type { Holding } from '../database/holdings.ts';
-import { type Areas, linkOrCopy } from './areas.ts';
-import type { Draft } from './draft.ts';
+import { type Areas, copyFile, linkOrCopy } from '../transaction/areas.ts';
+import type { Draft } from '../transaction/draft.ts';
 import { SlotWriter } from './slot-writer.ts';
 import { DigestTable, StagedFile } from './staged-file.ts';
+import { type StagedDirectory, StagedTrees } from './staged-trees.ts';
+import { LiveFiles } from './unchanged.ts';
 
 export interface StagedPackage {
   archive: string;
@@ -64,48 +73,75 @@ function checkManifest(
   if (unlisted) throw refuse(`it holds ${unlisted}, which its manifest does not list`);
 }
 
+/** Where the files of one of a package's directories go. */
+interface Home {
+  /** Its real path, as far as can be told before planning. */
+  path: string;
+  /** Set if it is in a staged tree. */
+  staged?: StagedDirectory;
+  /** In an upgrade: where it is on this machine. */
+  live?: string;
+}
+
+/** Planning may set these aside or write them anew, which would spoil a staged tree. */
+const isRewritten = (line: string): boolean => isConfigFile(line) || isWithin(line, STATE_DIRECTORY);
+
 export class Stager {
+  readonly trees: StagedTrees | undefined;
   private readonly draft: Draft;
   private readonly areas: Areas | undefined;
+  private readonly liveFiles: LiveFiles | undefined;
   private readonly writer = new SlotWriter();
   /** Hard links, which wait until the files that they name are written. */
-  private readonly links: [from: string, to: string][] = [];
+  private readonly links: [from: StagedFile, to: StagedFile][] = [];
   /** The set-id files, which are written without those bits, since their owners are not yet known. */
   private readonly setIds: [file: StagedFile, mode: number][] = [];
   private stagedBytes = 0;
 
   /** Without areas nothing is written, for a dry run. `draft` is the root as it is now. */
-  constructor(draft: Draft, areas: Areas | undefined) {
+  constructor(draft: Draft, areas: Areas | undefined, { writesAll }: { writesAll: boolean }) {
     this.draft = draft;
     this.areas = areas;
+    this.trees = areas && new StagedTrees(areas);
+    this.liveFiles = writesAll ? undefined : new LiveFiles();
   }
 
   async stage(archive: PackageArchive): Promise<StagedPackage> {
     const { areas } = this;
+    const { name } = archive.id;
     const collector = new EntryCollector();
     const directories = new Map<string, number>();
     const files = new Map<string, StagedFile>();
-    const table = new DigestTable(archive.id.name);
+    const table = new DigestTable(name);
     const before = this.stagedBytes;
     const accountFiles: StagedFile[] = [];
+    const homes = new Map<string, Home>();
+    const isUpgrade = !!this.draft.root.idOf(name);
+    const homeOf = (line: string): Home => homes.get(line) ?? { path: '/' };
 
     const take = (member: Member, line: string): Body | undefined => {
       if (line.includes('\n')) throw invalidArchive(`the name ${JSON.stringify(line)} holds a newline`);
       if (files.has(line)) throw invalidArchive(`it holds ${line} twice`);
       const copy = collector.collect(member);
+      const home = homeOf(parentOf(line));
       if (member.type === 'directory') {
-        areas?.consider(this.guessRealPath(line));
+        if (!homes.has(line)) homes.set(line, this.enter(line, home, name, isUpgrade));
         return void directories.set(line, enterable(member.mode));
       }
-      const slot = areas?.allocate(this.guessRealPath(parentOf(line))) ?? 0;
-      const file = new StagedFile(line, slot, table);
+      const holdsAccounts = isAccountFile(member, line);
+      // setcap could not be told a name that is not UTF-8.
+      const needsSlot = holdsAccounts || isRewritten(line) || !line.isWellFormed();
+      const { path, staged, live }: Home = needsSlot ? { path: home.path } : home;
+      const place = staged && this.trees?.admit(staged, line) ? staged.location : areas?.allocate(path);
+      const file = new StagedFile(line, place ?? 0, table);
       files.set(line, file);
-      if (!isAccountFile(member, line)) return this.write(member, file, files, copy);
+      if (member.type !== 'file') return this.link(member, file, files);
+      if (!holdsAccounts) return this.write(member, file, live, copy);
       accountFiles.push(file);
       return this.write(
         member,
         file,
-        files,
+        undefined,
         bufferBody((text) => (file.text = text)),
       );
     };
@@ -113,15 +149,13 @@ export class Stager {
       this.writer.finish(),
     );
     const entry = collector.entry(archive.path);
-    if (entry.id.name !== archive.id.name || fullVersion(entry.id) !== fullVersion(archive.id)) {
+    if (entry.id.name !== name || fullVersion(entry.id) !== fullVersion(archive.id)) {
       throw new CptError('invalid-archive', `${archive.path} changed while cpt was working`, {
         hint: 'run the command again',
       });
     }
     const owners = ownersOf(entry, collector, archive.path);
-    for (const [{ line, content }, mode] of this.setIds.splice(0))
-      if (areas && !owners.has(line)) fs.chmodSync(areas.pathOf(content), mode);
-    for (const [from, to] of this.links.splice(0)) linkOrCopy(from, to);
+    if (areas) this.finishFiles(areas, files, owners);
 
     const etcsums = parseEtcsums(collector.files.get('etcsums'));
     const staged: StagedPackage = {
@@ -138,7 +172,27 @@ export class Stager {
     return staged;
   }
 
-  /** The transaction's own symlinks may prove this wrong, at the cost of a copy. */
+  /** Gives those that were found unchanged in the root a copy of their own after all. */
+  detach(files: Iterable<StagedFile>): void {
+    const { areas } = this;
+    for (const file of files) {
+      if (!areas || file.mtime === undefined) continue;
+      const slot = areas.allocate(this.guessRealPath(parentOf(file.line)));
+      copyFile(areas.pathOf(file.content), areas.pathOf(slot), file.mtime);
+      Object.assign(file, { place: slot, mtime: undefined });
+    }
+  }
+
+  private finishFiles(areas: Areas, files: Map<string, StagedFile>, owners: Map<string, Wanted>): void {
+    this.detach(Array.from(owners.keys()).flatMap((line) => files.get(line) ?? []));
+    this.detach(this.links.map(([original]) => original));
+    for (const [{ line, content }, mode] of this.setIds.splice(0))
+      if (!owners.has(line)) fs.chmodSync(areas.pathOf(content), mode);
+    for (const [from, to] of this.links.splice(0))
+      linkOrCopy(areas.pathOf(from.content), areas.pathOf(to.content));
+  }
+
+  /** The transaction's own symlinks may prove this wrong, at the cost of a link or a copy. */
   private guessRealPath(directory: string): string {
     try {
       return this.draft.resolve(directory);
@@ -148,34 +202,59 @@ export class Stager {
     }
   }
 
-  private write(
-    member: Member,
-    file: StagedFile,
-    files: Map<string, StagedFile>,
-    copy?: Body,
-  ): Body | undefined {
-    const { areas } = this;
-    const path = areas?.pathOf(file.content);
-    if (member.type === 'symlink') {
-      file.holds = member.link;
-      if (path) fs.symlinkSync(osPath(member.link), path);
-      return undefined;
-    }
-    const original = member.type === 'hardlink' && files.get(`/${member.link}`);
-    if (original) {
-      file.holds = original.holds;
-      if (areas && path) this.links.push([areas.pathOf(original.content), path]);
-      return undefined;
-    }
+  private enter(line: string, parent: Home, name: string, isUpgrade: boolean): Home {
+    const { draft, trees } = this;
+    if (parent.staged)
+      return {
+        path: childOf(parent.path, baseName(line)),
+        staged: trees?.enter(parent.staged, baseName(line)),
+      };
+    const path = this.guessRealPath(line);
+    this.areas?.consider(path);
+    const present = draft.onDisk(path);
+    if (present?.type === 'directory')
+      return { path, live: isUpgrade && trees ? under(draft.root.directory, path) : undefined };
+    const isTop = !present && !isRewritten(`${line}/`) && draft.onDisk(parentOf(path))?.type === 'directory';
+    return { path, staged: isTop ? trees?.enterTop(path, name) : undefined };
+  }
 
+  private link(member: Member, file: StagedFile, files: Map<string, StagedFile>): undefined {
+    const original = member.type === 'hardlink' ? files.get(`/${member.link}`) : undefined;
+    file.holds = original ? original.holds : member.link;
+    if (original) this.links.push([original, file]);
+    else if (this.areas) fs.symlinkSync(osPath(member.link), this.areas.pathOf(file.content));
+    return undefined;
+  }
+
+  /** Writes the file to its place, unless the directory `live` has the very same. */
+  private output(member: Member, file: StagedFile, live: string | undefined): Body | undefined {
+    const { areas, liveFiles } = this;
+    if (!areas) return undefined;
+    const open = (): Body =>
+      this.writer.file(areas.pathOf(file.content), member.mode & ~SET_ID, member.mtime, member.size);
+    const inUse = live && childOf(live, baseName(file.line));
+    if (!inUse || !liveFiles?.mayEqual(inUse, member)) return open();
+    return bufferBody((content) => {
+      if (liveFiles.holds(inUse, content)) {
+        file.place = live;
+        file.mtime = member.mtime;
+        return;
+      }
+      const body = open();
+      try {
+        body.write(content);
+      } finally {
+        body.close();
+      }
+    });
+  }
+
+  private write(member: Member, file: StagedFile, live: string | undefined, copy: Body | undefined): Body {
     this.stagedBytes += member.size;
     if (member.mode & SET_ID) this.setIds.push([file, member.mode]);
     // Most files come in one piece, and need no hash object.
     let [whole, hash]: [string?, Hash?] = [];
-    const body =
-      path === undefined
-        ? undefined
-        : this.writer.file(path, member.mode & ~SET_ID, member.mtime, member.size);
+    const body = this.output(member, file, live);
     return {
       write(chunk) {
         if (chunk.length === member.size) whole = hashOnce('sha256', chunk);

@@ -1,0 +1,128 @@
+// From a draft to the file-system steps that make it real.
+import fs from 'node:fs';
+import { SET_ID } from '../../../model/ownership/ownership.ts';
+import { osPath } from '../../../system/bytes.ts';
+import { parentOf, under } from '../../../system/paths.ts';
+import { TABLE_PATHS } from '../../accounts/ledger.ts';
+import { sameIds } from '../../ownership/applied.ts';
+import { setOwnerAndMode } from '../../ownership/attributes.ts';
+import type { StagedTree } from '../../staging/staged-trees.ts';
+import { type Areas, linkOrCopy } from '../areas.ts';
+import type { DirectoryNode, Draft } from '../draft.ts';
+import { byPath, deepestFirst, type Step } from '../steps.ts';
+import { ArrivingTrees } from './arriving.ts';
+import { slotOf } from './files.ts';
+import { leaveByTrees } from './leaving.ts';
+
+const OWNER_ACCESS = 0o700;
+
+function copyOwnership(from: string, to: string): void {
+  const [old, fresh] = [fs.lstatSync(from), fs.lstatSync(to)];
+  if (process.getuid?.() === 0 && !sameIds(old, fresh)) setOwnerAndMode(to, old, fresh.mode);
+}
+
+/** A directory is without its set-id bits while it changes hands. */
+function handOver(path: string, old: DirectoryNode, { uid, gid }: DirectoryNode, mode: number): Step[] {
+  const { uid: fromUid = 0, gid: fromGid = 0 } = old;
+  if (uid === undefined || gid === undefined || sameIds(old, { uid, gid })) return [];
+  const lowering: Step[] = mode & SET_ID ? [{ op: 'chmod', path, from: mode, to: mode & ~SET_ID }] : [];
+  return [...lowering, { op: 'chown', path, fromUid, fromGid, uid, gid }];
+}
+
+/** An ordinary user has to open a read-only directory of their own before changing what is in it. */
+function closedDirectories(draft: Draft): Map<string, number> {
+  const closed = new Map<string, number>();
+  const uid = process.getuid?.();
+  if (uid === 0) return closed;
+  const parents = new Set<string>();
+  for (const path of draft.changes.keys()) parents.add(parentOf(path));
+  for (const parent of parents) {
+    const node = draft.onDisk(parent);
+    if (node?.type === 'directory' && node.uid === uid && ~node.mode & OWNER_ACCESS)
+      closed.set(parent, node.mode);
+  }
+  return closed;
+}
+
+/**
+ * Fills the areas with all that the steps need, and changes nothing else. New files come before
+ * replaced ones and removals come last, so that a program started midway finds its libraries. Accounts come
+ * before all that may be theirs.
+ */
+export function prepareSteps(
+  draft: Draft,
+  areas: Areas,
+  stagedTrees?: ReadonlyMap<string, StagedTree>,
+): Step[] {
+  const clearing: Step[] = [];
+  const arriving = new ArrivingTrees(draft, areas);
+  const naming: Step[] = [];
+  const owning: Step[] = [];
+  const putting: Step[] = [];
+  const replacing: Step[] = [];
+  const leaving: Step[] = [];
+  const closed = closedDirectories(draft);
+  const finalModes = new Map<string, { from: number; to: number }>();
+  for (const [path, mode] of closed) finalModes.set(path, { from: mode | OWNER_ACCESS, to: mode });
+
+  const isInTheWay = (path: string): boolean =>
+    path !== '/' && (draft.changes.get(path)?.type === 'file' || isInTheWay(parentOf(path)));
+
+  for (const [path, node] of draft.changes) {
+    const live = under(draft.root.directory, path);
+    if (node?.type === 'file' && node.mtime !== undefined && node.content === live) {
+      const [from, to] = [Math.round(fs.lstatSync(osPath(live)).mtimeMs), Math.round(node.mtime * 1000)];
+      if (from !== to) replacing.push({ op: 'touch', path, from, to });
+      continue;
+    }
+    const old = draft.onDisk(path);
+    const oldMode = old?.type === 'directory' ? old.mode | (closed.has(path) ? OWNER_ACCESS : 0) : 0;
+    if (old && old.type !== node?.type) {
+      finalModes.delete(path);
+      (node || isInTheWay(path) ? clearing : leaving).push(
+        old.type === 'file'
+          ? { op: 'take', path, kept: areas.allocate(parentOf(path)) }
+          : { op: 'rmdir', path, mode: oldMode, uid: old.uid, gid: old.gid },
+      );
+    }
+
+    if (node?.type === 'directory') {
+      const exists = old?.type === 'directory';
+      const from = exists ? oldMode : node.mode | OWNER_ACCESS;
+      if (!exists) arriving.addDirectory({ op: 'mkdir', path, mode: from, uid: node.uid, gid: node.gid });
+      const handing = exists ? handOver(path, old, node, from) : [];
+      owning.push(...handing);
+      finalModes.set(path, { from: handing.length ? from & ~SET_ID : from, to: node.mode });
+    } else if (node && !arriving.addFile(path)) {
+      const slot = slotOf(path, node, areas);
+      const early = TABLE_PATHS.has(path) ? naming : undefined;
+      if (old?.type === 'file') {
+        // The old file is linked, not moved, so that its path is never empty.
+        const kept = areas.allocate(parentOf(path));
+        linkOrCopy(live, areas.pathOf(kept));
+        if (node.keepsOwnership) copyOwnership(areas.pathOf(kept), areas.pathOf(slot));
+        (early ?? replacing).push({ op: 'replace', path, slot, kept });
+      } else (early ?? putting).push({ op: 'put', path, slot });
+    }
+  }
+
+  const opening = Array.from(closed, ([path, from]): Step => ({
+    op: 'chmod',
+    path,
+    from,
+    to: from | OWNER_ACCESS,
+  }));
+  const closing = [...finalModes].filter(([, { from, to }]) => from !== to);
+  return opening
+    .sort(byPath)
+    .concat(
+      leaveByTrees(clearing, draft, areas),
+      naming,
+      arriving.complete(stagedTrees),
+      owning,
+      putting,
+      replacing,
+      leaveByTrees(leaving, draft, areas),
+      closing.map(([path, modes]): Step => ({ op: 'chmod', path, ...modes })).sort(deepestFirst),
+    );
+}
