@@ -126,7 +126,7 @@ const bundleLibrary = () =>
   );
 
 fs.rmSync('dist', { recursive: true, force: true });
-await bundleApart({ 'slot-thread': 'src/root/transaction/slot-thread.ts' }, 'cjs', 'cjs');
+await bundleApart({ 'slot-thread': 'src/root/staging/slot-thread.ts' }, 'cjs', 'cjs');
 // ink and QuickJS need to be ES modules.
 await bundleApart(
   {

@@ -49,8 +49,9 @@ test('a hidden flag is in neither the help nor the completion', async () => {
 
 test('the manual has each variable that the settings read', () => {
   const variables = new Set(fs.readFileSync('src/model/settings.ts', 'utf8').match(/\bCPT_[A-Z_]+/g));
+  const page = fs.readFileSync('man/cpt-config.5.adoc', 'utf8');
   expect(variables).toContain('CPT_ROOT');
-  expect([...variables].filter((name) => !section('Environment').includes(`*${name}*`))).toEqual([]);
+  expect([...variables].filter((name) => !page.includes(`*${name}*`))).toEqual([]);
 });
 
 test('the pages build to roff that mandoc has nothing to say about', () => {
