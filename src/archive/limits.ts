@@ -37,7 +37,7 @@ export class Tally {
 
   count({ path, link, size }: Member): void {
     checkPathLength(path);
-    if (byteLength(link) > MAX_PATH_BYTES)
+    if (link && byteLength(link) > MAX_PATH_BYTES)
       throw invalidArchive(`the target of ${path} is longer than ${MAX_PATH_BYTES} bytes`);
     if (++this.members > MAX_MEMBERS)
       throw invalidArchive(`it has more than ${MAX_MEMBERS.toLocaleString('en')} entries`);

@@ -1,4 +1,4 @@
-// The numbers of a tar header. Decoding all its fields, as the library does, takes a tenth of an install.
+// The numbers of a tar header. To handle all its fields, as the library does, takes a tenth of an install or a packing.
 
 export interface TarHeader {
   /** The empty block that ends an archive. */
@@ -11,35 +11,58 @@ export interface TarHeader {
 export const BLOCK = 512;
 const [CHECKSUM_START, CHECKSUM_END] = [148, 156];
 
+const [SIZE_START, SIZE_END] = [124, 136];
+const [SPACE, ZERO] = [0x20, 0x30];
+
 /** Octal, or after a high bit GNU's base 256, in two's complement. */
-function numberAt(block: Buffer, start: number, end: number): number | undefined {
-  const first = block.readUInt8(start);
+export function numberAt(block: Buffer, start: number, end: number): number | undefined {
+  const first = block[start] ?? 0;
   if (first & 0x80)
     return block
       .subarray(start + 1, end)
       .reduce((value, byte) => value * 256 + byte, (first & 0x3f) - (first & 0x40));
-  const value = parseInt(block.toString('latin1', start, end), 8);
-  return Number.isNaN(value) ? undefined : value;
+  let [at, value] = [start, 0];
+  while (at < end && block[at] === SPACE) at++;
+  const digitsFrom = at;
+  for (let digit; at < end && (digit = (block[at] ?? 0) ^ ZERO) < 8; at++) value = value * 8 + digit;
+  return at > digitsFrom ? value : undefined;
+}
+
+/** The field itself counts as spaces. */
+function checksumOf(block: Buffer): number {
+  let sum = SPACE * (CHECKSUM_END - CHECKSUM_START);
+  for (let at = 0; at < CHECKSUM_START; at++) sum += block[at] ?? 0;
+  for (let at = CHECKSUM_END; at < BLOCK; at++) sum += block[at] ?? 0;
+  return sum;
 }
 
 /** Undefined if the checksum is wrong. */
 export function decodeHeader(block: Buffer): TarHeader | undefined {
   if (block.length < BLOCK) return undefined;
-  let [sum, highBytes] = [0, 0];
-  for (let at = 0; at < BLOCK; at++) {
-    const byte = at >= CHECKSUM_START && at < CHECKSUM_END ? 0 : (block[at] ?? 0);
-    sum += byte;
-    highBytes += byte >> 7;
-  }
-  const stated = numberAt(block, CHECKSUM_START, CHECKSUM_END);
-  if (stated === undefined && sum === 0) return { isEnd: true };
-  // The field itself counts as spaces, and some old tars added the bytes up as signed.
-  sum += 0x20 * (CHECKSUM_END - CHECKSUM_START);
-  if (stated !== sum && stated !== sum - 256 * highBytes) return undefined;
+  const [stated, sum] = [numberAt(block, CHECKSUM_START, CHECKSUM_END), checksumOf(block)];
+  if (stated === undefined)
+    return sum === SPACE * (CHECKSUM_END - CHECKSUM_START) ? { isEnd: true } : undefined;
+  // Some old tars added the bytes up as signed.
+  if (stated !== sum && stated !== sum - 256 * block.subarray(0, BLOCK).filter((byte) => byte > 127).length)
+    return undefined;
   return {
     isEnd: false,
     mode: numberAt(block, 100, 108),
-    size: numberAt(block, 124, 136),
+    size: numberAt(block, SIZE_START, SIZE_END),
     mtime: numberAt(block, 136, 148),
   };
+}
+
+/** As the library writes it: a space follows the digits where there is room. */
+function writeNumber(block: Buffer, start: number, end: number, value: number): void {
+  const width = end - start - 1;
+  block.write(`${`${value.toString(8)} `.padStart(width, '0').slice(0, width)}\0`, start, 'latin1');
+}
+
+/** Makes a header that of another file. The name is ASCII and fits, and the size is below 8 GiB. */
+export function renameHeader(block: Buffer, name: string, size: number): Buffer {
+  block.write(name.padEnd(100, '\0'), 0, 'latin1');
+  writeNumber(block, SIZE_START, SIZE_END, size);
+  writeNumber(block, CHECKSUM_START, CHECKSUM_END, checksumOf(block));
+  return block;
 }

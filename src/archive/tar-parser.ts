@@ -30,13 +30,13 @@ function sourceType(flag: string): Member['type'] | undefined {
 }
 
 function textAt(block: Buffer, offset = 0, length = block.length): string {
-  const field = block.subarray(offset, offset + length);
-  const end = field.indexOf(0);
-  return decodeBytes(end < 0 ? field : field.subarray(0, end));
+  let end = offset;
+  while (end < offset + length && block[end]) end++;
+  return decodeBytes(block, offset, end);
 }
 
 function nameIn(block: Buffer): string {
-  const prefix = block.toString('latin1', 257, 263) === 'ustar\0' && textAt(block, 345, 155);
+  const prefix = block[345] && block.toString('latin1', 257, 263) === 'ustar\0' && textAt(block, 345, 155);
   return (prefix ? `${prefix}/` : '') + textAt(block, 0, 100);
 }
 

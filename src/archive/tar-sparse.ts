@@ -1,7 +1,7 @@
 // The four ways in which GNU tar and bsdtar store a file with holes.
 import { invalidArchive, type SparseMap } from './member.ts';
 import { type Parser, take } from './stream-parser.ts';
-import { BLOCK } from './tar-header.ts';
+import { BLOCK, numberAt } from './tar-header.ts';
 
 const MAX_NUMBERS = 2_000_000;
 
@@ -13,11 +13,7 @@ export interface SparseContent {
 
 const damaged = (path: string): Error => invalidArchive(`the map of the sparse file ${path} is damaged`);
 
-/** Octal, or base 256 after a first byte of 0x80. */
-function numberAt(block: Buffer, at: number): number {
-  if (block[at] !== 0x80) return parseInt(block.toString('latin1', at, at + 12), 8);
-  return block.subarray(at + 1, at + 12).reduce((sum, byte) => sum * 256 + byte, 0);
-}
+const fieldAt = (block: Buffer, at: number): number => numberAt(block, at, at + 12) ?? NaN;
 
 /** `numbers` are offsets and lengths in turn. */
 function checked(path: string, numbers: number[], fileSize: number, size: number): SparseContent {
@@ -38,10 +34,10 @@ function checked(path: string, numbers: number[], fileSize: number, size: number
 /** The old GNU format has four extents in the header, and 21 in each block that continues it. */
 export function* readGnuSparse(path: string, header: Buffer, size: number): Parser<SparseContent> {
   const numbers: number[] = [];
-  const fileSize = numberAt(header, 483);
+  const fileSize = fieldAt(header, 483);
   for (let [block, start, end] = [header, 386, 482]; ; [block, start, end] = [yield* take(BLOCK), 0, 504]) {
     for (let at = start; at < end && block[at]; at += 24)
-      numbers.push(numberAt(block, at), numberAt(block, at + 12));
+      numbers.push(fieldAt(block, at), fieldAt(block, at + 12));
     if (numbers.length > MAX_NUMBERS) throw damaged(path);
     if (!block[end]) return checked(path, numbers, fileSize, size);
   }

@@ -4,7 +4,7 @@ import { encodeBytes } from '../system/bytes.ts';
 import { CptError } from '../system/errors.ts';
 import { readChunks } from '../system/files.ts';
 import type { Member } from './member.ts';
-import { BLOCK } from './tar-header.ts';
+import { BLOCK, renameHeader } from './tar-header.ts';
 import { paddingAfter } from './tar-parser.ts';
 
 /** A member to be written. */
@@ -91,11 +91,9 @@ export function* contentOf({ path, size, content }: OutgoingMember): Generator<B
   if (written !== size) throw new CptError('build', `/${path} changed while it was being packed`);
 }
 
-/** A block is good only until the next is asked for. */
-function* memberBlocks(member: OutgoingMember, mtime: Date): Generator<Buffer> {
-  const { path, type, size, link, content, capability } = member;
+function* headerBlocks(member: OutgoingMember, name: string, mtime: Date): Generator<Buffer> {
+  const { type, size, link, capability } = member;
   const mode = storedMode(member);
-  const name = `./${path}${type === 'directory' && path ? '/' : ''}`;
   const target = type === 'hardlink' ? `./${link}` : link;
   if (capability) yield* capabilityRecord(capability);
   yield* longName('NextFileHasLongLinkpath', target);
@@ -104,20 +102,31 @@ function* memberBlocks(member: OutgoingMember, mtime: Date): Generator<Buffer> {
     { path: shorten(name), linkpath: shorten(target), type: TYPES[type], mode, size, mtime },
     member,
   );
-  if (content === undefined) return;
-  yield* contentOf(member);
-  yield ZEROS.subarray(0, paddingAfter(size));
+}
+
+/** A block is good only until the next is asked for. */
+function* tarBlocks(members: Iterable<OutgoingMember>, mtime: Date): Generator<Buffer> {
+  /** By mode. Most headers differ from one of these in the name and the size alone. */
+  const usual = new Map<number, Buffer>();
+  for (const member of members) {
+    const { path, type, mode, size, ownership, ids, capability } = member;
+    const name = `./${path}${type === 'directory' && path ? '/' : ''}`;
+    if (type === 'file' && !(ownership ?? ids ?? capability) && size < 8 ** 11 && FITS_IN_HEADER.test(name)) {
+      const block = usual.get(mode) ?? headerBlock({ path: name, type: 'File', mode, size, mtime });
+      usual.set(mode, block);
+      yield renameHeader(block, name, size);
+    } else yield* headerBlocks(member, name, mtime);
+    if (member.content === undefined) continue;
+    yield* contentOf(member);
+    yield ZEROS.subarray(0, paddingAfter(size));
+  }
+  yield ZEROS;
 }
 
 /** A tar stream in which everything has the same time. */
 export function* writeTar(members: Iterable<OutgoingMember>, mtime: number): Generator<Buffer> {
-  const date = new Date(mtime * 1000);
-  function* blocks(): Generator<Buffer> {
-    for (const member of members) yield* memberBlocks(member, date);
-    yield ZEROS;
-  }
   let [batch, used] = [Buffer.allocUnsafe(FIRST_BATCH_SIZE), 0];
-  for (const block of blocks()) {
+  for (const block of tarBlocks(members, new Date(mtime * 1000))) {
     for (let copied = 0; copied < block.length;) {
       if (used === batch.length) {
         yield batch;

@@ -5,8 +5,10 @@ import { isUtf8 } from 'node:buffer';
 const ESCAPE_BASE = 0xdc00;
 const ESCAPED_BYTE = /([\udc80-\udcff])/u;
 
-export function decodeBytes(bytes: Buffer): string {
-  if (isUtf8(bytes)) return bytes.toString();
+export function decodeBytes(whole: Buffer, start = 0, end = whole.length): string {
+  const plain = whole.toString('utf8', start, end);
+  if (!plain.includes('\ufffd')) return plain;
+  const bytes = whole.subarray(start, end);
   let text = '';
   for (let at = 0; at < bytes.length;) {
     const lead = bytes.readUInt8(at);
@@ -61,13 +63,10 @@ export function* encodeLines(lines: Iterable<string>): Generator<Buffer> {
 
 /** The lines of `content`, each a string of its own that does not keep the rest alive. */
 export function* decodeLines(content: Buffer): Generator<string> {
-  const decode = isUtf8(content)
-    ? (start: number, end: number): string => content.toString('utf8', start, end)
-    : (start: number, end: number): string => decodeBytes(content.subarray(start, end));
   for (let start = 0; start < content.length;) {
     const newline = content.indexOf(10, start);
     const end = newline < 0 ? content.length : newline;
-    yield decode(start, end);
+    yield decodeBytes(content, start, end);
     start = end + 1;
   }
 }

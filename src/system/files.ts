@@ -34,7 +34,7 @@ export function listDirectory(path: string): string[] {
   const names = ifPresent(() => fs.readdirSync(osPath(path))) ?? [];
   // A buffer for each name is slow, and needed only for one that is not UTF-8.
   if (!names.some((name) => name.includes('\ufffd'))) return names;
-  return ifPresent(() => fs.readdirSync(osPath(path), 'buffer'))?.map(decodeBytes) ?? [];
+  return ifPresent(() => fs.readdirSync(osPath(path), 'buffer'))?.map((name) => decodeBytes(name)) ?? [];
 }
 
 /** A directory of thousands is read no further than the first name that passes. */

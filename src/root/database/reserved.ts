@@ -17,7 +17,7 @@ export function reservedPaths(root: Root, name: string): (path: string, line: st
 
   return (path, line) => {
     if (path.includes(`/${FOREIGN_AREAS}`) && path.split('/').includes(FOREIGN_AREAS)) return true;
-    if (![state, installed, choices].some((directory) => isWithin(path, directory))) return false;
+    if (!isWithin(path, state) && !isWithin(path, installed) && !isWithin(path, choices)) return false;
     if (line.endsWith('/') && [state, installed, choices, repositories].includes(path)) return false;
     if (isWithin(path, `${installed}/${name}`)) {
       const digests = `${own}/${DIGESTS_FILE}`;

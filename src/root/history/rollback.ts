@@ -2,7 +2,6 @@
 import { type Entry, STATE_DIRECTORY } from '../../archive/entry.ts';
 import type { Settings } from '../../model/settings.ts';
 import { CptError } from '../../system/errors.ts';
-import { lstat } from '../../system/files.ts';
 import { isBelow } from '../../system/paths.ts';
 import { isConfigFile } from '../database/config-files.ts';
 import { type Fingerprint, sameContent } from '../database/fingerprint.ts';
@@ -19,11 +18,6 @@ import {
 } from './rollback-checks.ts';
 import { HISTORY_REMEDY } from './steps-file.ts';
 import type { PackageChange } from './summary.ts';
-
-/** In milliseconds. */
-function timeOf({ content, mtime }: FileNode): number {
-  return Math.round(mtime === undefined ? (lstat(String(content))?.mtimeMs ?? NaN) : mtime * 1000);
-}
 
 class Rollback {
   readonly edited: string[] = [];
@@ -46,8 +40,8 @@ class Rollback {
       case 'move-out':
         return;
       case 'touch':
-        if (present?.type === 'file' && timeOf(present) === step.to)
-          draft.set(path, { ...present, mtime: step.from / 1000 });
+        if (present?.type === 'file' && present.modified === step.to)
+          draft.set(path, { ...present, mtime: step.from / 1000, modified: step.from });
         return;
       case 'mkdir':
         if (path === step.path && draft.isRemovableDirectory(path)) draft.set(path, null);

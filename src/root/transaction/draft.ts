@@ -30,6 +30,8 @@ export interface FileNode {
   mode?: number;
   /** In seconds, for content that is a file in use: the time that it gets, where it is or as a copy. */
   mtime?: number;
+  /** In milliseconds, for a file on disk that is no symlink. */
+  modified?: number;
   /** Set for a symlink. */
   target?: string;
   /** Left out for a file on disk until it is asked for. */
@@ -52,7 +54,9 @@ export function readNode(file: string): Node | undefined {
   if (!stats) return undefined;
   if (stats.isDirectory())
     return { type: 'directory', mode: stats.mode & 0o7777, uid: stats.uid, gid: stats.gid };
-  return { type: 'file', content: file, target: stats.isSymbolicLink() ? readLink(file) : undefined };
+  return stats.isSymbolicLink()
+    ? { type: 'file', content: file, target: readLink(file) }
+    : { type: 'file', content: file, modified: Math.round(stats.mtimeMs) };
 }
 
 /** The same for a file that is, or once was, at `path` of the root. */
@@ -88,6 +92,8 @@ export class Draft {
   readonly notes: string[] = [];
   readonly warnings: string[] = [];
   private readonly ancestors = new Map<string, Node | undefined>();
+  /** The times of the files that were seen. Their nodes would be too many to remember. */
+  private readonly seen = new Map<string, number>();
   private readonly resolved = new Map<string, string>();
   private readonly addedTo = new Map<string, number>();
   private readonly mounts = new Set(mountPoints());
@@ -100,7 +106,13 @@ export class Draft {
   onDisk(path: string): Node | undefined {
     if (this.ancestors.has(path)) return this.ancestors.get(path);
     const reachable = path === '/' || this.ancestorOnDisk(parentOf(path))?.type === 'directory';
-    return reachable ? readNodeOf(this.root, path, under(this.root.directory, path)) : undefined;
+    if (!reachable) return undefined;
+    const [content, modified] = [under(this.root.directory, path), this.seen.get(path)];
+    if (modified !== undefined) return { type: 'file', content, modified };
+    const node = readNodeOf(this.root, path, content);
+    if (node?.type === 'file' && node.modified !== undefined && !node.fingerprint)
+      this.seen.set(path, node.modified);
+    return node;
   }
 
   /** What will be there. */
@@ -207,7 +219,7 @@ export class Draft {
     this.addedTo.set(parent, (this.addedTo.get(parent) ?? 0) + by);
   }
 
-  /** Remembered, since every file below asks again. Files are too many to remember. */
+  /** Remembered, since every file below asks again. */
   private ancestorOnDisk(path: string): Node | undefined {
     const node = this.onDisk(path);
     this.ancestors.set(path, node);

@@ -1,7 +1,6 @@
 // From a draft to the file-system steps that make it real.
 import fs from 'node:fs';
 import { SET_ID } from '../../../model/ownership/ownership.ts';
-import { osPath } from '../../../system/bytes.ts';
 import { parentOf, under } from '../../../system/paths.ts';
 import { TABLE_PATHS } from '../../accounts/ledger.ts';
 import { sameIds } from '../../ownership/applied.ts';
@@ -70,12 +69,12 @@ export function prepareSteps(
 
   for (const [path, node] of draft.changes) {
     const live = under(draft.root.directory, path);
-    if (node?.type === 'file' && node.mtime !== undefined && node.content === live) {
-      const [from, to] = [Math.round(fs.lstatSync(osPath(live)).mtimeMs), Math.round(node.mtime * 1000)];
+    const old = draft.onDisk(path);
+    if (old?.type === 'file' && node?.type === 'file' && node.mtime !== undefined && node.content === live) {
+      const [from, to] = [old.modified ?? 0, Math.round(node.mtime * 1000)];
       if (from !== to) replacing.push({ op: 'touch', path, from, to });
       continue;
     }
-    const old = draft.onDisk(path);
     const oldMode = old?.type === 'directory' ? old.mode | (closed.has(path) ? OWNER_ACCESS : 0) : 0;
     if (old && old.type !== node?.type) {
       finalModes.delete(path);
