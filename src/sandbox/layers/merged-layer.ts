@@ -11,7 +11,7 @@ export interface PackageTree {
   files: string[];
 }
 
-/** No two of its packages may have the same path, unless it is a directory in both. */
+/** No two packages that it ever holds may have the same path, unless it is a directory in both. */
 export class MergedLayer {
   readonly directory: string;
   private readonly members = new Set<PackageTree>();
@@ -35,18 +35,19 @@ export class MergedLayer {
       this.users.set(path, users);
       return users;
     };
-    for (const member of this.members) {
-      if (wanted.has(member)) continue;
-      for (const path of member.files) fs.unlinkSync(at(path));
-      for (const path of member.directories.toReversed()) if (count(path, -1) === 0) fs.rmdirSync(at(path));
-      this.members.delete(member);
-    }
+    // Those that come go first, so that the directories which they share with those that go are not made anew.
     for (const member of wanted) {
       if (this.members.has(member)) continue;
       for (const path of member.directories)
         if (count(path, 1) === 1) makeDirectory(`${this.directory}/${path}`);
       for (const path of member.files) fs.linkSync(osPath(`${member.directory}/${path}`), at(path));
       this.members.add(member);
+    }
+    for (const member of this.members) {
+      if (wanted.has(member)) continue;
+      for (const path of member.files) fs.unlinkSync(at(path));
+      for (const path of member.directories.toReversed()) if (count(path, -1) === 0) fs.rmdirSync(at(path));
+      this.members.delete(member);
     }
   }
 }
