@@ -169,6 +169,16 @@ test("bulk warns once of a worker's toolchain that is not its own", async () => 
   expect(stderr.match(/warning: the worker that built [ab] has another toolchain/g)).toHaveLength(1);
 });
 
+test('packages with the same recipe each get their own archive, in one run and in the next', async () => {
+  const w = new World();
+  const { queue } = await farm(w);
+  for (const name of ['a', 'b', 'c']) w.port(name);
+  await w.ok('bulk', ...queue, 'a', 'b');
+  await w.ok('bulk', ...queue, 'c');
+  for (const name of ['a', 'b', 'c']) await w.ok('i', w.path(`cache/cpt/bin/${name}#1-1.tar.gz`));
+  expect(await w.lines('list')).toEqual(['a 1 1', 'b 1 1', 'c 1 1']);
+});
+
 test('what would not reach the workers is refused, and not cached as if it had', async () => {
   const w = new World();
   const { queue } = await farm(w);

@@ -163,7 +163,7 @@ test('accounts come before their files, outlive everything, and are no edits', a
   const trace = await w.lines('i', service('input'), interfering('trace'));
   expect(
     trace.filter((line) => /^rename.* \/(etc|usr)/.test(line)).map((line) => line.split(' ')[1]),
-  ).toEqual(['/etc/group', '/etc/shadow', '/etc/passwd', `/${SYSUSERS}`, '/usr/f']);
+  ).toEqual(['/etc/group', '/etc/shadow', '/etc/passwd', '/usr']);
   await w.ok('rollback');
   expect(w.snapshot()).toMatchObject({
     '/etc/passwd': `644 root:x:0:0::/:/bin/sh\n${SERVICE}`,

@@ -2,13 +2,14 @@
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describeArchive } from '../../../archive/package-reader.ts';
-import type { PackageArchive } from '../../../model/recipe.ts';
+import { fullVersion, type PackageArchive, type PackageId } from '../../../model/recipe.ts';
 import { COMPRESSIONS } from '../../../model/settings.ts';
 import { formatSpec } from '../../../model/spec.ts';
 import type { Context } from '../../../root/context.ts';
 import { archivePath, archivesOfBuild } from '../../../store/archives.ts';
 import { logPath } from '../../../store/build-log.ts';
 import type { Peak } from '../../../store/peaks.ts';
+import { sha256 } from '../../../system/digest.ts';
 import { CptError } from '../../../system/errors.ts';
 import { isDirectory, isFile, listDirectory, putInPlace, readBytes } from '../../../system/files.ts';
 import { makeDirectories, removeTree } from '../../../system/tree.ts';
@@ -86,13 +87,16 @@ async function waitForEnd(name: string, key: string, store: Store, connection: C
   return result;
 }
 
+const labelOf = (id: PackageId): string => `${id.name}#${fullVersion(id)}`;
+
+/** Returns nothing if the result under `key` is another package's. */
 async function buildOnWorker(
   order: BuildOrder,
   key: string,
   store: Store,
   connection: Connection,
   { root, settings }: Context,
-): Promise<PackageArchive> {
+): Promise<PackageArchive | undefined> {
   const { id } = order.recipe;
   const [result, failure] = [store.pathOf('results', key), store.pathOf('failures', key)];
   // A failure may have been the machine's, so each run tries again.
@@ -113,6 +117,7 @@ async function buildOnWorker(
     COMPRESSIONS.find((each) => listDirectory(result).includes(`archive.${each}`)) ?? settings.compression;
   const path = archivePath(settings.cache, id, compression);
   const main = await describeArchive(join(result, `archive.${compression}`));
+  if (labelOf(main.id) !== labelOf(id)) return undefined;
   for (const each of (await archivesOfBuild(main)).reverse())
     copyOut(each.path, archivePath(settings.cache, each.id, compression));
   return { ...main, path };
@@ -152,13 +157,19 @@ export function onQueue(
       // Each build hears by itself of what ends this.
       watchWorkers(connection, context).catch(() => undefined);
       const compareToolchain = toolchainWatch(store, toolchain, context);
-      await work({
-        async build(order, key) {
-          if (order.recipe.prebuilt) return local.build(order, key);
-          const archive = await buildOnWorker(order, key, store, connection, context);
-          compareToolchain(key, order.recipe.id.name);
-          return archive;
-        },
-      });
+      const taken = new Set<string>();
+      const build = async (order: BuildOrder, key: string): Promise<PackageArchive> => {
+        const { id } = order.recipe;
+        if (order.recipe.prebuilt) return local.build(order, key);
+        // Packages with the same recipe have one key, so all but the first need a place of their own.
+        const ownPlace = sha256(`${key} ${labelOf(id)}`);
+        if (taken.has(key)) return build(order, ownPlace);
+        taken.add(key);
+        const archive = await buildOnWorker(order, key, store, connection, context);
+        if (!archive) return build({ ...order, onStart: undefined }, ownPlace);
+        compareToolchain(key, id.name);
+        return archive;
+      };
+      await work({ build });
     });
 }
