@@ -5,10 +5,9 @@ import type net from 'node:net';
 import type { Settings } from '../model/settings.ts';
 import { describeHolder, isAlive, listenAt, newHolderName } from '../root/transaction/lock-holder.ts';
 import { unlessBug } from '../system/errors.ts';
-import { listDirectory, lstat, mayAccess, putInPlace, readBytes, writeFile } from '../system/files.ts';
+import { listDirectory, lstat, mayAccess } from '../system/files.ts';
 import { isWithin, parentOf } from '../system/paths.ts';
 import { interruptible, pause } from '../system/processes/interrupt.ts';
-import { joinLines } from '../system/text.ts';
 import { makeDirectories, removeIfEmpty, removeTree } from '../system/tree.ts';
 
 type Role = 'using' | 'cleaning';
@@ -19,12 +18,6 @@ const POLL_MS = 50;
 /** A new announcement may not be listening yet. */
 const ABANDONED_MS = 60_000;
 
-export interface CacheUser {
-  process: string;
-  /** The packages whose files it needs. Until it has said, any. */
-  names?: string[];
-}
-
 /** A cache that is full or closed to us must stop neither a clean nor an install. */
 async function ifPossible(work: () => unknown): Promise<void> {
   try {
@@ -34,13 +27,9 @@ async function ifPossible(work: () => unknown): Promise<void> {
   }
 }
 
-function announced<T>(
-  { cache, dryRun }: Place,
-  role: Role,
-  work: (directory: string) => Promise<T>,
-): Promise<T> {
+function announced<T>({ cache, dryRun }: Place, role: Role, work: () => Promise<T>): Promise<T> {
   const directory = `${cache}/.${role}-${newHolderName()}`;
-  if (dryRun) return work(directory);
+  if (dryRun) return work();
   return interruptible(async () => {
     let firstMade = directory;
     let server: net.Server | undefined;
@@ -49,7 +38,7 @@ function announced<T>(
       server = await listenAt(directory, SOCKET);
     });
     try {
-      return await work(directory);
+      return await work();
     } finally {
       server?.close();
       await ifPossible(() => {
@@ -60,19 +49,17 @@ function announced<T>(
   });
 }
 
-async function findLive({ cache, dryRun }: Place, role: Role): Promise<CacheUser[]> {
-  const live: CacheUser[] = [];
+/** The processes, as people know them. */
+async function findLive({ cache, dryRun }: Place, role: Role): Promise<string[]> {
+  const live: string[] = [];
   const prefix = `.${role}-`;
   await ifPossible(async () => {
     for (const name of listDirectory(cache).filter((each) => each.startsWith(prefix))) {
       const directory = `${cache}/${name}`;
       if (await isAlive(directory, SOCKET)) {
-        const user: CacheUser = { process: describeHolder(name.slice(prefix.length)) };
-        await ifPossible(
-          () => (user.names = readBytes(`${directory}/names`)?.toString().split('\n').slice(0, -1)),
-        );
         // Another user's announcement may be closed to us, and must not be waited for for ever.
-        if (role === 'using' || mayAccess(directory, fs.constants.X_OK)) live.push(user);
+        if (role === 'using' || mayAccess(directory, fs.constants.X_OK))
+          live.push(describeHolder(name.slice(prefix.length)));
       } else if (!dryRun && Date.now() - (lstat(directory)?.mtimeMs ?? Infinity) > ABANDONED_MS) {
         await ifPossible(() => removeTree(directory));
       }
@@ -81,20 +68,15 @@ async function findLive({ cache, dryRun }: Place, role: Role): Promise<CacheUser
   return live;
 }
 
-/** `cpt clean` leaves the cache alone during `work`. Once that knows every package it needs, `only` frees the rest. */
-export function usingCache<T>(
-  place: Place,
-  work: (only: (names: Iterable<string>) => void) => Promise<T>,
-): Promise<T> {
-  return announced(place, 'using', async (directory) => {
+/** `cpt clean` leaves the cache alone during `work`. */
+export function usingCache<T>(place: Place, work: () => Promise<T>): Promise<T> {
+  return announced(place, 'using', async () => {
     while ((await findLive(place, 'cleaning')).length) await pause(POLL_MS);
-    return work((names) => {
-      void ifPossible(() => putInPlace(`${directory}/names`, (file) => writeFile(file, joinLines(names))));
-    });
+    return work();
   });
 }
 
 /** No new user starts during `work`. */
-export function whileCleaning<T>(place: Place, work: (users: CacheUser[]) => Promise<T>): Promise<T> {
+export function whileCleaning<T>(place: Place, work: (users: string[]) => Promise<T>): Promise<T> {
   return announced(place, 'cleaning', async () => work(await findLive(place, 'using')));
 }

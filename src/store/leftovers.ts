@@ -1,5 +1,5 @@
 // What builds leave in the cache and the temporary directory, and `cpt clean` removes.
-import { basename, join, relative } from 'node:path';
+import { basename, join } from 'node:path';
 import { globby } from 'globby';
 import { fullVersion, type PackageId } from '../model/recipe.ts';
 import type { Settings } from '../model/settings.ts';
@@ -32,14 +32,6 @@ async function find(cwd: string, patterns: string[]): Promise<string[]> {
 function compareFullVersions(a: string, b: string): number {
   const withoutRelease = (text: string): string => text.replace(/-[^-]*$/, '');
   return compareVersions(withoutRelease(a), withoutRelease(b)) || compareVersions(a, b);
-}
-
-/** Whether a path of the cache is an archive, source, log or failed build of the package. */
-export function belongsTo(name: string, path: string, cache: string): boolean {
-  const [kind, own = ''] = relative(cache, path).split('/');
-  // What lock files pin is shared by all.
-  if (kind === 'locked') return true;
-  return kind === 'logs' ? own.startsWith(`${name}-`) : own.split('#')[0] === name;
 }
 
 /** An installed package's archive stays, to mend it with, and so does a newer one, to upgrade it with. */

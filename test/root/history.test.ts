@@ -116,14 +116,12 @@ test.each([
 
 test('clean leaves what another cpt is using', async () => {
   const w = new World();
-  const own = ['bin/a#1-1.tar.gz', 'logs/a-1.log', 'sources/a/x'];
-  const all = [...own, 'bin/b#1-1.tar.gz', 'sources/b/x'].sort();
+  const all = ['bin/a#1-1.tar.gz', 'logs/a-1.log', 'sources/a/x'];
   writeFiles(w.cache, Object.fromEntries(all.map((name) => [name, ''])));
-  await usingCache({ cache: w.cache, dryRun: false }, async (only) => {
+  await usingCache({ cache: w.cache, dryRun: false }, async () => {
     expect((await w.ok('clean')).stderr).toContain(`leaving what process ${process.pid}`);
     expect(w.cached('.')).toEqual(all);
-    only(['a']);
-    await w.ok('clean');
   });
-  expect(w.cached('.')).toEqual(own);
+  await w.ok('clean');
+  expect(w.cached('.')).toEqual([]);
 });

@@ -5,7 +5,7 @@ import type { Root } from '../../root/database/root.ts';
 import { listRecords, pruneHistory } from '../../root/history/history.ts';
 import { asWriter, isWritable } from '../../root/transaction/transaction.ts';
 import { whileCleaning } from '../../store/cache-users.ts';
-import { belongsTo, findLeftovers, type Leftover } from '../../store/leftovers.ts';
+import { findLeftovers, type Leftover } from '../../store/leftovers.ts';
 import { formatSize } from '../../system/bytes.ts';
 import { isBelow } from '../../system/paths.ts';
 import { removeTree, treeSize } from '../../system/tree.ts';
@@ -47,20 +47,11 @@ function withSiblings(root: Root): PackageId[] {
 }
 
 function cleanCache(kind: Leftover, { root, settings, emit }: CommandContext): Promise<number> {
-  return whileCleaning(settings, async (users) => {
-    const keepers = new Set<string>();
-    const isFree = (path: string): boolean => {
-      const user =
-        isBelow(path, settings.cache) &&
-        users.find(({ names }) => !names || names.some((name) => belongsTo(name, path, settings.cache)));
-      if (user) keepers.add(user.process);
-      return !user;
-    };
-    const free = (await findLeftovers(kind, settings, kind === 'archives' ? withSiblings(root) : [])).filter(
-      isFree,
-    );
-    for (const keeper of keepers)
-      emit({ type: 'notice', message: `${kind}: leaving what ${keeper} is using` });
+  return whileCleaning(settings, async ([user]) => {
+    const found = await findLeftovers(kind, settings, kind === 'archives' ? withSiblings(root) : []);
+    const free = user ? found.filter((path) => !isBelow(path, settings.cache)) : found;
+    if (free.length < found.length)
+      emit({ type: 'notice', message: `${kind}: leaving what ${user} is using` });
     return sum(free.map((path) => (settings.dryRun ? treeSize(path) : removeTree(path))));
   });
 }

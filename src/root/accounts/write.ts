@@ -7,9 +7,10 @@ import { lstat, readBytes, writeChunks } from '../../system/files.ts';
 import { parentOf, under } from '../../system/paths.ts';
 import { currentSignal, throwIfInterrupted } from '../../system/processes/interrupt.ts';
 import { findProgram } from '../../system/processes/programs.ts';
+import { makeDirectories } from '../../system/tree.ts';
 import type { Root } from '../database/root.ts';
 import { copyAttributes } from '../ownership/attributes.ts';
-import { type Areas, makeOpenDirectories } from '../transaction/areas.ts';
+import { type Areas } from '../transaction/areas.ts';
 import { syncPath } from '../transaction/durability.ts';
 import type { LastingWrite } from './plan.ts';
 
@@ -59,7 +60,7 @@ async function hold(
 
 export async function withAccountsLocked<T>(root: Root, work: () => Promise<T>): Promise<T> {
   const file = root.locate('/etc/.pwd.lock');
-  makeOpenDirectories(parentOf(file));
+  makeDirectories(parentOf(file));
   let release: Awaited<ReturnType<typeof hold>>;
   for (const holder of HOLDERS) release ??= await hold(holder, file);
   try {
@@ -82,7 +83,7 @@ export function writeAccounts(root: Root, writes: LastingWrite[], areas: Areas):
       throw new CptError('conflict', `${file} changed while cpt was working`, {
         hint: 'run the command again',
       });
-    makeOpenDirectories(parentOf(file));
+    makeDirectories(parentOf(file));
     fs.renameSync(slot, file);
     syncPath(parentOf(file));
   }

@@ -2,10 +2,10 @@
 import { encodeLines } from '../../system/bytes.ts';
 import { CptError, unlessBug } from '../../system/errors.ts';
 import { listDirectory, lstat, putInPlace, readBytes, writeChunks } from '../../system/files.ts';
-import { makeDirectory, removeTree, treeSize } from '../../system/tree.ts';
+import { makeDirectories, makeDirectory, removeTree, treeSize } from '../../system/tree.ts';
 import type { Fingerprint } from '../database/fingerprint.ts';
 import type { Root } from '../database/root.ts';
-import { Areas, makeOpenDirectories } from '../transaction/areas.ts';
+import { Areas } from '../transaction/areas.ts';
 import { syncPath } from '../transaction/durability.ts';
 import type { RecordedStep } from '../transaction/steps.ts';
 import { damagedHistory, readStepsBackwards, writeSteps } from './steps-file.ts';
@@ -168,7 +168,7 @@ export function listHistory(root: Root, onDamage?: (error: CptError) => void): S
 
 export function beginRecord(root: Root): TransactionRecord {
   const record = new TransactionRecord(root, (listRecords(root).at(-1)?.id ?? 0) + 1);
-  makeOpenDirectories(record.directory);
+  makeDirectories(record.directory);
   record.areas.create();
   return record;
 }

@@ -5,6 +5,7 @@ import type { Settings } from '../../model/settings.ts';
 import { decodeLines } from '../../system/bytes.ts';
 import { CptError } from '../../system/errors.ts';
 import { readBytes } from '../../system/files.ts';
+import { listForPeople } from '../../system/lists.ts';
 import { findWaiting, passToWaiting } from '../database/alternatives.ts';
 import { isConfigFile } from '../database/config-files.ts';
 import { sameContent } from '../database/fingerprint.ts';
@@ -107,8 +108,7 @@ export function noteAlteredCopies(draft: Draft, name: string): void {
     if (node && !sameContent(fingerprintOf(node), text)) altered.push(line);
   }
   if (altered.length === 0) return;
-  const more = altered.length > ALTERED_SHOWN ? ` and ${altered.length - ALTERED_SHOWN} more` : '';
   draft.notes.push(
-    `the history's copy of ${altered.slice(0, ALTERED_SHOWN).join(', ')}${more} is not what ${name} installed; if you did not edit it, run \`cpt i -f ${name}\``,
+    `the history's copy of ${listForPeople(altered, ALTERED_SHOWN)} is not what ${name} installed; if you did not edit it, run \`cpt i -f ${name}\``,
   );
 }

@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import { isRoots, SET_ID, type Wanted } from '../../model/ownership/ownership.ts';
 import { CptError, errnoOf } from '../../system/errors.ts';
+import { listForPeople } from '../../system/lists.ts';
 import { findAdminProgram } from '../../system/processes/programs.ts';
 import type { Names } from '../accounts/tables.ts';
 import type { Root } from '../database/root.ts';
@@ -117,8 +118,8 @@ export function grantOwners(
     directories.set(path, enterable(mode));
     directoryOwners.set(path, { wanted, applied });
   }
-  return Array.from(granting.shortfalls, ([cause, paths]) => {
-    const more = paths.length > PATHS_SHOWN ? ` and ${paths.length - PATHS_SHOWN} more` : '';
-    return `${entry.id.name}: ${cause}: ${paths.slice(0, PATHS_SHOWN).join(', ')}${more}`;
-  });
+  return Array.from(
+    granting.shortfalls,
+    ([cause, paths]) => `${entry.id.name}: ${cause}: ${listForPeople(paths, PATHS_SHOWN)}`,
+  );
 }

@@ -8,7 +8,7 @@ import { makeDirectories, removeIfEmpty } from '../../system/tree.ts';
 import type { Root } from '../database/root.ts';
 import { type Ids, sameIds } from '../ownership/applied.ts';
 import { maySetOwner } from '../ownership/attributes.ts';
-import { type Areas, makeOpenDirectories, type Slot } from './areas.ts';
+import { type Areas, type Slot } from './areas.ts';
 import { keptFile, type Step } from './steps.ts';
 
 function giveDirectory(file: string, ids: Ids): void {
@@ -99,7 +99,7 @@ function undoStep(step: Step, file: string, areas: Areas, root: Root): void {
     case 'take':
       if (!lstat(keptFile(step, areas)) || (step.op === 'move-out' && lstat(file))) return;
       // With several file systems, a power cut may keep this rename and lose its neighbours.
-      makeOpenDirectories(parentOf(file));
+      makeDirectories(parentOf(file));
       return fs.renameSync(osPath(keptFile(step, areas)), osPath(file));
   }
   if (!isReal()) return;

@@ -17,7 +17,7 @@ import {
   writeFile,
 } from '../../system/files.ts';
 import { mountPoints } from '../../system/mounts.ts';
-import { ancestorsOf, childOf, isBelow, isWithin, parentOf, under } from '../../system/paths.ts';
+import { ancestorsOf, childOf, isBelow, parentOf, under } from '../../system/paths.ts';
 import { removeTreeQuickly } from '../../system/trash.ts';
 import { makeDirectories, removeIfEmpty, removeTree } from '../../system/tree.ts';
 import type { Root } from '../database/root.ts';
@@ -31,16 +31,6 @@ export const FOREIGN_AREAS = '.cpt-history';
 /** A numbered file or tree in an area. The area's index is part of the number. */
 export type Slot = number;
 const MAX_AREAS = 256;
-
-/** As `mkdir -p` under the usual umask, since everyone may read the database. Returns the first that it made. */
-export function makeOpenDirectories(path: string): string | undefined {
-  const first = makeDirectories(path);
-  for (let made = path; first && isWithin(made, first); made = parentOf(made)) {
-    const { mode } = fs.statSync(osPath(made));
-    if (~mode & 0o755) fs.chmodSync(osPath(made), mode | 0o755);
-  }
-  return first;
-}
 
 /** With its mode and owner, and its time unless another is given. */
 export function copyFile(from: string, to: string, mtime?: number): void {

@@ -7,9 +7,8 @@ import { CptError, errnoOf, messageOf } from '../../system/errors.ts';
 import { listDirectory, lstat } from '../../system/files.ts';
 import { isWithin, parentOf } from '../../system/paths.ts';
 import { pause, throwIfInterrupted } from '../../system/processes/interrupt.ts';
-import { removeIfEmpty } from '../../system/tree.ts';
+import { makeDirectories, removeIfEmpty } from '../../system/tree.ts';
 import type { Root } from '../database/root.ts';
-import { makeOpenDirectories } from './areas.ts';
 import { describeHolder, isAlive, listenAt, lockDirectory, newHolderName } from './lock-holder.ts';
 
 const POLL_MS = 50;
@@ -80,7 +79,7 @@ export async function withLock<T>(root: Root, emit: Emit, work: () => Promise<T>
   const lock = lockDirectory(root);
   const name = newHolderName();
   const ticket = `${lock}.${name}`;
-  const firstMade = makeOpenDirectories(ticket) ?? ticket;
+  const firstMade = makeDirectories(ticket) ?? ticket;
   let server: net.Server | undefined;
   try {
     server = await listenAt(ticket, name);
