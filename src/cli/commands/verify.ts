@@ -1,9 +1,9 @@
+import type { FileProblem } from '../../model/public-types.ts';
 import { verifyInstalled } from '../../operations/queries/verify.ts';
-import type { Finding } from '../../root/database/verify.ts';
 import type { Command } from '../command.ts';
 import { printResults } from '../ui/terminal.ts';
 
-function describe({ package: name, path, problem, edited }: Finding): string {
+function describe({ package: name, path, problem, edited }: FileProblem): string {
   if (['missing', 'unreadable', 'damaged'].includes(problem)) return `${name}: ${path}: ${problem}`;
   return `${name}: ${path}: ${edited ? `edited (${problem})` : `${problem} changed`}`;
 }

@@ -1,5 +1,6 @@
 // Compares installed files with what their packages recorded.
 import { entryDirectory } from '../../archive/entry.ts';
+import type { FileProblem } from '../../model/public-types.ts';
 import { errnoOf } from '../../system/errors.ts';
 import { lstat } from '../../system/files.ts';
 import { type Applied, sameIds } from '../ownership/applied.ts';
@@ -12,44 +13,27 @@ import { readHoldings } from './holdings.ts';
 import { tryRealPath } from './owners.ts';
 import type { Root } from './root.ts';
 
-export interface Finding {
-  package: string;
-  path: string;
-  problem:
-    | 'missing'
-    | 'type'
-    | 'content'
-    | 'mode'
-    | 'owner'
-    | 'capabilities'
-    | 'link target'
-    | 'unreadable'
-    | 'damaged';
-  /** An edit under /etc, which is the admin's right. */
-  edited: boolean;
-}
-
-function difference(node: Node, recorded: Fingerprint): Finding['problem'] | undefined {
+function difference(node: Node, recorded: Fingerprint): FileProblem['problem'] | undefined {
   const [expected, actual] = [partsOf(recorded), partsOf(fingerprintOf(node))];
   if (expected.type !== actual.type) return 'type';
   if (expected.hex !== actual.hex) return expected.type === 'symlink' ? 'link target' : 'content';
   return expected.mode === actual.mode ? undefined : 'mode';
 }
 
-function ownerDifference(file: string, applied: Applied): Finding['problem'] | undefined {
+function ownerDifference(file: string, applied: Applied): FileProblem['problem'] | undefined {
   const stats = lstat(file);
   const now = stats ? appliedNow(file, stats, applied) : applied;
   if (!sameIds(now, applied)) return 'owner';
   return now.capabilities === applied.capabilities ? undefined : 'capabilities';
 }
 
-export async function verifyPackages(root: Root, names: string[]): Promise<Finding[]> {
+export async function verifyPackages(root: Root, names: string[]): Promise<FileProblem[]> {
   const view = new Draft(root);
   const blake3 = await etcsumHasher(root, names);
 
   return names.flatMap((name) => {
     const etcsums = readEtcsums(root, name);
-    const examine = (line: string, recorded?: Fingerprint): Finding['problem'] | undefined => {
+    const examine = (line: string, recorded?: Fingerprint): FileProblem['problem'] | undefined => {
       // A directory may be reached through a symlink.
       const isDirectory = line.endsWith('/');
       const path = tryRealPath(view, isDirectory ? `${line}.` : line);
@@ -69,8 +53,8 @@ export async function verifyPackages(root: Root, names: string[]): Promise<Findi
       Array.from(state.faults, ([file, fault]) => [`${entryDirectory(name)}/${file}`, fault]),
     );
     const holdings = readHoldings(root, name, state).reverse();
-    const findings = holdings.flatMap(({ line, fingerprint, choiceFor, applied }): Finding[] => {
-      let problem: Finding['problem'] | undefined;
+    const findings = holdings.flatMap(({ line, fingerprint, choiceFor, applied }): FileProblem[] => {
+      let problem: FileProblem['problem'] | undefined;
       try {
         problem = examine(line, fingerprint);
         // A chown takes set-id bits with it, and is then the cause.
@@ -98,7 +82,7 @@ export async function verifyPackages(root: Root, names: string[]): Promise<Findi
         edited: true,
       });
     for (const { path } of findings) faults.delete(path);
-    const ofEntry = Array.from(faults, ([path, fault]): Finding => ({
+    const ofEntry = Array.from(faults, ([path, fault]): FileProblem => ({
       package: name,
       path,
       problem: fault === 'is missing' ? 'missing' : 'damaged',
