@@ -54,7 +54,9 @@ test('operands, the current directory and --installed narrow the list', async ()
   expect(await names({ cwd: directory })).toEqual(['one']);
   await w.ok('i', w.archive('two', '1', { 'usr/two': '' }));
   expect(await names('--installed')).toEqual(['two']);
-  expect((await w.ok('outdated', 'one')).stderr).toContain('one is not checked: no source is on a forge');
+  expect((await w.ok('outdated', 'one')).stderr).toContain(
+    'one is not checked: no source names 1 on a forge',
+  );
 });
 
 test('a token follows a redirect on its own host, and no further', async () => {
