@@ -1,5 +1,5 @@
 // Reads tar. The library's Parser takes every name for UTF-8, which would corrupt the names that are not.
-import { decodeBytes } from '../system/bytes.ts';
+import { decodeBytes, decodeRange } from '../system/bytes.ts';
 import { invalidArchive, type Member, type MemberSink, NoArchive } from './member.ts';
 import { type Parser, pass, take } from './stream-parser.ts';
 import { BLOCK, decodeHeader } from './tar-header.ts';
@@ -32,7 +32,7 @@ function sourceType(flag: string): Member['type'] | undefined {
 function textAt(block: Buffer, offset = 0, length = block.length): string {
   let end = offset;
   while (end < offset + length && block[end]) end++;
-  return decodeBytes(block, offset, end);
+  return decodeRange(block, offset, end);
 }
 
 function nameIn(block: Buffer): string {

@@ -7,7 +7,7 @@ const EVERYDAY = 'search info build install update remove list rollback history 
 const GROUPS = {
   Building: 'build bi cbi download checksum order script',
   'Whole trees': 'bulk worker keygen publish sbom bootstrap image',
-  'Changing the root': 'install update hold unhold remove reset alternatives rollback recover clean',
+  'Changing the root': 'install update hold unhold remove reset alternatives etc rollback recover clean',
   Repositories: 'repo',
   'Maintaining packages': 'new lint outdated bump shell patch chbuild chroot fork link export doctor',
   Queries:

@@ -5,7 +5,9 @@ import { isUtf8 } from 'node:buffer';
 const ESCAPE_BASE = 0xdc00;
 const ESCAPED_BYTE = /([\udc80-\udcff])/u;
 
-export function decodeBytes(whole: Buffer, start = 0, end = whole.length): string {
+export const decodeBytes = (bytes: Buffer): string => decodeRange(bytes, 0, bytes.length);
+
+export function decodeRange(whole: Buffer, start: number, end: number): string {
   const plain = whole.toString('utf8', start, end);
   if (!plain.includes('\ufffd')) return plain;
   const bytes = whole.subarray(start, end);
@@ -66,7 +68,7 @@ export function* decodeLines(content: Buffer): Generator<string> {
   for (let start = 0; start < content.length;) {
     const newline = content.indexOf(10, start);
     const end = newline < 0 ? content.length : newline;
-    yield decodeBytes(content, start, end);
+    yield decodeRange(content, start, end);
     start = end + 1;
   }
 }

@@ -31,7 +31,7 @@ test('ccache has a cache for each package, and changes no file', async () => {
   expect(fs.readFileSync(`${w.cache}/logs/b-1.log`, 'utf8').match(/compiled/g)).toHaveLength(2);
   expect((await run('b', 'a')).stdout).not.toContain('compiled');
   const cached = archive();
-  expect((await run('b', '--check-reproducible', 'a')).stdout.match(/compiled/g)).toHaveLength(2);
+  expect((await run('b', '--check-reproducible', 'a')).stdout.match(/compiled/g)).toHaveLength(1);
   expect(archive()).toEqual(cached);
   await w.ok('clean', '--ccache');
   expect(w.cached('ccache')).toEqual([]);

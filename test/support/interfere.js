@@ -41,6 +41,10 @@ function step(name, paths) {
   }
 }
 
+const { O_WRONLY, O_RDWR } = fs.constants;
+const onlyReads = (flags = 'r') =>
+  typeof flags === 'number' ? !(flags & (O_WRONLY | O_RDWR)) : flags === 'r';
+
 const CHANGES =
   'open write rename link symlink unlink mkdir rmdir chmod fchmod lchown copyFile appendFile fsync';
 for (const name of CHANGES.split(' ').map((call) => `${call}Sync`)) {
@@ -53,8 +57,7 @@ for (const name of CHANGES.split(' ').map((call) => `${call}Sync`)) {
     const inRoot = paths.filter((path) => path.startsWith(root));
     busy = true;
     try {
-      if (inRoot.length && !(name === 'openSync' && [undefined, 'r', 0].includes(args[1])))
-        step(name, inRoot);
+      if (inRoot.length && !(name === 'openSync' && onlyReads(args[1]))) step(name, inRoot);
     } finally {
       busy = false;
     }
