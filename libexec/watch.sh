@@ -1,4 +1,4 @@
-# shellcheck shell=sh
+# shellcheck shell=sh disable=SC2154
 # Tells what a build writes in `cpt shell` from what the user does, for `cpt patch`. In _cpt_edits,
 # `original` has the text files as they were before any edit, and `written` lists what builds made or removed.
 _cpt_files() { (cd "$WORK" && find . -type f "$@"); }

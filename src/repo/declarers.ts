@@ -1,10 +1,16 @@
 // Which recipes declare a name, in `provides`, `replaces` or `split`. The first question lists every recipe's
 // directory, so it is for a name that nothing else answers to.
-import type { Listing, Repository } from '../formats/format.ts';
+import type { Candidate, Listing, Repository } from '../formats/format.ts';
 import type { Recipe } from '../model/recipe.ts';
 import { unlessBug } from '../system/errors.ts';
 import { listDirectory } from '../system/files.ts';
-import type { Catalog } from './catalog.ts';
+
+/** What is asked of the catalog. */
+export interface Offers {
+  readonly searched: Repository[];
+  offered(repository: Repository, name: string): Candidate[];
+  load(candidate: Candidate): Recipe;
+}
 
 /** What cannot be read declares nothing. Naming it tells what is wrong with it. */
 function ifReadable<T>(read: () => T[]): T[] {
@@ -28,11 +34,11 @@ function hasLibraryWith({ format, directory }: Repository, file: string): boolea
 }
 
 export class Declarers {
-  private readonly catalog: Catalog;
+  private readonly catalog: Offers;
   private readonly listings = new Map<Repository, (Listing & { files: string[] })[]>();
   private readonly indexes = new Map<string, Map<string, Recipe[]>>();
 
-  constructor(catalog: Catalog) {
+  constructor(catalog: Offers) {
     this.catalog = catalog;
   }
 

@@ -3,25 +3,28 @@ import type { Candidate } from '../formats/format.ts';
 import { SYMBOLS_SUFFIX } from '../model/declarations/splits.ts';
 import { memberOf } from '../model/family.ts';
 import type { Spec } from '../model/spec.ts';
-import type { Catalog } from './catalog.ts';
+import type { Declarers, Offers } from './declarers.ts';
 import type { Match } from './match.ts';
 
 /** The recipes that may make a package of this name, in search order. */
-function mainsOf(name: string, catalog: Catalog): string[] {
-  const declaring = (split: string): string[] =>
-    catalog.declarers.of('split', split).map(({ id }) => id.name);
+function mainsOf(name: string, declarers: Declarers): string[] {
+  const declaring = (split: string): string[] => declarers.of('split', split).map(({ id }) => id.name);
   const owner = name.endsWith(SYMBOLS_SUFFIX) && name.slice(0, -SYMBOLS_SUFFIX.length);
   return [...new Set([...declaring(name), ...(owner ? [owner, ...declaring(owner)] : [])])];
 }
 
 /** A split comes only with the recipe that its main package's name would give, so that the two agree. */
-export function splitMatches(spec: Spec, catalog: Catalog, matchesOf: (main: Spec) => Match[]): Match[] {
+export function splitMatches(
+  spec: Spec,
+  catalog: Offers & { declarers: Declarers },
+  matchesOf: (main: Spec) => Match[],
+): Match[] {
   const asSplit = ({ repository, candidate: main }: Match): Match[] => {
     const split = main.defect ? undefined : memberOf(catalog.load(main), spec.name);
     const candidate: Candidate | undefined = split && { ...main, load: () => split };
     return candidate ? [{ repository, candidate }] : [];
   };
-  for (const name of mainsOf(spec.name, catalog)) {
+  for (const name of mainsOf(spec.name, catalog.declarers)) {
     const matches = matchesOf({ ...spec, name }).flatMap(asSplit);
     if (matches.length) return matches;
   }

@@ -24,7 +24,7 @@ export interface BuildOrder {
   /** Called when its turn has come. */
   onStart?(): void;
   /** Called when nothing more is to run in its sandbox. */
-  onPacking?(): void;
+  onPacking?: () => void;
   /** Called when it has ended, in whatever way. */
   onPeak?(peak: Peak): void;
 }

@@ -12,7 +12,8 @@ export const misplaced: Check = {
     const there = members.filter(({ path }) => NOT_FOR_PACKAGES.some((top) => isWithin(path, top)));
     const parents = new Set(there.map(({ path }) => parentOf(`/${path}`)));
     const directories = new Set(there.flatMap(({ type, path }) => (type === 'directory' ? `/${path}` : [])));
-    const isLayout = (path: string): boolean => LAYOUT.test(path) && directories.has(runtime.follow(path) ?? '');
+    const isLayout = (path: string): boolean =>
+      LAYOUT.test(path) && directories.has(runtime.follow(path) ?? '');
     return there
       .map(({ path }) => ({ subject: `/${path}` }))
       .filter(({ subject }) => !parents.has(subject) && !isLayout(subject));
