@@ -5,7 +5,7 @@ import { meets, type Related, relatedOf } from '../model/relations.ts';
 import type { Spec } from '../model/spec.ts';
 import type { Catalog } from '../repo/catalog.ts';
 import { notOffered, recipeMeeting, recipesDeclaring } from '../repo/providers.ts';
-import { isStray } from '../repo/repositories.ts';
+import { isStray, SYSTEM } from '../repo/repositories.ts';
 import { unlessBug } from '../system/errors.ts';
 import { BuildGraph, type BuildNode } from './build-graph.ts';
 import { fromRecipe, fromSystem, type PlanInputs } from './node.ts';
@@ -55,10 +55,15 @@ export function recipesShownFor(
 export function graphOfTree(inputs: PlanInputs, targets: Recipe[] = []): BuildGraph {
   const named = soundRelations(targets);
   const { catalog, provided } = inputs;
+  // Unless `system` is asked for, it is no part of the tree, and only supplies what is missing.
+  const buildsSystem =
+    targets.some(({ id }) => id.repository === SYSTEM) ||
+    catalog.repositories.listed.some(({ name }) => name === SYSTEM);
   return new BuildGraph(inputs, (spec, by) => {
     if (provided.has(spec.name)) return undefined;
     const recipe = by.present ? undefined : recipeFor(spec, by.id, inputs, named);
-    const supply = recipe ? fromRecipe(recipe) : fromSystem(spec, inputs);
+    const isOfTree = recipe && (buildsSystem || recipe.id.repository !== SYSTEM);
+    const supply = (!isOfTree && fromSystem(spec, inputs)) || (recipe && fromRecipe(recipe));
     if (!supply) throw notOffered(spec, catalog);
     return supply;
   });

@@ -63,6 +63,11 @@ test('named packages come on top of the first base, and a check that finds nothi
   expect((await order('--root', w.tmp, 'musl')).stderr).toContain('searched: base, core, examples\n');
   expect((await order('--root', w.tmp, 'musl::system')).stdout).toBe('baselayout\nmusl\n');
 
+  // A tree over it takes what it has from there, and not from that repository's recipes.
+  w.port('needy', { build: 'cc >"$1/needy"', depends: 'gcc\n' });
+  const over = ['--root', w.tmp, '--base', w.root, { env: { CPT_PATH: w.repo } }];
+  expect((await w.ok('bulk', '--dry-run', 'needy', ...over)).stdout.match(/\w+#/g)).toEqual(['needy#']);
+
   // Another machine takes what was published, by the keys that its own root trusts.
   const key = (await w.ok('keygen')).stdout.trim();
   await w.ok('publish', w.path('public'), { env: { CPT_CACHE: `${w.cache}/bootstrap/stage1` } });

@@ -121,7 +121,7 @@ export class Stages {
   }
 
   private graphOf(targets: Recipe[], context: Context): BuildNode[] {
-    const graph = graphOfTree(planInputs(this.catalog, context));
+    const graph = graphOfTree(planInputs(this.catalog, context), targets);
     return graph.order(targets.map((recipe) => graph.nodeOf(fromRecipe(recipe))));
   }
 }
