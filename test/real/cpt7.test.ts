@@ -43,7 +43,9 @@ test("CPT 7's archives give the root that CPT 7 made of them", async () => {
   const w = new World();
   await w.ok('i', ...['layout#1-1', 'tools#2.1-3', 'pager#0.9-1'].map(archive));
   w.write({ 'etc/pager.conf': theirs.read('etc/pager.conf') });
-  const withoutOurs = Object.entries(w.snapshot()).filter(([path]) => !path.endsWith('cpt.digests'));
+  const withoutOurs = Object.entries(w.snapshot()).filter(
+    ([path]) => !/cpt\.digests$|^\/var\/db\/cpt\/shipped/.test(path),
+  );
   expect(
     Object.fromEntries(withoutOurs.map(([path, what]) => [path, what.replace(/^\/.*cpt\.digests\n/m, '')])),
   ).toEqual(theirs.snapshot());

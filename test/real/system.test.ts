@@ -13,7 +13,8 @@ test.runIf(IS_ROOT)('an image of busybox and cpt runs, and its cpt outlives the 
     CFLAGS: '-O0',
   };
   const w = new World({ user: 'ordinary', env });
-  await w.ok('image', '--strict', '--format', 'oci', '-o', 'image.tar', 'busybox::system', 'cpt::system');
+  const packages = ['busybox', 'busybox-suid', 'cpt'].map((name) => `${name}::system`);
+  await w.ok('image', '--strict', '--format', 'oci', '-o', 'image.tar', ...packages);
 
   const commands = `set -e
     cpt-list | cut -d ' ' -f 1
@@ -24,6 +25,6 @@ test.runIf(IS_ROOT)('an image of busybox and cpt runs, and its cpt outlives the 
     cpt rollback 2>/dev/null
     /usr/bin/true && echo mended`;
   expect(runContainer(w, w.path('image.tar'), { args: ['sh', '-c', commands] })).toBe(
-    'baselayout\nbusybox\ncpt\nmusl\nroot 4755\nbroken\nmended\n',
+    'baselayout\nbusybox\nbusybox-suid\ncpt\nmusl\nroot 4755\nbroken\nmended\n',
   );
 });
