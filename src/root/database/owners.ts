@@ -1,5 +1,5 @@
 // Who owns which path, by real paths: /usr/sbin/x and /usr/bin/x are one file if sbin links to bin.
-import { decodeBytes, encodeLines } from '../../system/bytes.ts';
+import { decodeBytes, encodeBytes, encodeLines } from '../../system/bytes.ts';
 import { CptError } from '../../system/errors.ts';
 import { baseName } from '../../system/paths.ts';
 import type { Draft } from '../transaction/draft.ts';
@@ -61,7 +61,9 @@ class NameFilter {
       end = (text.indexOf('\n', start) + 1 || text.length + 1) - 1;
       if (text.charCodeAt(start) !== SLASH) continue;
       const hash = hashOfName(text, end);
-      if ((this.bits[hash >>> 3] ?? 0) & (1 << (hash & 7))) lines.push(text.slice(start, end));
+      if (!((this.bits[hash >>> 3] ?? 0) & (1 << (hash & 7)))) continue;
+      // A copy, since a slice would keep the whole manifest in memory.
+      lines.push(decodeBytes(encodeBytes(text.slice(start, end))));
     }
     return lines;
   }
