@@ -179,3 +179,7 @@ export function runsTests(recipe: Recipe, wanted: boolean | undefined): boolean 
 export function fullVersion({ version, release }: PackageId): string {
   return `${version}-${release}`;
 }
+
+/** `NAME#VERSION-RELEASE`, as archives and their records are named. */
+export const versionedName = (id: Pick<PackageId, 'name' | 'version' | 'release'>): string =>
+  `${id.name}#${fullVersion(id)}`;

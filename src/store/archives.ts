@@ -3,7 +3,13 @@ import { dirname, join } from 'node:path';
 import { contentDigest } from '../archive/content-digest.ts';
 import { describeArchive } from '../archive/package-reader.ts';
 import type { Emit } from '../model/events.ts';
-import { fullVersion, type PackageArchive, type PackageId, type Recipe } from '../model/recipe.ts';
+import {
+  fullVersion,
+  type PackageArchive,
+  type PackageId,
+  type Recipe,
+  versionedName,
+} from '../model/recipe.ts';
 import { recipeDigest } from '../model/recipe-digest.ts';
 import { type Compression, COMPRESSIONS, type Settings } from '../model/settings.ts';
 import { formatSpec } from '../model/spec.ts';
@@ -11,8 +17,7 @@ import { suitsCLibrary } from '../root/c-library.ts';
 import { CptError } from '../system/errors.ts';
 import { isFile } from '../system/files.ts';
 
-const archiveName = (id: PackageId, compression: string): string =>
-  `${id.name}#${fullVersion(id)}.tar.${compression}`;
+const archiveName = (id: PackageId, compression: string): string => `${versionedName(id)}.tar.${compression}`;
 
 export function archivePath(cache: string, id: PackageId, compression: Compression): string {
   return join(cache, 'bin', archiveName(id, compression));

@@ -2,7 +2,7 @@
 import { basename, join } from 'node:path';
 import type { Finding } from '../model/findings.ts';
 import type { Inputs } from '../model/inputs.ts';
-import { type Family, fullVersion, type PackageArchive, type PackageId } from '../model/recipe.ts';
+import { type Family, type PackageArchive, type PackageId, versionedName } from '../model/recipe.ts';
 import type { Spec } from '../model/spec.ts';
 import { sha256File } from '../system/digest.ts';
 import { putInPlace, readBytes, stat, writeFile } from '../system/files.ts';
@@ -84,6 +84,6 @@ export class Records {
   }
 
   private fileOf(id: PackageId): string {
-    return join(this.directory, `${id.name}#${fullVersion(id)}.json`);
+    return join(this.directory, `${versionedName(id)}.json`);
   }
 }

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { checkCompressor } from '../../archive/compression.ts';
 import { writeArchive } from '../../archive/write.ts';
-import { fullVersion } from '../../model/recipe.ts';
+import { versionedName } from '../../model/recipe.ts';
 import { compressionOf } from '../../model/settings.ts';
 import { installedOrCurrent } from '../../operations/operands/installed.ts';
 import { installedMembers } from '../../root/database/export.ts';
@@ -15,7 +15,7 @@ export const command: Command = {
   async run(operands, { root, settings }) {
     const compression = compressionOf(settings);
     const [name = ''] = installedOrCurrent(operands, root);
-    const path = resolve(`${name}#${fullVersion(root.requireEntry(name).id)}.tar.${compression}`);
+    const path = resolve(`${versionedName(root.requireEntry(name).id)}.tar.${compression}`);
     checkCompressor(compression);
     await interruptible(() =>
       writeArchive(path, installedMembers(root, name), Math.floor(Date.now() / 1000), compression),

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { machine } from 'node:os';
 import { dirname, join } from 'node:path';
 import { describeArchive } from '../../archive/package-reader.ts';
-import { fullVersion, type PackageArchive, type PackageId, type Recipe } from '../../model/recipe.ts';
+import { type PackageArchive, type PackageId, type Recipe, versionedName } from '../../model/recipe.ts';
 import { recipeDigest } from '../../model/recipe-digest.ts';
 import { COMPRESSIONS, type Settings } from '../../model/settings.ts';
 import { suitsCLibrary } from '../../root/c-library.ts';
@@ -60,7 +60,7 @@ class BinaryCache {
     this.context = context;
     this.url = url;
     for (const each of ours) {
-      const key = `${each.name}#${fullVersion(each)}`;
+      const key = versionedName(each);
       this.packages.set(key, [...(this.packages.get(key) ?? []), each]);
     }
   }
@@ -77,7 +77,7 @@ class BinaryCache {
       (wanted.key ?? each.key) === each.key &&
       (wanted.portableKey ?? each.portableKey) === each.portableKey &&
       each.recipe === recipeDigest(recipe);
-    const found = this.packages.get(`${id.name}#${fullVersion(id)}`)?.find(matches);
+    const found = this.packages.get(versionedName(id))?.find(matches);
     const compression = COMPRESSIONS.find((each) => found?.file.endsWith(`.${each}`));
     if (!found || !compression) return undefined;
 

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describeArchive } from '../../../archive/package-reader.ts';
-import { fullVersion, type PackageArchive, type PackageId } from '../../../model/recipe.ts';
+import { type PackageArchive, versionedName } from '../../../model/recipe.ts';
 import { COMPRESSIONS } from '../../../model/settings.ts';
 import { formatSpec } from '../../../model/spec.ts';
 import type { Context } from '../../../root/context.ts';
@@ -87,8 +87,6 @@ async function waitForEnd(name: string, key: string, store: Store, connection: C
   return result;
 }
 
-const labelOf = (id: PackageId): string => `${id.name}#${fullVersion(id)}`;
-
 /** Returns nothing if the result under `key` is another package's. */
 async function buildOnWorker(
   order: BuildOrder,
@@ -117,7 +115,7 @@ async function buildOnWorker(
     COMPRESSIONS.find((each) => listDirectory(result).includes(`archive.${each}`)) ?? settings.compression;
   const path = archivePath(settings.cache, id, compression);
   const main = await describeArchive(join(result, `archive.${compression}`));
-  if (labelOf(main.id) !== labelOf(id)) return undefined;
+  if (versionedName(main.id) !== versionedName(id)) return undefined;
   for (const each of (await archivesOfBuild(main)).reverse())
     copyOut(each.path, archivePath(settings.cache, each.id, compression));
   return { ...main, path };
@@ -162,7 +160,7 @@ export function onQueue(
         const { id } = order.recipe;
         if (order.recipe.prebuilt) return local.build(order, key);
         // Packages with the same recipe have one key, so all but the first need a place of their own.
-        const ownPlace = sha256(`${key} ${labelOf(id)}`);
+        const ownPlace = sha256(`${key} ${versionedName(id)}`);
         if (taken.has(key)) return build(order, ownPlace);
         taken.add(key);
         const archive = await buildOnWorker(order, key, store, connection, context);
